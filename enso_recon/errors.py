@@ -1,0 +1,43 @@
+"""Errors that a user can act on. Each message gives the cause and the remedy."""
+
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from difflib import get_close_matches
+
+
+class EnsoReconError(Exception):
+    """Base of every error that enso-recon raises on purpose."""
+
+
+class InputError(EnsoReconError, ValueError):
+    """A file, setting or argument cannot be used."""
+
+
+class ShortRecordError(InputError):
+    """The record is too short for what was asked of it."""
+
+
+class ModelError(EnsoReconError, ValueError):
+    """The parameters or quantities do not give a damped oscillator."""
+
+
+class DownloadError(EnsoReconError):
+    """A provider could not be reached, or did not send usable data."""
+
+
+@contextmanager
+def naming(subject: object) -> Iterator[None]:
+    """Put `subject`, usually a file, in front of any input error raised in the block."""
+    try:
+        yield
+    except InputError as error:
+        if str(error).startswith(f"{subject}: "):
+            raise
+        raise type(error)(f"{subject}: {error}") from None
+
+
+def unknown_name(what: str, name: object, known: Collection[str]) -> InputError:
+    """The error for a name that is not among `known`, with the nearest one suggested."""
+    close = get_close_matches(str(name), list(known), n=1)
+    hint = f"Did you mean {close[0]!r}? " if close else ""
+    return InputError(f"unknown {what} {name!r}. {hint}Choose from: {', '.join(known)}.")

@@ -1,0 +1,1 @@
+"""The model: parameters, coupled operator, modes, oscillators and their simulation."""

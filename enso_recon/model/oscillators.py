@@ -1,0 +1,165 @@
+"""Two-mode models of any two quantities, and the recharge and delayed oscillators."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+from scipy.special import lambertw
+
+from enso_recon.errors import ModelError
+from enso_recon.model.fields import Quantity, physical_fields, quantity_row
+from enso_recon.model.modes import Modes, eigenmodes
+from enso_recon.model.parameters import PAPER, Parameters
+
+
+@dataclass(frozen=True, eq=False)
+class TwoModeModel:
+    """d(a, b)/dt = (C - d_o I) (a, b) + alpha a_p, in model units (Propositions 1 to 3).
+
+    Attributes:
+        loadings: The complex numbers x_a and x_b, with a = 2 Re(x_a v) and b = 2 Re(x_b v).
+        scales: The physical size of one model unit of a and of b.
+    """
+
+    modes: Modes
+    loadings: np.ndarray
+    scales: np.ndarray
+
+    @property
+    def from_amplitude(self) -> np.ndarray:
+        """The matrix that turns (Re v, Im v) into (a, b)."""
+        return 2 * np.column_stack([self.loadings.real, -self.loadings.imag])
+
+    @property
+    def coupling(self) -> np.ndarray:
+        """The matrix C, per time unit."""
+        rotation = self.modes.eigenvalue.imag * np.array([[0.0, -1.0], [1.0, 0.0]])
+        return self.from_amplitude @ rotation @ np.linalg.inv(self.from_amplitude)
+
+    @property
+    def operator(self) -> np.ndarray:
+        """The matrix C - d_o I, per time unit."""
+        return self.coupling + self.modes.eigenvalue.real * np.eye(2)
+
+    @property
+    def forcing(self) -> np.ndarray:
+        """The bursts' coefficients, alpha_a and alpha_b."""
+        return 2 * (self.modes.forcing * self.loadings).real
+
+    @property
+    def phase(self) -> float:
+        """The angle phi by which b leads a, in radians from -pi to pi."""
+        return float(np.angle(self.loadings[1] / self.loadings[0]))
+
+    @property
+    def amplitude_ratio(self) -> float:
+        """The amplitude of b over that of a, c_y, in model units."""
+        return float(abs(self.loadings[1] / self.loadings[0]))
+
+    def weights_for(self, loading: complex | np.ndarray) -> np.ndarray:
+        """The multiples of a and b that add up to the quantity with this `loading`."""
+        parts = 2 * np.stack([np.real(loading), -np.imag(loading)])
+        return np.linalg.solve(self.from_amplitude.T, parts)
+
+    def bases(self) -> xr.Dataset:
+        """Each field's pattern per physical unit of each `quantity`: x_a-tilde and x_b-tilde."""
+        states = self.weights_for(self.modes.right) / self.scales[:, None]
+        return physical_fields(states, ("quantity",), self.modes.parameters).assign_coords(
+            quantity=["first", "second"]
+        )
+
+    def fields(self, first: xr.DataArray | float, second: xr.DataArray | float) -> xr.Dataset:
+        """Every field, rebuilt from values or series of the two quantities in physical units."""
+        bases = self.bases()
+        a, b = (bases.isel(quantity=position, drop=True) for position in (0, 1))
+        rebuilt = first * a + second * b
+        return rebuilt.map(lambda field: field.assign_attrs(bases[field.name].attrs))
+
+
+def two_mode_model(
+    first: Quantity, second: Quantity, parameters: Parameters = PAPER
+) -> TwoModeModel:
+    """The leading pair of modes, written as an oscillator in two quantities of your choice.
+
+    Each is an index's name, a (field, west, east) average, or a row of weights on the state.
+
+    Raises:
+        ModelError: The quantities are in phase, so that they carry the same information.
+
+    >>> basin_depth = ("thermocline", 120, 280)
+    >>> round(np.degrees(two_mode_model("t_e", basin_depth).phase))
+    55
+    """
+    modes = eigenmodes(parameters)
+    rows, fields = zip(*(quantity_row(q, parameters) for q in (first, second)), strict=True)
+    loadings = np.stack(rows) @ modes.right
+    if abs((loadings[1] * loadings[0].conj()).imag) <= 1e-6 * np.abs(loadings).prod():
+        raise ModelError(
+            "the two quantities are in phase (or opposite, or one is zero) in the leading mode, "
+            "so they cannot form an oscillator. Pick a second that leads or lags the first."
+        )
+    return TwoModeModel(modes, loadings, np.array([field.scale for field in fields]))
+
+
+def recharge_oscillator(parameters: Parameters = PAPER) -> TwoModeModel:
+    """The two-mode model in eastern SST, T_E, and western thermocline depth, H_W."""
+    return two_mode_model("t_e", "h_w", parameters)
+
+
+@dataclass(frozen=True, eq=False)
+class DelayedOscillator:
+    """The recharge oscillator with H_W replaced by the past of T_E and of the bursts.
+
+        H_W(t) = echo T_E(t - delay) + integral_0^delay 2 Re(memory exp(lambda_o s)) a_p(t - s) ds
+        dT_E/dt = (c11 - d_o) T_E + c12 H_W + alpha_TE a_p
+
+    Attributes:
+        delay: tau, in time units.
+        echo: -c_y exp(-d_o tau).
+        memory: x_HW (z . s_u).
+    """
+
+    recharge: TwoModeModel
+    delay: float
+    echo: float
+    memory: complex
+
+    @property
+    def leading_root(self) -> complex:
+        """The rightmost root of the characteristic equation, per time unit."""
+        growth, coupling = self.recharge.operator[0]
+        argument = coupling * self.echo * self.delay * np.exp(-growth * self.delay)
+        return complex(growth + lambertw(argument) / self.delay)
+
+
+def delayed_oscillator(parameters: Parameters = PAPER) -> DelayedOscillator:
+    """The delay equation whose solution is the recharge oscillator's T_E."""
+    recharge = recharge_oscillator(parameters)
+    eigenvalue = recharge.modes.eigenvalue
+    # H_W leads T_E by phi, so it is the negative of T_E as that was (pi - phi) / omega_o ago.
+    delay = (-recharge.phase % np.pi) / eigenvalue.imag
+    depth_per_sst = recharge.loadings[1] / recharge.loadings[0]
+    echo = (depth_per_sst * np.exp(eigenvalue * delay)).real
+    return DelayedOscillator(recharge, delay, echo, recharge.loadings[1] * recharge.modes.forcing)
+
+
+def coefficients(parameters: Parameters = PAPER) -> dict[str, float]:
+    """The derived oscillators' numbers, in model units unless the name says otherwise."""
+    delayed = delayed_oscillator(parameters)
+    recharge, modes = delayed.recharge, delayed.recharge.modes
+    numbers = {
+        "period_years": modes.period_years,
+        "decay_years": modes.decay_years,
+        "damping": -modes.eigenvalue.real,
+        "frequency": modes.eigenvalue.imag,
+        **dict(zip(("c11", "c12", "c21", "c22"), recharge.coupling.ravel(), strict=True)),
+        "alpha_te": recharge.forcing[0],
+        "alpha_hw": recharge.forcing[1],
+        "phase_degrees": np.degrees(recharge.phase),
+        "amplitude_ratio": recharge.amplitude_ratio,
+        "delay_months": delayed.delay / parameters.month,
+    }
+    for name in ("t_e", "h_w", "t_w"):
+        loading, key = modes.loading(name), f"x_{name.replace('_', '')}"
+        numbers |= {f"{key}_real": loading.real, f"{key}_imag": loading.imag}
+    return {name: float(value) for name, value in numbers.items()}

@@ -1,0 +1,254 @@
+"""Seeded simulations of the full model and of the oscillators derived from it."""
+
+import math
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache
+from numbers import Integral
+
+import numpy as np
+import xarray as xr
+
+from enso_recon.errors import InputError, ModelError, unknown_name
+from enso_recon.machine import require_memory, usable_cores
+from enso_recon.model.delay import burst_step, delay_step, empty_past
+from enso_recon.model.fields import FIELDS, physical_fields, quantity_row
+from enso_recon.model.kernels import Bursts, run_delayed, run_modes
+from enso_recon.model.modes import eigenmodes
+from enso_recon.model.oscillators import delayed_oscillator
+from enso_recon.model.parameters import PAPER, Parameters
+from enso_recon.model.stepping import ModalSystem, modal_system, step_tables
+from enso_recon.regions import REGIONS, UNITS
+
+MODELS = {
+    "full": "Full model",
+    "projection": "Two-mode projection",
+    "recharge": "Recharge oscillator",
+    "delayed": "Delayed oscillator",
+    "deterministic": "Undamped oscillator",
+}
+INDICES = ("t_e", "h_w", "t_w")
+STEPS_PER_MONTH = {"delayed": 8, "other": 32}
+LONGEST_SPIN_UP_YEARS = 100_000
+
+_OUTPUT_ATTRS = {
+    **{n: {"long_name": REGIONS[n].label, "units": UNITS[REGIONS[n].field]} for n in INDICES},
+    "burst": {"long_name": "wind burst amplitude", "units": "m/s"},
+    "active": {"long_name": "share of the time in the active burst state", "units": "1"},
+}
+
+Member = Callable[[np.random.Generator, np.ndarray], None]
+"""Fills an array of (output, time) with one realisation."""
+
+
+def simulate(
+    model: str,
+    years: int,
+    *,
+    members: int = 1,
+    seed: int = 0,
+    parameters: Parameters = PAPER,
+    threads: int | None = None,
+    steps_per_month: int | None = None,
+) -> xr.Dataset:
+    """Monthly means of `t_e`, `h_w`, `t_w`, `burst` and `active` by (member, time), after spin-up.
+
+    Args:
+        model: "full"; "projection", its leading pair, from the same run for the same seed;
+            "recharge"; "delayed"; or "deterministic", which has no damping and no bursts.
+        years: Length of each member.
+        seed: A member depends on the seed and its own number alone.
+        threads: Cores to use; by default all that the process is granted.
+        steps_per_month: How often the burst state may switch, and the delay equation's step.
+
+    >>> dict(simulate("recharge", years=50, members=4).t_e.sizes)
+    {'member': 4, 'time': 600}
+    """
+    if model not in MODELS:
+        raise unknown_name("model", model, MODELS)
+    if steps_per_month is None:
+        steps_per_month = STEPS_PER_MONTH.get(model, STEPS_PER_MONTH["other"])
+    threads = usable_cores() if threads is None else threads
+    _require_whole(1, years=years, members=members, threads=threads, steps=steps_per_month)
+    _require_whole(0, seed=seed)
+    require_memory(
+        8 * 12 * int(years) * (len(_OUTPUT_ATTRS) * int(members) + 3),
+        f"simulating {members:,} × {years:,} years",
+        "Ask for fewer years or members, or run several seeds in turn.",
+    )
+    member = _member(model, parameters, steps_per_month)
+    out = np.empty((members, len(_OUTPUT_ATTRS), 12 * years))
+    _run_members(member, out, seed, min(threads, members))
+    return xr.Dataset(
+        {
+            name: (("member", "time"), out[:, row], attrs)
+            for row, (name, attrs) in enumerate(_OUTPUT_ATTRS.items())
+        },
+        coords={
+            "member": ("member", np.arange(members), {"standard_name": "realization"}),
+            "time": model_time(12 * years, per_year=12),
+        },
+        attrs=_settings(model, parameters, seed) | {"steps_per_month": steps_per_month},
+    )
+
+
+def simulate_fields(
+    years: int, *, seed: int = 0, parameters: Parameters = PAPER, per_year: int = 12
+) -> xr.Dataset:
+    """Every field and index of one run of the full model, as `per_year` means a year.
+
+    The `solution` dimension holds the full solution and its two-mode projection.
+    """
+    _require_whole(1, years=years, per_year=per_year)
+    _require_whole(0, seed=seed)
+    size = 3 * parameters.n_ocean
+    require_memory(8 * 9 * size * years * per_year, "keeping every field", "Ask for fewer years.")
+    system = modal_system(parameters, leading_only=False)
+    ticks = math.ceil(12 * STEPS_PER_MONTH["other"] / per_year)
+    member = _modal_member(
+        system, system.shapes, parameters, parameters.active_noise, per_year, ticks
+    )
+    out = np.empty((size + 2, years * per_year))
+    member(np.random.Generator(_stream(seed, 0)), out)
+
+    modes = eigenmodes(parameters)
+    full = out[:size].T
+    states = np.stack([full, 2 * np.outer(full @ modes.left, modes.right).real])
+    run = physical_fields(states, ("solution", "time"), parameters)
+    for name, row in zip(INDICES, _index_rows(parameters), strict=True):
+        run[name] = (("solution", "time"), states @ row, _OUTPUT_ATTRS[name])
+    for name, values in zip(("burst", "active"), out[size:], strict=True):
+        run[name] = ("time", values, _OUTPUT_ATTRS[name])
+    return run.assign_coords(
+        solution=["full", "projection"], time=model_time(years * per_year, per_year)
+    ).assign_attrs(_settings("full", parameters, seed))
+
+
+def model_time(steps: int, per_year: int) -> xr.Variable:
+    """Mid-step times in a calendar of twelve equal months, left numeric to keep long runs light."""
+    length = 360 / per_year
+    attrs = {"standard_name": "time", "units": "days since 0001-01-01", "calendar": "360_day"}
+    return xr.Variable("time", np.arange(length / 2, steps * length, length), attrs)
+
+
+def spin_up_years(parameters: Parameters) -> int:
+    """Years discarded before the output: eight decay times of the mode, and at least ten."""
+    years = max(10, math.ceil(8 * eigenmodes(parameters).decay_years))
+    if years > LONGEST_SPIN_UP_YEARS:
+        raise ModelError(
+            f"the leading mode is so nearly neutral that spin-up would take {years:,} years. "
+            "Weaken the coupling a little."
+        )
+    return years
+
+
+def _require_whole(least: int, **values: object) -> None:
+    for name, value in values.items():
+        if not isinstance(value, Integral) or int(value) < least:
+            raise InputError(f"{name} is {value!r}. Make it a whole number, {least} or more.")
+
+
+def _settings(model: str, parameters: Parameters, seed: int) -> dict[str, object]:
+    return {
+        "title": f"{MODELS[model]}: simulated, not observed",
+        "model": model,
+        "seed": seed if seed < 2**63 else str(seed),
+        "spin_up_years": spin_up_years(parameters),
+        "parameters": parameters.to_json(),
+    }
+
+
+def _stream(seed: int, member: int) -> np.random.SFC64:
+    return np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(member,)))
+
+
+def _run_members(member: Member, out: np.ndarray, seed: int, threads: int) -> None:
+    # Seeding holds the interpreter's lock, so it is done before the threads can contend for it.
+    states = [_stream(seed, number).state for number in range(len(out))]
+
+    def run_share(first: int) -> None:
+        # numba is slow to meet a new generator, so each thread keeps one and sets its state.
+        random = np.random.Generator(np.random.SFC64(0))
+        for number in range(first, len(out), threads):
+            random.bit_generator.state = states[number]
+            member(random, out[number])
+
+    with ThreadPoolExecutor(threads) as pool:
+        list(pool.map(run_share, range(threads)))
+
+
+def _index_rows(parameters: Parameters) -> np.ndarray:
+    rows = (quantity_row(name, parameters) for name in INDICES)
+    return np.stack([row * field.scale for row, field in rows])
+
+
+@lru_cache(maxsize=8)
+def _member(model: str, parameters: Parameters, steps: int) -> Member:
+    if model == "delayed":
+        return _delayed_member(parameters, steps)
+    if model == "deterministic":
+        return _deterministic_member(parameters)
+    reduced = model == "recharge"
+    system = modal_system(parameters, leading_only=reduced)
+    loadings = _index_rows(parameters) @ system.shapes
+    if model == "projection":
+        loadings[:, 1:] = 0
+    active_noise = parameters.oscillator_active_noise if reduced else parameters.active_noise
+    return _modal_member(system, loadings, parameters, active_noise, 12, steps)
+
+
+def _bursts(parameters: Parameters, active_noise: float, tick: float) -> Bursts:
+    chances = (parameters.activation_rate * tick, parameters.calming_rate * tick)
+    if max(chances) > 0.25:
+        raise ModelError(
+            "the bursts switch too fast for the time step. Lower activation_rate and "
+            "calming_rate, or raise steps_per_month."
+        )
+    return Bursts(parameters.quiet_noise, active_noise, *chances, parameters.burst_sensitivity)
+
+
+def _modal_member(
+    system: ModalSystem,
+    loadings: np.ndarray,
+    parameters: Parameters,
+    active_noise: float,
+    per_year: int,
+    ticks: int,
+) -> Member:
+    interval = parameters.year / per_year
+    bursts = _bursts(parameters, active_noise, interval / ticks)
+    tables = step_tables(system, interval, ticks)
+    west_sst = system.value_weights(quantity_row("t_w", parameters)[0][None] @ system.shapes)[0]
+    burst_integral = FIELDS["wind"].scale * np.eye(west_sst.size)[-1]
+    readout = np.vstack([system.integral_weights(loadings), burst_integral]) / interval
+    spin_up = spin_up_years(parameters) * per_year
+    return lambda random, out: run_modes(random, bursts, *tables, west_sst, readout, spin_up, out)
+
+
+def _delayed_member(parameters: Parameters, steps: int) -> Member:
+    oscillator = delayed_oscillator(parameters)
+    recharge, length = oscillator.recharge, parameters.month / steps
+    bursts = _bursts(parameters, parameters.oscillator_active_noise, length)
+    step, noise = delay_step(oscillator, length), burst_step(parameters.burst_damping, length)
+    west_sst = recharge.weights_for(recharge.modes.loading("t_w"))
+    readout = np.zeros((len(INDICES) + 1, 3))
+    readout[:-1, :2] = recharge.weights_for(_index_rows(parameters) @ recharge.modes.right).T
+    readout[-1, 2] = FIELDS["wind"].scale
+    spin_up = 12 * spin_up_years(parameters)
+    return lambda random, out: run_delayed(
+        random, bursts, step, empty_past(step), noise, west_sst, readout, steps, spin_up, out
+    )
+
+
+def _deterministic_member(parameters: Parameters) -> Member:
+    modes = eigenmodes(parameters)
+    loadings = _index_rows(parameters) @ modes.right
+    turn = modes.eigenvalue.imag * parameters.month
+
+    def member(_: np.random.Generator, out: np.ndarray) -> None:
+        """Starts at a warm peak of 1 degC."""
+        means = np.diff(np.exp(1j * turn * np.arange(out.shape[1] + 1))) / (1j * turn)
+        out[: len(INDICES)] = np.outer(loadings / loadings[0], means).real
+        out[len(INDICES) :] = 0
+
+    return member

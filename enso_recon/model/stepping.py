@@ -1,0 +1,110 @@
+"""Tables that step a set of burst-driven modes exactly, over any whole number of ticks.
+
+While the burst state holds, modes v_k and the burst amplitude obey the linear equations
+
+    dv_k = (lambda_k v_k + g_k a_p) dt,        da_p = -d_p a_p dt + sigma_p dW,
+
+so a step of any length is a known mean plus Gaussian noise of low rank. The stepped state is
+(Re v, Im v, a_p, integral of a_p); the integral turns changes of v into exact time means.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from enso_recon.errors import ModelError
+from enso_recon.model.modes import eigenmodes
+from enso_recon.model.operator import burst_forcing
+from enso_recon.model.parameters import Parameters
+
+# Directions of a step's noise that together hold less than this share of its variance are dropped.
+NEGLIGIBLE_VARIANCE = 1e-8
+_QUADRATURE_NODES = 40
+
+
+@dataclass(frozen=True, eq=False)
+class ModalSystem:
+    """Independent modes, one per conjugate pair, whose state is Re(shapes @ v)."""
+
+    eigenvalues: np.ndarray
+    forcing: np.ndarray
+    shapes: np.ndarray
+    burst_damping: float
+
+    def value_weights(self, loadings: np.ndarray) -> np.ndarray:
+        """Weights on the stepped state that give Re(loadings @ v)."""
+        return np.concatenate([loadings.real, -loadings.imag, np.zeros((len(loadings), 2))], 1)
+
+    def integral_weights(self, loadings: np.ndarray) -> np.ndarray:
+        """Weights on a change of the stepped state that give the integral of Re(loadings @ v)."""
+        weights = self.value_weights(loadings / self.eigenvalues)
+        weights[:, -1] = -(loadings @ (self.forcing / self.eigenvalues)).real
+        return weights
+
+    def burst_response(self, elapsed: np.ndarray) -> np.ndarray:
+        """The stepped state, one row for each time `elapsed` since a_p alone was 1."""
+        time = elapsed[:, None]
+        burst = np.exp(-self.burst_damping * time)
+        detuning = self.eigenvalues + self.burst_damping
+        resonant = np.abs(detuning) < 1e-7
+        difference = (np.exp(self.eigenvalues * time) - burst) / np.where(resonant, 1, detuning)
+        modes = self.forcing * np.where(resonant, time * burst, difference)
+        return np.hstack([modes.real, modes.imag, burst, (1 - burst) / self.burst_damping])
+
+    def noise_factor(self, duration: float) -> np.ndarray:
+        """Rows whose sum, weighted by standard normal draws, is a step's noise for sigma_p = 1."""
+        nodes, weights = _quadrature()
+        factor = self.burst_response(duration * nodes) * np.sqrt(duration * weights)[:, None]
+        # Rank is judged on the physical state, since the modes are far from orthogonal.
+        physical = np.hstack([factor @ self.value_weights(self.shapes).T, factor[:, -2:]])
+        directions, sizes, _ = np.linalg.svd(physical, full_matrices=False)
+        left_over = np.cumsum(sizes[::-1] ** 2)[::-1]
+        kept = directions[:, left_over > NEGLIGIBLE_VARIANCE * left_over[0]]
+        return (kept * np.copysign(1, kept[0])).T @ factor
+
+
+@lru_cache(maxsize=1)
+def _quadrature() -> tuple[np.ndarray, np.ndarray]:
+    nodes, weights = np.polynomial.legendre.leggauss(_QUADRATURE_NODES)
+    return (nodes + 1) / 2, weights / 2
+
+
+@lru_cache(maxsize=8)
+def modal_system(parameters: Parameters, *, leading_only: bool) -> ModalSystem:
+    """The full model, or its leading pair alone, as independent modes."""
+    modes = eigenmodes(parameters)
+    if leading_only:
+        forcing = np.array([modes.forcing])
+        return ModalSystem(
+            modes.eigenvalues[:1], forcing, 2 * modes.right[:, None], parameters.burst_damping
+        )
+    kept = modes.eigenvalues.imag >= 0
+    paired = modes.eigenvalues[kept].imag > 0
+    shapes = modes.eigenvectors[:, kept] * np.where(paired, 2, 1)
+    bursts = burst_forcing(parameters)
+    with threadpool_limits(1):
+        parts = np.linalg.solve(np.hstack([shapes.real, -shapes.imag[:, paired]]), bursts)
+    forcing = parts[: paired.size].astype(complex)
+    forcing[paired] += 1j * parts[paired.size :]
+    if np.abs(forcing).max() > 1e9 * np.linalg.norm(bursts):
+        raise ModelError(
+            "the full model's modes are too nearly parallel to be stepped accurately with these "
+            "parameters. Lower n_ocean, or simulate the recharge oscillator."
+        )
+    return ModalSystem(modes.eigenvalues[kept], forcing, shapes, parameters.burst_damping)
+
+
+@lru_cache(maxsize=8)
+def step_tables(system: ModalSystem, interval: float, ticks: int) -> tuple[np.ndarray, ...]:
+    """For steps of 1 to `ticks` ticks: the modes' rotation, the push of a_p, the noise, its rank."""
+    durations = interval * np.arange(1, ticks + 1) / ticks
+    rotation = np.exp(durations[:, None] * system.eigenvalues)
+    with threadpool_limits(1):
+        factors = [system.noise_factor(duration) for duration in durations]
+    ranks = np.array([len(factor) for factor in factors])
+    noise = np.zeros((ticks, ranks.max(), factors[0].shape[1]))
+    for table, factor in zip(noise, factors, strict=True):
+        table[: len(factor)] = factor
+    return np.hstack([rotation.real, rotation.imag]), system.burst_response(durations), noise, ranks

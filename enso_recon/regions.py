@@ -1,0 +1,70 @@
+"""The equatorial Pacific and its index boxes, shared by the model and the observations."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+WEST, MIDDLE, EAST = 120.0, 200.0, 280.0
+EQUATORIAL_BAND = (-5.0, 5.0)
+
+
+class Region(NamedTuple):
+    """A box over which one field is averaged. Longitudes are in degrees east, 0-360."""
+
+    field: str
+    west: float
+    east: float
+    label: str
+    band: tuple[float, float] = EQUATORIAL_BAND
+
+
+REGIONS = {
+    "nino12": Region("sst", 270, 280, "Niño 1+2", band=(-10.0, 0.0)),
+    "nino3": Region("sst", 210, 270, "Niño 3"),
+    "nino34": Region("sst", 190, 240, "Niño 3.4"),
+    "nino4": Region("sst", 160, 210, "Niño 4"),
+    "t_e": Region("sst", MIDDLE, EAST, "eastern Pacific SST"),
+    "t_w": Region("sst", WEST, MIDDLE, "western Pacific SST"),
+    "h_w": Region("thermocline", WEST, MIDDLE, "western Pacific thermocline depth"),
+    "h_e": Region("thermocline", MIDDLE, EAST, "eastern Pacific thermocline depth"),
+    "u_w": Region("wind", WEST, MIDDLE, "western Pacific zonal wind"),
+}
+
+UNITS = {"sst": "degC", "thermocline": "m", "wind": "m/s"}
+LONGITUDE_ATTRS = {"standard_name": "longitude", "units": "degrees_east", "axis": "X"}
+
+# A step this many times wider than both of its neighbours is a hole in the grid, not a cell.
+_HOLE = 2.5
+
+
+def cell_edges(centres: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Lower and upper edges of cells with rising `centres`, halfway to each neighbour.
+
+    >>> [edges.tolist() for edges in cell_edges(np.array([0.0, 2.0, 4.0]))]
+    [[-1.0, 1.0, 3.0], [1.0, 3.0, 5.0]]
+    """
+    if centres.size < 2:
+        return centres, centres
+    steps = np.diff(centres)
+    if steps.size > 1:
+        beside = np.maximum(np.r_[0, steps[:-1]], np.r_[steps[1:], 0])
+        steps = np.where(steps > _HOLE * beside, beside, steps)
+    return centres - np.r_[steps[0], steps] / 2, centres + np.r_[steps, steps[-1]] / 2
+
+
+def overlap(centres: np.ndarray, low: float, high: float) -> np.ndarray:
+    """How much of each cell lies between `low` and `high`, in the units of `centres`."""
+    lower, upper = cell_edges(centres)
+    return np.clip(upper, low, high) - np.clip(lower, low, high)
+
+
+def longitude_label(degrees_east: float) -> str:
+    """A longitude as on a map.
+
+    >>> [longitude_label(lon) for lon in (120, 180, 210)]
+    ['120°E', '180°', '150°W']
+    """
+    lon = round(degrees_east % 360, 2)
+    if lon in (0, 180):
+        return f"{lon:g}°"
+    return f"{lon:g}°E" if lon < 180 else f"{360 - lon:g}°W"

@@ -1,0 +1,103 @@
+"""Writing files whole or not at all, and stamping them with a format version."""
+
+from __future__ import annotations
+
+import json
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from enso_recon import __version__
+from enso_recon.errors import InputError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+FORMAT_VERSION = 1
+PathLike = str | os.PathLike[str]
+
+
+@contextmanager
+def atomic(path: PathLike) -> Iterator[Path]:
+    """Yield a scratch path that replaces `path` once the block has succeeded."""
+    target = Path(path)
+    scratch = target.with_name(f".{target.name}.{uuid.uuid4().hex[:8]}.part")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield scratch
+            with scratch.open("rb") as written:
+                os.fsync(written.fileno())
+            scratch.replace(target)
+        finally:
+            scratch.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"{target}: cannot be written ({error.strerror or error}). "
+            "Choose a file in a writable folder that has space."
+        ) from None
+
+
+def write_text(text: str, path: PathLike) -> None:
+    """Write UTF-8 text atomically."""
+    with atomic(path) as scratch:
+        scratch.write_text(text, encoding="utf-8")
+
+
+def write_json(content: dict[str, Any], path: PathLike) -> None:
+    """Write strict JSON atomically, with the format version."""
+    stamped = {"format_version": FORMAT_VERSION, **content}
+    write_text(json.dumps(stamped, indent=2, ensure_ascii=False, allow_nan=False) + "\n", path)
+
+
+def read_json(path: PathLike) -> dict[str, Any]:
+    """Read what `write_json` wrote."""
+    content = json.loads(Path(path).read_text(encoding="utf-8"))
+    _check_version(content.pop("format_version", FORMAT_VERSION), path)
+    return content
+
+
+def save(data: xr.Dataset | xr.DataArray, path: PathLike) -> None:
+    """Write CF netCDF atomically, with the format version and the package's version."""
+    import xarray as xr
+
+    dataset = (data.to_dataset() if isinstance(data, xr.DataArray) else data).drop_encoding()
+    dataset.attrs = {
+        "title": ", ".join(map(str, dataset.data_vars)),
+        **dataset.attrs,
+        "Conventions": "CF-1.11",
+        "history": f"made by enso-recon {__version__}",
+        "format_version": FORMAT_VERSION,
+    }
+    encoding: dict[Any, dict[str, Any]] = {name: {"_FillValue": None} for name in dataset.coords}
+    for name, variable in dataset.variables.items():
+        if variable.dtype.kind == "M":
+            variable.attrs = {**variable.attrs, "standard_name": "time"}
+            encoding.setdefault(name, {}).update(
+                units="seconds since 1970-01-01", calendar="proleptic_gregorian", dtype="int64"
+            )
+    with atomic(path) as scratch:
+        dataset.to_netcdf(scratch, engine="netcdf4", encoding=encoding)
+
+
+def load(path: PathLike) -> xr.Dataset:
+    """Read what `save` wrote. A simulation's time axis stays numeric."""
+    import xarray as xr
+
+    dataset = xr.load_dataset(path, engine="netcdf4", decode_times=False, decode_timedelta=False)
+    _check_version(dataset.attrs.get("format_version", FORMAT_VERSION), path)
+    for name, variable in list(dataset.variables.items()):
+        if variable.attrs.get("units") == "seconds since 1970-01-01":
+            dataset[name] = (variable.dims, variable.values.astype("datetime64[s]"))
+    return dataset
+
+
+def _check_version(version: int, path: PathLike) -> None:
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path}: has format version {version}, and this release reads up to "
+            f"{FORMAT_VERSION}. Upgrade enso-recon."
+        )
