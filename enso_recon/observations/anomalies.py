@@ -1,0 +1,109 @@
+"""Departures from the seasonal cycle."""
+
+import numpy as np
+import xarray as xr
+
+from enso_recon.errors import InputError, ShortRecordError
+from enso_recon.observations.monthly import Period, dated
+from enso_recon.observations.notes import add_notes
+from enso_recon.observations.times import cadence, decimal_years, months_of, span_label, years_of
+
+LEAST_YEARS = 2
+DAILY_HARMONICS = 4
+_FEW_YEARS = 10
+
+
+def anomalies(
+    record: xr.DataArray,
+    base: Period | None = None,
+    *,
+    detrend: bool = False,
+    trend_period: Period | None = None,
+) -> xr.DataArray:
+    """The record less its seasonal cycle, on the same time steps.
+
+    Monthly data loses each calendar month's mean. Finer data loses its mean and four annual
+    harmonics, a cycle with no steps at month ends that is defined on 29 February.
+
+    Args:
+        base: First and last year of the climatology; by default the whole record.
+        detrend: Also remove a linear trend, fitted over `trend_period` or the whole record.
+    """
+    record = dated(record).transpose("time", ...)
+    times, source = record.time.values, record.attrs.get("source", "the record")
+    values = record.values.reshape(times.size, -1).astype(float)
+    in_base = _in_period(times, base)
+    known = _has_seasonal_cycle(times[in_base], values[in_base])
+    if not known.any():
+        if record.attrs.get("is_anomaly") and base is None and not detrend:
+            return record
+        where = f" inside the base period {base[0]}-{base[1]}" if base else ""
+        raise ShortRecordError(
+            f"{source}: covers {span_label(times)}, and a climatology needs {LEAST_YEARS} years of "
+            f"every calendar month{where}. Give a longer record, another --base, or --absolute."
+        )
+    values[:, ~known] = np.nan
+
+    cycle = _seasonal_terms(times)
+    if detrend:
+        elapsed = decimal_years(times) - decimal_years(times[0])
+        fitted = _in_period(times, trend_period)
+        slope = _least_squares(np.column_stack([cycle, elapsed])[fitted], values[fitted])[-1]
+        values = values - np.outer(elapsed, slope)
+    values = values - cycle @ _least_squares(cycle[in_base], values[in_base])
+    if np.nanmax(np.abs(values)) < 1e-4:
+        raise InputError(
+            f"{source}: is the same every year, so it has no anomalies. Give a record, not a "
+            "climatology."
+        )
+
+    used = years_of(times[in_base & ~np.isnan(values).all(axis=1)])
+    result = record.copy(data=values.reshape(record.shape))
+    name = str(record.attrs.get("long_name", record.name or "")).removesuffix(" anomaly")
+    result.attrs |= {
+        "long_name": f"{name} anomaly",
+        "is_anomaly": 1,
+        "base_period": f"{used[0]}-{used[-1]}",
+        "detrended": int(detrend),
+    }
+    add_notes(result, _base_notes(used, base))
+    return result
+
+
+def _in_period(times: np.ndarray, period: Period | None) -> np.ndarray:
+    years = years_of(times)
+    return (years >= period[0]) & (years <= period[1]) if period else np.ones(years.size, bool)
+
+
+def _has_seasonal_cycle(times: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Which columns have every calendar month in enough years."""
+    if times.size == 0:
+        return np.zeros(values.shape[1], dtype=bool)
+    months, starts = np.unique(times.astype("datetime64[M]"), return_index=True)
+    has_month = np.logical_or.reduceat(~np.isnan(values), starts)
+    return (np.eye(12)[months_of(months)].T @ has_month).min(axis=0) >= LEAST_YEARS
+
+
+def _seasonal_terms(times: np.ndarray) -> np.ndarray:
+    if cadence(times) == "monthly":
+        return np.eye(12)[months_of(times)]
+    angles = 2 * np.pi * np.outer(decimal_years(times) % 1, np.arange(1, DAILY_HARMONICS + 1))
+    return np.column_stack([np.ones(times.size), np.cos(angles), np.sin(angles)])
+
+
+def _least_squares(terms: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Coefficients of `terms` for each column of `values`, over the rows that it has."""
+    present, count = ~np.isnan(values), terms.shape[1]
+    products = (terms[:, :, None] * terms[:, None, :]).reshape(len(terms), -1)
+    normal = (present.T @ products).reshape(-1, count, count)
+    projected = np.where(present, values, 0).T @ terms
+    return (np.linalg.pinv(normal, hermitian=True) @ projected[:, :, None])[:, :, 0].T
+
+
+def _base_notes(years: np.ndarray, base: Period | None) -> list[str]:
+    first, last = years[0], years[-1]
+    if base and (first, last) != tuple(base):
+        return [f"of the base period {base[0]}-{base[1]}, only {first}-{last} has data."]
+    if last - first + 1 < _FEW_YEARS:
+        return [f"the climatology rests on {first}-{last} alone, and holds some of ENSO itself."]
+    return []

@@ -1,0 +1,98 @@
+"""Finding a variable's time, latitude, longitude and vertical coordinates."""
+
+import re
+from typing import NamedTuple
+
+import xarray as xr
+
+from enso_recon.errors import InputError
+
+# Far above real use: hourly steps for five centuries, or a global grid of 0.02 degrees.
+MOST_TIME_STEPS = 5_000_000
+MOST_COORDINATE_VALUES = 200_000_000
+MOST_AXIS_VALUES = 100_000
+
+
+class _Signs(NamedTuple):
+    standard_name: str
+    units: str
+    name: str
+    axis: str
+    most_dims: int
+
+
+_SIGNS = {
+    "time": _Signs(
+        "time", r".* (since|as) .*", r"(valid_)?time(_counter|_centered)?|date|t", "T", 1
+    ),
+    "latitude": _Signs(
+        "latitude", r"degrees?[_ ]?n(orth)?", r"(nav_|geo|t|x)?lat(itude)?s?(_\w+)?", "Y", 2
+    ),
+    "longitude": _Signs(
+        "longitude", r"degrees?[_ ]?e(ast)?", r"(nav_|geo|t|x)?lon(g|gitude)?s?(_\w+)?", "X", 2
+    ),
+    "level": _Signs(
+        "depth|air_pressure|height",
+        r"h?pa|mb|mbar|millibars?",
+        r"[opz]?lev(el)?s?|deptht?|z(_t|_l)?|st_ocean|pressure(_level)?|isobaric\w*|height",
+        "Z",
+        1,
+    ),
+}
+
+
+def find_axis(dataset: xr.Dataset, field: xr.DataArray, role: str) -> xr.DataArray | None:
+    """The coordinate of `field` that plays `role`: by CF attributes first, and names second."""
+    declared = str(field.encoding.get("coordinates") or field.attrs.get("coordinates", "")).split()
+    scores = {}
+    for name, variable in dataset.variables.items():
+        fits = set(variable.dims) <= set(field.dims) and variable.ndim <= _SIGNS[role].most_dims
+        if fits and name != field.name and (score := _score(str(name), variable, role)):
+            spans = variable.size > 1 or field.size == 1
+            scores[name] = (spans, score, name in declared, name in field.dims)
+    if not scores:
+        return None
+    best = [str(name) for name, score in scores.items() if score == max(scores.values())]
+    axis = dataset[best[0]]
+    limit = MOST_TIME_STEPS if role == "time" else MOST_AXIS_VALUES
+    if axis.size > (limit := MOST_COORDINATE_VALUES if axis.ndim > 1 else limit):
+        raise InputError(
+            f"its {role} coordinate has {axis.size:,} values, and the limit is {limit:,}. "
+            "Cut or coarsen the file first."
+        )
+    if any(not axis.variable.equals(dataset.variables[other]) for other in best[1:]):
+        raise InputError(
+            f"its {role} could be any of {', '.join(best)}. Name the right one in the "
+            f"`coordinates` attribute of {field.name}."
+        )
+    return axis
+
+
+def require_axis(dataset: xr.Dataset, field: xr.DataArray, role: str) -> xr.DataArray:
+    """As `find_axis`, for a coordinate that must be there."""
+    axis = find_axis(dataset, field, role)
+    if axis is None:
+        raise InputError(
+            f"{field.name} has no {role} coordinate among {', '.join(map(str, field.dims))}. "
+            f"Give that coordinate the attribute standard_name = {role!r}, or choose another "
+            "variable with --variable."
+        )
+    return axis
+
+
+def _score(name: str, variable: xr.Variable, role: str) -> int:
+    signs = _SIGNS[role]
+    standard_name, units, axis = (
+        str(variable.attrs.get(key, "")).strip() for key in ("standard_name", "units", "axis")
+    )
+    if re.fullmatch(signs.standard_name, standard_name):
+        return 4
+    if re.match("grid_|projection_|forecast_", standard_name) or re.search("bnds|bounds", name):
+        return 0
+    if re.fullmatch(signs.units, units, re.IGNORECASE):
+        return 3
+    if role == "level" and "positive" in variable.attrs:
+        return 3
+    if re.fullmatch(signs.name, name, re.IGNORECASE):
+        return 2
+    return int(axis.upper() == signs.axis)

@@ -1,0 +1,95 @@
+"""Monthly means on an unbroken axis, so that a gap is NaN and never a jump in time."""
+
+from typing import TypeVar
+
+import numpy as np
+import xarray as xr
+
+from enso_recon.errors import InputError, ShortRecordError
+from enso_recon.observations.times import DAY, cadence, days_in, decode_times, months_of, years_of
+
+Record = TypeVar("Record", xr.DataArray, xr.Dataset)
+Period = tuple[int, int]
+
+LEAST_SHARE_OF_MONTH = 0.8
+
+
+def dated(record: Record) -> Record:
+    """The record with datetime64 stamps in rising order, whatever its calendar was."""
+    if "time" not in record.dims:
+        raise InputError("the data has no dimension called time. Rename its time axis.")
+    return record.assign_coords(time=decode_times(record.time)).sortby("time")
+
+
+def monthly_means(record: Record) -> Record:
+    """Every month from the first to the last, stamped on the 1st, with NaN where data is lacking.
+
+    A month of finer steps needs 80% of them, and must not be cut by the record's start or end.
+    """
+    if isinstance(record, xr.Dataset):
+        return xr.Dataset({k: monthly_means(v) for k, v in record.items()}, attrs=record.attrs)
+    record = dated(record).transpose("time", ...)
+    times = record.time.values
+    months = times.astype("datetime64[M]")
+    axis = np.arange(months[0], months[-1] + 1)
+    slots = (months - months[0]).astype(int)
+
+    present = ~np.isnan(record.values)
+    totals, counts = np.zeros((2, axis.size, *record.shape[1:]))
+    np.add.at(totals, slots, np.where(present, record.values, 0))
+    np.add.at(counts, slots, present)
+    needed = np.ones(axis.size)
+    if cadence(times) not in ("monthly", "single"):
+        step = np.median(np.diff(np.unique(times))) / DAY
+        needed = np.maximum(1, np.floor(LEAST_SHARE_OF_MONTH * days_in(axis) / step + 0.5))
+        needed[_unfinished(axis, times[present.reshape(times.size, -1).any(axis=1)], step)] = np.inf
+    enough = counts >= needed.reshape(-1, *[1] * (record.ndim - 1))
+    coords = {name: coord for name, coord in record.coords.items() if "time" not in coord.dims}
+    means = xr.DataArray(
+        np.where(enough, totals / np.maximum(counts, 1), np.nan),
+        coords | {"time": axis.astype("datetime64[s]")},
+        record.dims,
+        record.name,
+        dict(record.attrs),
+    )
+    return means.isel(time=slice(int(np.isinf(needed[0])), -1 if np.isinf(needed[-1]) else None))
+
+
+def _unfinished(months: np.ndarray, times: np.ndarray, step: float) -> np.ndarray:
+    """The months that start before the data does, or end after it."""
+    if times.size == 0:
+        return np.ones(months.size, dtype=bool)
+    reach = max(1, round(step))
+    first, last = times[[0, -1]].astype("datetime64[D]")
+    starts, ends = months.astype("datetime64[D]"), (months + 1).astype("datetime64[D]")
+    return (first - reach >= starts) | (last + reach < ends)
+
+
+def missing_steps(record: xr.DataArray) -> np.ndarray:
+    """The months, or for daily and finer data the days, inside the record that have no value."""
+    step = cadence(record.time.values)
+    if step in ("single", "sub-monthly") or record.attrs.get("source_calendar") == "360_day":
+        step = "monthly"
+    filled = record.dropna("time", how="all").time.values
+    if filled.size == 0:
+        return filled
+    held = filled.astype("datetime64[M]" if step == "monthly" else "datetime64[D]")
+    missing = np.setdiff1d(np.arange(held.min(), held.max() + 1), held)
+    if step != "monthly" and "source_calendar" in record.attrs:
+        leap_day = (months_of(missing) == 1) & (missing - missing.astype("datetime64[M]") == 28)
+        return missing[~leap_day]
+    return missing
+
+
+def within(record: Record, period: Period | None) -> Record:
+    """The part of the record from the first year of `period` to its last, both included."""
+    if period is None:
+        return record
+    years = years_of(dated(record).time.values)
+    inside = (years >= period[0]) & (years <= period[1])
+    if not inside.any():
+        raise ShortRecordError(
+            f"{record.attrs.get('source', 'the record')}: covers {years[0]}-{years[-1]}, and "
+            f"nothing of {period[0]}-{period[1]}. Choose a period inside it."
+        )
+    return dated(record).isel(time=inside)

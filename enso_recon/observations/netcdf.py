@@ -1,0 +1,126 @@
+"""Opening netCDF files undecoded and unread, and refusing those that are damaged."""
+
+import glob
+import gzip
+import os
+import shutil
+import tempfile
+import warnings
+import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import xarray as xr
+
+from enso_recon.errors import InputError, naming
+from enso_recon.storage import PathLike
+
+Files = PathLike | Iterable[PathLike]
+
+_SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
+_GZIP = b"\x1f\x8b"
+_FETCH_AGAIN = "Download or copy it again."
+_OTHER_FORMATS = {
+    b"GRIB": "is GRIB, not netCDF. Convert it with `cdo -f nc copy`.",
+    b"PK": "is a zip archive. Unpack it, and name the netCDF files inside.",
+    b"<": f"is a web page, not netCDF. {_FETCH_AGAIN}",
+}
+
+
+def expand(files: Files) -> list[Path]:
+    """The files that one or more paths or glob patterns name, each once."""
+    found: list[Path] = []
+    for name in [files] if isinstance(files, str | os.PathLike) else files:
+        path = Path(name).expanduser()
+        matches = [path] if path.exists() else sorted(map(Path, glob.glob(str(path))))  # noqa: PTH207
+        if not matches:
+            raise InputError(f"{name}: no such file. Check the path.")
+        found += matches
+    if not found:
+        raise InputError("no file was named. Give at least one.")
+    return list(dict.fromkeys(found))
+
+
+def first_bytes(path: Path) -> bytes:
+    """The start of a file, which tells its format."""
+    try:
+        with path.open("rb") as file:
+            return file.read(64)
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be read ({error.strerror}). Name a file that you may read."
+        ) from None
+
+
+def is_netcdf(path: Path) -> bool:
+    """Whether the file starts as netCDF or gzip does."""
+    return first_bytes(path).startswith((*_SIGNATURES, _GZIP))
+
+
+@contextmanager
+def open_raw(path: Path) -> Iterator[xr.Dataset]:
+    """Open a file, gzipped or not, as stored. Input errors in the block name the file."""
+    with naming(path), ExitStack() as stack:
+        plain = path
+        try:
+            if first_bytes(path).startswith(_GZIP):
+                plain = _gunzip(path, Path(stack.enter_context(tempfile.TemporaryDirectory())))
+            signature = _require_netcdf(plain)
+            with warnings.catch_warnings(action="ignore"):
+                dataset = xr.open_dataset(
+                    plain,
+                    engine="netcdf4",
+                    mask_and_scale=False,
+                    decode_times=False,
+                    decode_timedelta=False,
+                    create_default_indexes=False,
+                    cache=False,
+                )
+            stack.enter_context(dataset)
+            if signature.startswith(b"CDF"):
+                _require_whole_classic_file(plain, signature, dataset)
+            yield dataset
+        except (OSError, RuntimeError, EOFError, zlib.error) as error:
+            cause = getattr(error, "strerror", None) or error
+            raise InputError(f"is damaged or cut short ({cause}). {_FETCH_AGAIN}") from None
+
+
+def _gunzip(path: Path, folder: Path) -> Path:
+    plain, room = folder / "unpacked.nc", shutil.disk_usage(folder).free // 2
+    with gzip.open(path) as packed, plain.open("wb") as unpacked:
+        while block := packed.read(2**20):
+            if unpacked.tell() > room:
+                raise InputError(
+                    f"unpacks to more than half of the free space in {folder.parent}. "
+                    "Unpack it yourself, or point TMPDIR at a larger disk."
+                )
+            unpacked.write(block)
+    return plain
+
+
+def _require_netcdf(path: Path) -> bytes:
+    start = first_bytes(path)
+    if start.startswith(_SIGNATURES):
+        return start[:4]
+    if not start:
+        raise InputError(f"is empty. {_FETCH_AGAIN}")
+    for signature, message in _OTHER_FORMATS.items():
+        if start.lstrip().startswith(signature):
+            raise InputError(message)
+    raise InputError("is not a netCDF file. Name a netCDF file, gzipped or not.")
+
+
+def _require_whole_classic_file(path: Path, signature: bytes, dataset: xr.Dataset) -> None:
+    """The netCDF library reads the missing end of a classic file as zeros; SciPy notices."""
+    from scipy.io import netcdf_file
+
+    whole = path.stat().st_size > dataset.nbytes and bool(dataset.variables)
+    if whole and signature != b"CDF\x05":  # SciPy does not read the 64-bit variant.
+        with warnings.catch_warnings(action="ignore"), path.open("rb") as file:
+            try:
+                netcdf_file(file, mmap=True).close()
+            except (ValueError, IndexError, TypeError):
+                whole = False
+    if not whole:
+        raise InputError(f"is cut short: it holds less than its header declares. {_FETCH_AGAIN}")

@@ -1,0 +1,24 @@
+"""Remarks on the data, shown as warnings and kept in its attributes for the report."""
+
+import logging
+from collections.abc import Iterable
+
+import xarray as xr
+
+log = logging.getLogger("enso_recon")
+
+
+def notes_of(data: xr.DataArray | xr.Dataset) -> list[str]:
+    """The remarks that `data` carries."""
+    return str(data.attrs.get("notes", "")).splitlines()
+
+
+def add_notes(data: xr.DataArray | xr.Dataset, notes: Iterable[str]) -> None:
+    """Warn of each new remark about `data`, and record it there."""
+    known = notes_of(data)
+    for note in dict.fromkeys(notes):
+        if note not in known:
+            log.warning("%s: %s", data.attrs.get("source", "data"), note)
+            known.append(note)
+    if known:
+        data.attrs["notes"] = "\n".join(known)

@@ -1,0 +1,182 @@
+"""Equatorial sections: means over a band of latitude, by time and longitude."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from enso_recon.errors import InputError, naming
+from enso_recon.machine import require_memory
+from enso_recon.observations.gridded import GriddedField
+from enso_recon.observations.merge import merge_in_time
+from enso_recon.observations.monthly import missing_steps
+from enso_recon.observations.netcdf import Files, expand, open_raw
+from enso_recon.observations.notes import add_notes
+from enso_recon.observations.times import cadence
+from enso_recon.observations.weights import Band, BandWeights, band_weights
+from enso_recon.regions import EQUATORIAL_BAND, LONGITUDE_ATTRS, UNITS
+
+MOST_SECTION_VALUES = 1_000_000_000
+_BLOCK_VALUES = 1_000_000
+_LONG_NAMES = {
+    "sst": "sea surface temperature",
+    "thermocline": "depth of the 20 degC isotherm",
+    "wind": "zonal wind",
+}
+# Files that overlap may differ by their packing, and by no more.
+AGREEMENT = {"sst": 0.02, "thermocline": 0.5, "wind": 0.02}
+
+
+def section(
+    data: Files | xr.Dataset | xr.DataArray,
+    kind: str,
+    *,
+    variable: str | None = None,
+    units: str | None = None,
+    select: Mapping[str, Any] | None = None,
+) -> xr.DataArray:
+    """The 5S-5N mean over 120E-80W, by (time, lon), in degC, m or m/s.
+
+    Args:
+        data: Paths or glob patterns of netCDF files in any order, or an xarray object.
+        kind: "sst", "wind", or "thermocline", the 20 degC depth of each column.
+        variable: The variable to read, when the file leaves doubt.
+        units: Its units, in place of what the file says.
+        select: One label for each further axis, such as {"member": 3} or {"level": 700}.
+    """
+    return band_sections(data, kind, [], variable=variable, units=units, select=select)[0]
+
+
+def band_sections(
+    data: Files | xr.Dataset | xr.DataArray, kind: str, further: Sequence[Band], **reading: Any
+) -> list[Any]:
+    """The equatorial section, then that of each `further` band or None, in one pass."""
+    bands = [EQUATORIAL_BAND, *further]
+    if isinstance(data, xr.DataArray):
+        reading["variable"] = str(data.name or kind)
+        data = data.to_dataset(name=reading["variable"])
+    if isinstance(data, xr.Dataset):
+        source = Path(data.encoding.get("source", "the dataset")).name
+        with naming(source):
+            by_file = [_reduce(data, kind, bands, source, reading)]
+    else:
+        paths, by_file = expand(data), []
+        source = describe_files(paths)
+        for path in paths:
+            with open_raw(path) as dataset:
+                by_file.append(_reduce(dataset, kind, bands, str(path), reading))
+
+    notes = [note for sections in by_file for note in sections[0].attrs.pop("remarks")]
+    merged = [
+        None if any(part is None for part in parts) else merge_in_time(list(parts), AGREEMENT[kind])
+        for parts in zip(*by_file, strict=True)
+    ]
+    for band in merged:
+        if band is not None:
+            band.attrs = {k: v for k, v in band.attrs.items() if k not in ("remarks", "step")}
+            band.attrs["source"] = source
+    assert merged[0] is not None
+    add_notes(merged[0], notes + gap_notes(merged[0]))
+    return merged
+
+
+def describe_files(paths: Sequence[Path]) -> str:
+    """A short name for one or many files."""
+    more = f" and {len(paths) - 1} more" if len(paths) > 1 else ""
+    return min(path.name for path in paths) + more
+
+
+def gap_notes(record: xr.DataArray) -> list[str]:
+    """A remark on the days or months that a record lacks, if it lacks any."""
+    missing = missing_steps(record)
+    if missing.size == 0:
+        return []
+    unit = "month" if cadence(record.time.values) == "monthly" else "day"
+    count = f"{missing.size:,} {unit}{'s are' if missing.size > 1 else ' is'}"
+    return [f"{count} missing, from {missing[0]} on. Gaps are left as gaps."]
+
+
+def _reduce(
+    dataset: xr.Dataset, kind: str, bands: list[Band], source: str, reading: dict[str, Any]
+) -> list[Any]:
+    field = GriddedField(dataset, kind, **reading)
+    weights = _weights(field, bands, dataset[field.name].attrs)
+    used = [band for band in weights if band is not None]
+    rows = slice(min(w.rows.min() for w in used), max(w.rows.max() for w in used) + 1)
+    columns = slice(min(w.columns.min() for w in used), max(w.columns.max() for w in used) + 1)
+    per_step = field.values_per_cell * math.prod(s.stop - s.start for s in (rows, columns))
+    _require_size(field.times.size * sum(band.lon.size for band in used), per_step)
+
+    means = {id(band): np.empty((field.times.size, band.lon.size)) for band in used}
+    steps = max(1, _BLOCK_VALUES // per_step)
+    for start in range(0, field.times.size, steps):
+        block = field.read(slice(start, start + steps), rows, columns)
+        for band in used:
+            means[id(band)][start : start + steps] = band.average(block, rows.start, columns.start)
+    field.convert.require_variation()
+    if np.isnan(means[id(used[0])]).all():
+        raise InputError(
+            f"{field.name} gives no {_LONG_NAMES[kind]} anywhere in the equatorial Pacific. "
+            "Check that the file covers it, and is deep enough."
+        )
+    return [band and _label(means[id(band)], band, field, kind, source) for band in weights]
+
+
+def _weights(
+    field: GriddedField, bands: list[Band], attrs: Mapping[Any, Any]
+) -> list[BandWeights | None]:
+    lat = np.zeros(1) if field.lat is None else field.lat
+    equatorial = band_weights(lat, field.lon, bands[0])
+    if equatorial is None:
+        raise InputError(
+            f"has no cell in the equatorial Pacific (5S-5N, 120E-80W): it spans latitudes "
+            f"{np.nanmin(lat):g} to {np.nanmax(lat):g} and longitudes {np.nanmin(field.lon):g} "
+            f"to {np.nanmax(field.lon):g}. Give a file that covers it."
+        )
+    if lat.size > 1:
+        if equatorial.coverage < 0.95:
+            field.notes.append(f"covers only {equatorial.coverage:.0%} of 5S-5N.")
+        return [equatorial, *(band_weights(lat, field.lon, band) for band in bands[1:])]
+    # A section, or a lone row that is some tool's mean over latitude, stands for the band.
+    averaged = field.lat is None or (lat[0] == 0 and field.lon.size > 1)
+    if field.lat is not None:
+        meaning = "is taken as the 5S-5N mean" if averaged else "is not a 5S-5N mean"
+        field.notes.append(f"has the single latitude {lat[0]:g}, which {meaning}.")
+    coverage = float(attrs.get("band_coverage", averaged))
+    return [BandWeights(**vars(equatorial) | {"coverage": coverage}), *(None for _ in bands[1:])]
+
+
+def _require_size(section_values: int, values_per_step: int) -> None:
+    if section_values > MOST_SECTION_VALUES:
+        raise InputError(
+            f"would give a section of {section_values:,} values, and the limit is "
+            f"{MOST_SECTION_VALUES:,}. Take daily or monthly means first."
+        )
+    remedy = "Cut the period or coarsen the grid first."
+    require_memory(24 * section_values + 48 * values_per_step, "reading it", remedy)
+
+
+def _label(
+    means: np.ndarray, band: BandWeights, field: GriddedField, kind: str, source: str
+) -> xr.DataArray:
+    anomaly = field.convert.is_anomaly
+    attrs = {
+        "long_name": _LONG_NAMES[kind] + (" anomaly" if anomaly else ""),
+        "units": UNITS[kind],
+        "source": source,
+        "is_anomaly": int(anomaly),
+        "band_coverage": round(float(band.coverage), 4),
+        "remarks": field.notes + (["holds anomalies already."] if anomaly else []),
+    }
+    if field.level:
+        attrs["level"] = field.level
+    if field.calendar in ("noleap", "365_day", "360_day"):
+        attrs["source_calendar"] = field.calendar
+    if named_step := re.search("monthly|daily", field.words):
+        attrs["step"] = named_step.group()
+    coords = {"time": field.times, "lon": ("lon", band.lon, LONGITUDE_ATTRS)}
+    return xr.DataArray(means, coords, ("time", "lon"), kind, attrs)

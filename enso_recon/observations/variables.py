@@ -1,0 +1,106 @@
+"""Choosing the variable that holds a kind of observation."""
+
+import re
+from typing import NamedTuple
+
+import xarray as xr
+
+from enso_recon.errors import InputError, unknown_name
+
+
+class Description(NamedTuple):
+    """How files name one kind of variable. Earlier names are preferred."""
+
+    words: str
+    standard_names: str
+    names: str
+    long_name: str
+
+
+_SEA_TEMPERATURE = (
+    "sea_water_potential_temperature sea_water_temperature sea_water_conservative_temperature"
+)
+KINDS = {
+    "sst": Description(
+        "sea surface temperature",
+        "sea_surface_temperature sea_surface_foundation_temperature "
+        f"sea_surface_temperature_anomaly surface_temperature {_SEA_TEMPERATURE}",
+        "sst tos sosstsst analysed_sst sstk ssta sst_anom t_25 ts thetao votemper pottmp temp t_20",
+        r"sea.?surface.?temp|\bsst\b",
+    ),
+    "thermocline": Description(
+        "ocean temperature by depth, or the 20 degC depth",
+        f"depth_of_isosurface_of_sea_water_potential_temperature {_SEA_TEMPERATURE}",
+        "thermocline d20 z20 so20chgt t20d iso20 iso_6 pottmp thetao votemper temp t_20 "
+        "temperature water_temp",
+        r"20.{0,12}isotherm|isotherm.{0,12}20|potential.temp|thermocline",
+    ),
+    "wind": Description(
+        "zonal wind",
+        "eastward_wind x_wind",
+        "wind uwnd u ua u850 ugrd u10 uas u10m 10u wu_422",
+        r"\bu.?wind|zonal.wind|eastward.*wind|u.component of wind",
+    ),
+}
+
+# A lone variable with an unknown name is taken on trust, unless it is plainly something else.
+_SOMETHING_ELSE = re.compile(
+    r"^(v|va|vas|v10|v850|vwnd|vgrd|vo|uo|ucur|w|t2m|tas|ta|air|so|pr|zos|sshg?|sla|hgt|mld|"
+    r"mlotst|wspd)\b|salin|height|northward|meridional|\bv.?wind|speed|stress|current|precip|"
+    r"pressure|air.temp|metre temp|humid|mixed.layer|sea.level|sea.water.*veloc|\bice\b|error",
+)
+
+
+def words_on(variable: xr.DataArray) -> str:
+    """A variable's name and description, in lower case."""
+    described = (variable.attrs.get(key, "") for key in ("standard_name", "long_name"))
+    return " ".join(map(str, (variable.name, *described))).lower()
+
+
+def choose_variable(dataset: xr.Dataset, kind: str, name: str | None, notes: list[str]) -> str:
+    """The variable called `name`, or else the one that plainly holds this `kind`."""
+    fields = {
+        str(key): variable
+        for key, variable in dataset.data_vars.items()
+        if variable.ndim and variable.dtype.kind in "fiu" and not re.search("bnds|bounds", str(key))
+    }
+    if name is not None:
+        if name not in fields:
+            raise unknown_name("variable", name, fields)
+        return name
+
+    ranks = {key: _rank(variable, KINDS[kind]) for key, variable in fields.items()}
+    best = min(filter(None, ranks.values()), default=None)
+    matches = [key for key, rank in ranks.items() if best and rank == best]
+    if len(matches) == 1:
+        return matches[0]
+    if matches:
+        raise InputError(
+            f"has several variables that could be {KINDS[kind].words}: {', '.join(matches)}. "
+            "Choose one with --variable."
+        )
+    gridded = [key for key, variable in fields.items() if variable.ndim > 1]
+    if len(gridded) == 1 and not _SOMETHING_ELSE.search(words_on(fields[gridded[0]])):
+        notes.append(f"its only field, {gridded[0]!r}, is taken as {KINDS[kind].words}.")
+        return gridded[0]
+    raise InputError(
+        f"has no variable that looks like {KINDS[kind].words}; it has "
+        f"{', '.join(fields) or 'none'}. Check the file, or name the variable with --variable."
+    )
+
+
+def _rank(variable: xr.DataArray, description: Description) -> tuple[int, int, int] | None:
+    """Lower is better, and None is no match."""
+    name, standard_name = str(variable.name).lower(), variable.attrs.get("standard_name")
+    names, standard_names = description.names.split(), description.standard_names.split()
+    by_name = names.index(name) if name in names else len(names)
+    words = words_on(variable)
+    if standard_name in standard_names:
+        return 0, by_name, standard_names.index(standard_name)
+    if _SOMETHING_ELSE.search(words.replace("at height", "")) and not re.search(
+        description.long_name, words
+    ):
+        return None
+    if name in names:
+        return 0, by_name, len(standard_names)
+    return (1, 0, 0) if re.search(description.long_name, words) else None
