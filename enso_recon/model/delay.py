@@ -44,7 +44,9 @@ def empty_past(step: DelayStep) -> np.ndarray:
     return np.zeros((1 << (step.whole_steps + 2).bit_length(), 2))
 
 
-def delayed_response(oscillator: DelayedOscillator, bursts: np.ndarray, length: float) -> np.ndarray:
+def delayed_response(
+    oscillator: DelayedOscillator, bursts: np.ndarray, length: float
+) -> np.ndarray:
     """(T_E, H_W) in model units after each step of `length`, from rest, under given a_p."""
     step = delay_step(oscillator, length)
     out = np.empty((len(bursts), 2))

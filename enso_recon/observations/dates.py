@@ -19,7 +19,9 @@ _MONTHS = {
 }
 # CPC names a three-month season by its initials, and dates it by the middle month.
 _SEASONS = {("d" + "jfmamjjasond" + "j")[n : n + 3]: n + 1 for n in range(12)}
-_CLOCK = re.compile(r"[ T,]+\d{1,2}:\d\d(:\d\d(\.\d+)?)?\s*([ap]m)?\s*(z|utc|[+-]\d\d:?\d\d)?$", re.I)
+_CLOCK = re.compile(
+    r"[ T,]+\d{1,2}:\d\d(:\d\d(\.\d+)?)?\s*([ap]m)?\s*(z|utc|[+-]\d\d:?\d\d)?$", re.I
+)
 _SPREADSHEET_EPOCH = datetime.date(1899, 12, 30)
 
 

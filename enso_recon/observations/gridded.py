@@ -64,7 +64,9 @@ class GriddedField:
     @property
     def values_per_cell(self) -> int:
         """Stored values behind each cell and time step."""
-        return (1 if self._depths is None else self._depths.size) * self._field.sizes.get("expver", 1)
+        return (1 if self._depths is None else self._depths.size) * self._field.sizes.get(
+            "expver", 1
+        )
 
     def read(self, time: slice, row: slice, column: slice) -> np.ndarray:
         """A (time, row, column) block, with NaN for land and missing values."""
@@ -109,11 +111,15 @@ class GriddedField:
             )
         return (*lat.dims, None)[0], (*lon.dims, None)[0]
 
-    def _choose_levels(self, field: xr.DataArray, vertical: xr.DataArray, kind: str) -> xr.DataArray:
+    def _choose_levels(
+        self, field: xr.DataArray, vertical: xr.DataArray, kind: str
+    ) -> xr.DataArray:
         levels, units = _coordinate_values(vertical), str(vertical.attrs.get("units", ""))
         if kind == "wind":
             pressures = values.pressures_in_hpa(levels, units)
-            found = [0] if pressures is None else np.flatnonzero(abs(pressures - WIND_LEVEL_HPA) < 1)
+            found = (
+                [0] if pressures is None else np.flatnonzero(abs(pressures - WIND_LEVEL_HPA) < 1)
+            )
             if levels.size > 1 and (pressures is None or len(found) != 1):
                 raise InputError(
                     f"has no {WIND_LEVEL_HPA} hPa level among its {levels.size}. Choose one "

@@ -91,7 +91,9 @@ def _netcdf_series(path: Path) -> list[xr.DataArray]:
             if time is not None and variable.size == time.size and variable.dtype.kind in "fiu":
                 times = decode_times(time, dataset.get(time.attrs.get("bounds")))
                 values = unpack(variable.values.ravel(), variable.attrs)
-                attrs = {k: variable.attrs[k] for k in ("long_name", "units") if k in variable.attrs}
+                attrs = {
+                    k: variable.attrs[k] for k in ("long_name", "units") if k in variable.attrs
+                }
                 series.append(xr.DataArray(values, {"time": times}, "time", name, attrs))
     return series
 
@@ -129,7 +131,9 @@ def _find_header(rows: cells.Rows, data: cells.Rows) -> list[str]:
     return next(named, None) or next(wide, [])
 
 
-def _series(name: str, dates: list[Date], values: list[float], code: float = np.nan) -> xr.DataArray:
+def _series(
+    name: str, dates: list[Date], values: list[float], code: float = np.nan
+) -> xr.DataArray:
     numbers = np.array(values)
     numbers[np.isin(numbers, [*_MISSING_CODES, code]) | (np.abs(numbers) >= 1e20)] = np.nan
     times = np.array([f"{y:04}-{m:02}-{d:02}" for y, m, d in dates], dtype="datetime64[s]")

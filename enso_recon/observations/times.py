@@ -69,7 +69,9 @@ def _decode_numbers(values: np.ndarray, units: str, calendar: str) -> np.ndarray
         values, unit = values / 1e9, "second"
     year_zero = True if re.match(r"0+-", origin) else None
     with warnings.catch_warnings(action="ignore"):
-        dates = cftime.num2date(values, f"{unit}s since {origin}", calendar, has_year_zero=year_zero)
+        dates = cftime.num2date(
+            values, f"{unit}s since {origin}", calendar, has_year_zero=year_zero
+        )
     return _relabel(dates)
 
 

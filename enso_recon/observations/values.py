@@ -57,7 +57,9 @@ def unpack(stored: np.ndarray, attrs: Mapping[Any, Any]) -> np.ndarray:
     if stored.dtype.itemsize > 1:
         fills.append(np.ravel(default_fillvals[stored.dtype.str[1:]]))
     with np.errstate(invalid="ignore", over="ignore"):
-        codes = [fill.astype(float).astype(stored.dtype) for fill in fills if _castable(fill, stored)]
+        codes = [
+            fill.astype(float).astype(stored.dtype) for fill in fills if _castable(fill, stored)
+        ]
     missing = np.isin(stored, np.concatenate(codes)) if codes else False
     if str(attrs.get("_Unsigned", "")).lower() == "true" and stored.dtype.kind == "i":
         stored = stored.view(stored.dtype.str.replace("i", "u"))
@@ -76,7 +78,9 @@ def _castable(fill: np.ndarray, stored: np.ndarray) -> bool:
     return stored.dtype.kind == "f" or bool((np.abs(numbers) < 2 ** (8 * stored.itemsize)).all())
 
 
-def _conversion(units: str, spellings: dict[str, tuple[float, float]]) -> tuple[float, float] | None:
+def _conversion(
+    units: str, spellings: dict[str, tuple[float, float]]
+) -> tuple[float, float] | None:
     plain = re.sub(r"[\s_.*^]", "", units.lower()).replace("⁻¹", "-1")
     return next((to for pattern, to in spellings.items() if re.fullmatch(pattern, plain)), None)
 
@@ -219,4 +223,6 @@ class Converter:
         valid = np.ravel(self.attrs.get("valid_range", ends))
         if valid.dtype.kind in "iu":
             valid = valid * self.attrs.get("scale_factor", 1) + self.attrs.get("add_offset", 0)
-        return valid.dtype.kind in "fiu" and bool(((values < valid[0]) | (values > valid[-1])).all())
+        return valid.dtype.kind in "fiu" and bool(
+            ((values < valid[0]) | (values > valid[-1])).all()
+        )

@@ -80,13 +80,18 @@ def choose_variable(dataset: xr.Dataset, kind: str, name: str | None, notes: lis
             "Choose one with --variable."
         )
     gridded = [key for key, variable in fields.items() if variable.ndim > 1]
-    if len(gridded) == 1 and not _SOMETHING_ELSE.search(words_on(fields[gridded[0]])):
+    if len(gridded) == 1 and _is_nameless(fields[gridded[0]]):
         notes.append(f"its only field, {gridded[0]!r}, is taken as {KINDS[kind].words}.")
         return gridded[0]
     raise InputError(
         f"has no variable that looks like {KINDS[kind].words}; it has "
         f"{', '.join(fields) or 'none'}. Check the file, or name the variable with --variable."
     )
+
+
+def _is_nameless(variable: xr.DataArray) -> bool:
+    another_kind = any(_rank(variable, description) for description in KINDS.values())
+    return not (another_kind or _SOMETHING_ELSE.search(words_on(variable)))
 
 
 def _rank(variable: xr.DataArray, description: Description) -> tuple[int, int, int] | None:

@@ -87,7 +87,9 @@ def _step(coordinate: np.ndarray, axis: int) -> np.ndarray:
     """The change of a coordinate across each cell, from whichever neighbours it has."""
     ahead = (np.diff(coordinate, axis=axis, append=np.nan) + 180) % 360 - 180
     behind = np.roll(ahead, 1, axis=axis)
-    return (np.where(np.isnan(ahead), behind, ahead) + np.where(np.isnan(behind), ahead, behind)) / 2
+    return (
+        np.where(np.isnan(ahead), behind, ahead) + np.where(np.isnan(behind), ahead, behind)
+    ) / 2
 
 
 def _curvilinear(lat: np.ndarray, lon: np.ndarray, band: Band) -> BandWeights | None:

@@ -1,0 +1,1 @@
+"""Statistics of observations and models, and the scorecard that compares them."""

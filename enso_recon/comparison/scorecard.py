@@ -1,0 +1,179 @@
+"""Observed statistics beside their range over record-length segments of each model's run."""
+
+import warnings
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from enso_recon.comparison import statistics as stats
+from enso_recon.errors import InputError, ShortRecordError
+from enso_recon.observations.monthly import monthly_means
+from enso_recon.observations.times import months_of, span_label
+
+RANGE = (5, 95)
+LEAST_MONTHS = 24
+LEAST_SEGMENTS = 10
+_LONGEST_LAG, _LONGEST_LEAD = 60, 36
+_FREQUENCIES = np.geomspace(1 / 20, 2, 80)
+
+
+class Statistic(NamedTuple):
+    """A row of the scorecard."""
+
+    label: str
+    units: str = ""
+
+
+STATISTICS = {
+    "amplitude": Statistic("Amplitude: s.d. of T_E", "°C"),
+    "skewness": Statistic("Skewness"),
+    "kurtosis": Statistic("Kurtosis"),
+    "acf_6": Statistic("ACF at 6 months"),
+    "acf_12": Statistic("ACF at 12 months"),
+    "acf_24": Statistic("ACF at 24 months"),
+    "peak_period": Statistic("Spectral peak", "years"),
+    "band_share": Statistic("Variance at 3–7 years", "share"),
+    "seasonality": Statistic("Seasonality: NDJ / MAM s.d."),
+    "asymmetry": Statistic("Asymmetry: warm / cold peak"),
+    "warm_duration": Statistic("El Niño duration", "months"),
+    "cold_duration": Statistic("La Niña duration", "months"),
+    "extreme_frequency": Statistic("Extreme El Niños", "per century"),
+    "h_w_amplitude": Statistic("s.d. of H_W", "m"),
+    "h_w_correlation": Statistic("Correlation of H_W and T_E"),
+    "h_w_lead": Statistic("Best lead of H_W", "months"),
+    "phase": Statistic("Phase lead of H_W", "degrees"),
+}
+
+
+def compare(observed: xr.Dataset, runs: Mapping[str, xr.Dataset]) -> xr.Dataset:
+    """The scorecard, and the curves behind it, for observed `t_e` and (if present) `h_w`.
+
+    Each run is cut into segments that have the record's length, calendar months and gaps, and
+    that lose their own climatology (and trend) as the record did.
+
+    Returns:
+        `observed` by statistic; `mean`, `low`, `high` (5% and 95%), `percentile`, `inside` and
+        `fitted` by (model, statistic); and for each curve (`pdf`, `acf`, `spectrum`,
+        `lagged_correlation`) its `_observed` values and each model's `_mean` and `_spread`.
+    """
+    record = _record(observed)
+    months = months_of(record.time.values)
+    series = {str(name): values.values for name, values in record.items()}
+    grid = np.linspace(-1, 1, 241) * max(6.0, 1.2 * np.nanmax(np.abs(series["t_e"])))
+    detrend = bool(record.t_e.attrs.get("detrended"))
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        truth = _measure(series, months, grid)
+        by_model = [
+            _summarise(truth, _measure(_segments(run, series, months, detrend), months, grid))
+            for run in runs.values()
+        ]
+    card = xr.concat(by_model, "model", data_vars="all").assign_coords(model=list(runs))
+    for name, values in truth.items():
+        card["observed" if name == "value" else f"{name}_observed"] = values.isel(segment=0)
+    fitted = [run.attrs.get("fitted_statistics", "").split() for run in runs.values()]
+    card["fitted"] = (("model", "statistic"), [np.isin(card.statistic, names) for names in fitted])
+    for name, variable in card.items():
+        variable.attrs = {"long_name": str(name).replace("_", " ")}
+        variable.attrs |= {"pdf": {"units": "degC-1"}, "spectrum": {"units": "degC2 year"}}.get(
+            str(name).split("_")[0], {"units": "1"} if "statistic" not in variable.dims else {}
+        )
+    units = [STATISTICS[name].units or "1" for name in card.statistic.values]
+    return card.assign_coords(statistic_units=("statistic", units)).assign_attrs(
+        title="Observed statistics beside those of record-length model segments",
+        period=span_label(record.time.values),
+    )
+
+
+def _record(observed: xr.Dataset) -> xr.Dataset:
+    if "t_e" not in observed:
+        raise InputError("the observations have no `t_e`. Give SST that covers 160W-80W.")
+    record = monthly_means(observed[[name for name in ("t_e", "h_w") if name in observed]])
+    held = np.flatnonzero(record.t_e.notnull())
+    if held.size < LEAST_MONTHS:
+        raise ShortRecordError(
+            f"{record.t_e.attrs.get('source', 't_e')}: has {held.size} months, and statistics "
+            f"need {LEAST_MONTHS}. Give a longer record."
+        )
+    return record.isel(time=slice(held[0], held[-1] + 1))
+
+
+def _segments(
+    run: xr.Dataset, record: dict[str, np.ndarray], months: np.ndarray, detrend: bool
+) -> dict[str, np.ndarray]:
+    stride = 12 * -(-months.size // 12)
+    starts = np.arange(months[0], run.sizes["time"] - months.size + 1, stride)
+    if starts.size * run.sizes["member"] < LEAST_SEGMENTS:
+        raise InputError(
+            f"a run of {run.sizes['member']} × {run.sizes['time'] // 12} years holds under "
+            f"{LEAST_SEGMENTS} segments as long as the record ({stride // 12} years). "
+            "Raise simulation.years, or shorten the period."
+        )
+    terms = np.eye(12)[months]
+    if detrend:
+        terms = np.column_stack([terms, np.linspace(-1, 1, months.size)])
+    segments = {}
+    for name, observed in record.items():
+        values = run[name].transpose("member", "time").values
+        cut = values[:, starts[:, None] + np.arange(months.size)].reshape(-1, months.size)
+        held = ~np.isnan(observed)
+        cycle = cut[:, held] @ np.linalg.pinv(terms[held]).T @ terms.T
+        segments[name] = np.where(held, cut - cycle, np.nan)
+    return segments
+
+
+def _measure(series: dict[str, np.ndarray], months: np.ndarray, grid: np.ndarray) -> xr.Dataset:
+    sst = np.atleast_2d(series["t_e"])
+    acf = stats.autocorrelation(sst, _LONGEST_LAG)
+    warm, cold = stats.warm_events(sst), stats.warm_events(-sst)
+    values = {
+        "amplitude": np.nanstd(sst, axis=-1),
+        "skewness": stats.standard_moment(sst, 3),
+        "kurtosis": stats.standard_moment(sst, 4),
+        **{f"acf_{lag}": acf[:, lag] for lag in (6, 12, 24)},
+        "peak_period": stats.peak_period(sst),
+        "band_share": stats.band_share(sst),
+        "seasonality": stats.seasonality(sst, months),
+        "asymmetry": warm["peak"] / cold["peak"],
+        "warm_duration": warm["duration"],
+        "cold_duration": cold["duration"],
+        "extreme_frequency": warm["extremes"],
+    }
+    curves = {
+        "pdf": ("anomaly", grid, "degC", stats.density(sst, grid, bandwidth=0.2)),
+        "acf": ("lag", np.arange(_LONGEST_LAG + 1), "month", acf),
+        "spectrum": ("frequency", _FREQUENCIES, "year-1", stats.spectrum(sst, _FREQUENCIES)),
+    }
+    if "h_w" in series:
+        depth = np.atleast_2d(series["h_w"])
+        lagged = stats.lagged_correlation(depth, sst, _LONGEST_LEAD)
+        leads = np.arange(-_LONGEST_LEAD, _LONGEST_LEAD + 1)
+        curves["lagged_correlation"] = ("lead", leads, "month", lagged)
+        values |= {
+            "h_w_amplitude": np.nanstd(depth, axis=-1),
+            "h_w_correlation": lagged[:, _LONGEST_LEAD],
+            "h_w_lead": np.nan_to_num(lagged[:, _LONGEST_LEAD:], nan=-1).argmax(axis=-1),
+            "phase": stats.phase_lead(depth, sst),
+        }
+    return xr.Dataset(
+        {"value": (("segment", "statistic"), np.column_stack(list(values.values())))}
+        | {name: (("segment", dim), curve) for name, (dim, _, _, curve) in curves.items()},
+        coords={"statistic": list(values)}
+        | {d: (d, axis, {"long_name": d, "units": units}) for d, axis, units, _ in curves.values()},
+    )
+
+
+def _summarise(truth: xr.Dataset, segments: xr.Dataset) -> xr.Dataset:
+    values, observed = segments.value, truth.value.isel(segment=0)
+    low, high = (("statistic", bound) for bound in np.nanpercentile(values, RANGE, axis=0))
+    # Counts and lags tie, so half of the ties count as below.
+    below = (values < observed).sum("segment") + (values == observed).sum("segment") / 2
+    summary = xr.Dataset({"mean": values.mean("segment"), "low": low, "high": high})
+    summary["percentile"] = (100 * below / values.count("segment")).where(observed.notnull())
+    summary["inside"] = (observed >= summary.low) & (observed <= summary.high)
+    summary["segments"] = segments.sizes["segment"]
+    for name, curves in segments.drop_vars("value").items():
+        summary[f"{name}_mean"] = curves.mean("segment")
+        summary[f"{name}_spread"] = curves.std("segment")
+    return summary

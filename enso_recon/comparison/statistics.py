@@ -1,0 +1,127 @@
+"""Statistics of monthly series, along the last axis. NaN is a gap, and no lag slides across it."""
+
+import numpy as np
+from scipy.fft import irfft, next_fast_len, rfft
+from scipy.ndimage import gaussian_filter1d
+
+ENSO_BAND_YEARS = (3.0, 7.0)
+LONGEST_SPECTRAL_LAG = 144
+EVENT_THRESHOLD, EVENT_MONTHS, EXTREME_THRESHOLD = 0.5, 5, 2.0
+
+
+def _centred(series: np.ndarray) -> np.ndarray:
+    return series - np.nanmean(series, axis=-1, keepdims=True)
+
+
+def standard_moment(series: np.ndarray, order: int) -> np.ndarray:
+    """Skewness for order 3; kurtosis, which is 3 for a Gaussian, for order 4."""
+    standard = _centred(series) / np.nanstd(series, axis=-1, keepdims=True)
+    return np.nanmean(np.prod([standard] * order, axis=0), axis=-1)
+
+
+def lagged_correlation(first: np.ndarray, second: np.ndarray, most: int) -> np.ndarray:
+    """Correlation of `first` with `second` k months later, for k from -most to most.
+
+    Products are averaged over the pairs that exist, then tapered by (n - |k|) / n as is usual.
+    """
+    months = first.shape[-1]
+    size, lags = next_fast_len(months + most, real=True), np.arange(-most, most + 1)
+
+    def sums(one: np.ndarray, two: np.ndarray) -> np.ndarray:
+        return irfft(rfft(one, size).conj() * rfft(two, size), size)[..., lags]
+
+    pairs = sums(1.0 * ~np.isnan(first), 1.0 * ~np.isnan(second)).round()
+    products = sums(np.nan_to_num(_centred(first)), np.nan_to_num(_centred(second)))
+    spread = (np.nanstd(first, axis=-1) * np.nanstd(second, axis=-1))[..., None]
+    return products / np.where(pairs > 0, pairs, np.nan) * (1 - np.abs(lags) / months) / spread
+
+
+def autocorrelation(series: np.ndarray, most: int) -> np.ndarray:
+    """The ACF at lags of 0 to `most` months."""
+    return lagged_correlation(series, series, most)[..., most:]
+
+
+def _cross_spectrum(first: np.ndarray, second: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
+    """Blackman-Tukey, which needs no filling of gaps, with a Parzen window."""
+    most = min(LONGEST_SPECTRAL_LAG, first.shape[-1] // 2)
+    lags = np.arange(-most, most + 1)
+    far = np.abs(lags) / most
+    window = np.where(far <= 0.5, 1 - 6 * far**2 + 6 * far**3, 2 * (1 - far) ** 3)
+    correlation = np.nan_to_num(lagged_correlation(first, second, most))
+    return (correlation * window) @ np.exp(2j * np.pi * np.outer(lags / 12, frequencies)) / 6
+
+
+def spectrum(series: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
+    """One-sided variance per cycle per year, at `frequencies` in cycles per year."""
+    return _cross_spectrum(series, series, frequencies).real * np.nanvar(series, axis=-1)[..., None]
+
+
+def _enso_band() -> np.ndarray:
+    edges = np.linspace(1 / ENSO_BAND_YEARS[1], 1 / ENSO_BAND_YEARS[0], 21)
+    return (edges[1:] + edges[:-1]) / 2
+
+
+def band_share(series: np.ndarray) -> np.ndarray:
+    """The share of the variance at periods of 3 to 7 years."""
+    width = 1 / ENSO_BAND_YEARS[0] - 1 / ENSO_BAND_YEARS[1]
+    return _cross_spectrum(series, series, _enso_band()).real.mean(axis=-1) * width
+
+
+def peak_period(series: np.ndarray) -> np.ndarray:
+    """The period in years, from 1 to 10, at which the spectrum is highest."""
+    frequencies = np.geomspace(0.1, 1, 200)
+    return 1 / frequencies[spectrum(series, frequencies).argmax(axis=-1)]
+
+
+def phase_lead(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """The degrees, from 0 to 360, by which `first` leads `second` at periods of 3 to 7 years."""
+    return np.angle(_cross_spectrum(first, second, _enso_band()).sum(axis=-1), deg=True) % 360
+
+
+def density(series: np.ndarray, grid: np.ndarray, bandwidth: float) -> np.ndarray:
+    """A Gaussian kernel estimate of the PDF on an even `grid`."""
+    step = grid[1] - grid[0]
+    rows = np.atleast_2d(series)
+    cell = np.round((rows - grid[0]) / step)
+    inside = (cell >= 0) & (cell < grid.size)
+    slots = np.nonzero(inside)[0] * grid.size + cell[inside].astype(int)
+    counts = np.bincount(slots, minlength=len(rows) * grid.size).reshape(len(rows), -1)
+    shares = counts / (~np.isnan(rows)).sum(axis=1, keepdims=True) / step
+    smooth = gaussian_filter1d(shares, bandwidth / step, mode="constant")
+    return smooth.reshape(*series.shape[:-1], grid.size)
+
+
+def seasonality(series: np.ndarray, months: np.ndarray) -> np.ndarray:
+    """The s.d. in November-January over that in March-May; `months` counts from January as 0."""
+    winter, spring = (
+        np.nanstd(series[..., np.isin(months, season)], axis=-1)
+        for season in ((10, 11, 0), (2, 3, 4))
+    )
+    return winter / spring
+
+
+def warm_events(series: np.ndarray) -> dict[str, np.ndarray]:
+    """Mean `duration` (months) and `peak` (s.d.) of events, and `extremes` per century.
+
+    An event is five or more months in a row with the 3-month mean above 0.5 s.d., and is extreme
+    if it passes 2 s.d. One that a gap or an end cuts has no duration. Negate for cold events.
+    """
+    rows = np.atleast_2d(_centred(series) / np.nanstd(series, axis=-1, keepdims=True))
+    smooth = np.full(rows.shape, np.nan)
+    smooth[:, 1:-1] = (rows[:, :-2] + rows[:, 1:-1] + rows[:, 2:]) / 3
+    flat = smooth.ravel()
+    starts, stops = (np.flatnonzero(np.diff(flat > EVENT_THRESHOLD)) + 1).reshape(-1, 2).T
+    long_enough = stops - starts >= EVENT_MONTHS
+    starts, stops = starts[long_enough], stops[long_enough]
+    peaks = np.fmax.reduceat(flat, np.c_[starts, stops].ravel())[::2] if starts.size else flat[:0]
+    whole = ~np.isnan(flat[starts - 1] + flat[stops])
+
+    def total(values: np.ndarray) -> np.ndarray:
+        return np.bincount(starts // rows.shape[1], values, len(rows)).reshape(series.shape[:-1])
+
+    with np.errstate(invalid="ignore"):
+        return {
+            "duration": total(whole * (stops - starts)) / total(whole),
+            "peak": total(peaks) / total(np.ones(peaks.size)),
+            "extremes": 1200 * total(peaks > EXTREME_THRESHOLD) / (~np.isnan(series)).sum(axis=-1),
+        }

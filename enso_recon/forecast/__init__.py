@@ -1,0 +1,1 @@
+"""The calibrated oscillator, its hindcasts and its outlook."""

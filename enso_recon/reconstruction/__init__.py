@@ -1,0 +1,1 @@
+"""Observations seen through the model's modes: the routes and their skill."""

@@ -1,0 +1,54 @@
+"""SST from the recent history of the wind, since the ocean integrates it."""
+
+import numpy as np
+
+from enso_recon.folds import year_blocks
+
+MONTHS_OF_MEMORY = 18
+_PENALTIES = (0.01, 0.03, 0.1, 0.3, 1.0)
+_FADING_MONTHS = (3.0, 6.0, 12.0)
+
+
+def held_out_from_history(wind: np.ndarray, sst: np.ndarray, years: np.ndarray) -> np.ndarray:
+    """Each block of years' SST, by a ridge regression that never saw that block's SST.
+
+    Args:
+        wind: (month, pattern) multiples of the wind's patterns, on an unbroken monthly axis.
+        sst: (month, lon) anomalies on the same axis.
+    """
+    history = _history(wind)
+    usable = ~np.isnan(wind).any(axis=1) & ~np.isnan(sst).all(axis=1)
+    lags = np.repeat(np.arange(MONTHS_OF_MEMORY + 1), wind.shape[1])
+    candidates = [size * np.exp(lags / fade) for size in _PENALTIES for fade in _FADING_MONTHS]
+
+    def error(penalty: np.ndarray, rows: np.ndarray) -> float:
+        total = 0.0
+        for block in year_blocks(years, rows, 4):
+            guess = _ridge(history, sst, rows & ~block, penalty)
+            total += np.nansum((guess - sst)[rows & block] ** 2)
+        return total
+
+    rebuilt = np.full(sst.shape, np.nan)
+    for block in year_blocks(years, usable):
+        training = usable & ~block
+        penalty = candidates[np.argmin([error(candidate, training) for candidate in candidates])]
+        rebuilt[block] = _ridge(history, sst, training, penalty)[block]
+    rebuilt[np.isnan(wind).any(axis=1)] = np.nan
+    return rebuilt
+
+
+def _history(wind: np.ndarray) -> np.ndarray:
+    """Each month's wind beside that of the months before; an unknown month counts as normal."""
+    padded = np.pad(np.nan_to_num(wind), ((MONTHS_OF_MEMORY, 0), (0, 0)))
+    starts = range(MONTHS_OF_MEMORY, -1, -1)
+    return np.hstack([padded[start : start + len(wind)] for start in starts])
+
+
+def _ridge(
+    history: np.ndarray, sst: np.ndarray, rows: np.ndarray, penalty: np.ndarray
+) -> np.ndarray:
+    scaled = history / history[rows].std(axis=0)
+    present = ~np.isnan(sst[rows])
+    moments = scaled[rows].T @ np.nan_to_num(sst[rows]) / np.maximum(present.sum(axis=0), 1)
+    normal = scaled[rows].T @ scaled[rows] / rows.sum() + np.diag(penalty)
+    return np.where(present.any(axis=0), scaled @ np.linalg.solve(normal, moments), np.nan)
