@@ -68,3 +68,8 @@ def longitude_label(degrees_east: float) -> str:
     if lon in (0, 180):
         return f"{lon:g}°"
     return f"{lon:g}°E" if lon < 180 else f"{360 - lon:g}°W"
+
+
+def index_label(name: str) -> str:
+    """An index's name in words, where it has one."""
+    return REGIONS[name].label if name in REGIONS else name

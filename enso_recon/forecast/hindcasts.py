@@ -10,8 +10,9 @@ from enso_recon.forecast.calibration import Record, calibrate, ordered_indices, 
 from enso_recon.forecast.oscillator import SeasonalOscillator
 from enso_recon.model.parameters import PAPER, Parameters
 from enso_recon.observations.anomalies import anomalies
-from enso_recon.observations.monthly import Period, within
+from enso_recon.observations.monthly import within
 from enso_recon.observations.times import months_of, span_label, years_of
+from enso_recon.periods import Period
 
 LEADS = 18
 MEMBERS = 200
@@ -116,9 +117,12 @@ def ensemble(
     return oscillator.advance(state, previous, months, LEADS, np.hstack([half, -half]))
 
 
-def split_years(indices: xr.Dataset) -> tuple[Period, Period]:
+def split_years(
+    indices: xr.Dataset, target: str, predictors: Sequence[str]
+) -> tuple[Period, Period]:
     """The first 60% of the years that have every index for training, and the rest for testing."""
-    years = np.unique(years_of(indices.dropna("time").time.values)).tolist()
+    complete = ordered_indices(indices, target, predictors).dropna("time")
+    years = np.unique(years_of(complete.time.values)).tolist()
     first_tested = years[min(round(0.6 * len(years)), len(years) - 1)]
     return (years[0], first_tested - 1), (first_tested, years[-1])
 

@@ -11,8 +11,20 @@ Date = tuple[int, int, int]
 _MONTHS = {
     spelling: number
     for number, name in enumerate(
-        "january february march april may june july august september october november "
-        "december".split(),
+        [
+            "january",
+            "february",
+            "march",
+            "april",
+            "may",
+            "june",
+            "july",
+            "august",
+            "september",
+            "october",
+            "november",
+            "december",
+        ],
         start=1,
     )
     for spelling in (name, name[:3], name[:4])

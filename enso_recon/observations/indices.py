@@ -7,11 +7,12 @@ import xarray as xr
 
 from enso_recon.errors import InputError
 from enso_recon.observations.anomalies import anomalies
-from enso_recon.observations.monthly import Period, monthly_means
-from enso_recon.observations.netcdf import Files
+from enso_recon.observations.monthly import monthly_means
 from enso_recon.observations.notes import add_notes, notes_of
+from enso_recon.observations.paths import Files
 from enso_recon.observations.sections import band_sections
 from enso_recon.observations.times import cadence, months_of, years_of
+from enso_recon.periods import Period
 from enso_recon.regions import EQUATORIAL_BAND, REGIONS, UNITS, Region, longitude_label, overlap
 
 LEAST_COVERAGE = 0.6
@@ -115,3 +116,20 @@ def all_indices(
 def index_sections(files: Files, kind: str, **reading: Any) -> list[xr.DataArray | None]:
     """The sections that `all_indices` takes."""
     return band_sections(files, kind, [REGIONS["nino12"].band] if kind == "sst" else [], **reading)
+
+
+def pack_sections(sections: list[xr.DataArray | None]) -> xr.Dataset:
+    """The sections of `index_sections` in one dataset, for storing."""
+    equatorial, *southern = (section for section in sections if section is not None)
+    packed = equatorial.to_dataset()
+    for section in southern:
+        east = section.sel(lon=slice(REGIONS["nino12"].west - 10, None))
+        packed["nino12_band"] = east.rename(lon="nino12_lon")
+    return packed
+
+
+def unpack_sections(packed: xr.Dataset, kind: str) -> list[xr.DataArray | None]:
+    """The reverse of `pack_sections`."""
+    if "nino12_band" not in packed:
+        return [packed[kind]]
+    return [packed[kind], packed.nino12_band.rename(kind, nino12_lon="lon")]

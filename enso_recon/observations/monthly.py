@@ -7,9 +7,9 @@ import xarray as xr
 
 from enso_recon.errors import InputError, ShortRecordError
 from enso_recon.observations.times import DAY, cadence, days_in, decode_times, months_of, years_of
+from enso_recon.periods import Period
 
 Record = TypeVar("Record", xr.DataArray, xr.Dataset)
-Period = tuple[int, int]
 
 LEAST_SHARE_OF_MONTH = 0.8
 

@@ -1,22 +1,17 @@
 """Opening netCDF files undecoded and unread, and refusing those that are damaged."""
 
-import glob
 import gzip
-import os
 import shutil
 import tempfile
 import warnings
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import xarray as xr
 
 from enso_recon.errors import InputError, naming
-from enso_recon.storage import PathLike
-
-Files = PathLike | Iterable[PathLike]
 
 _SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 _GZIP = b"\x1f\x8b"
@@ -26,20 +21,6 @@ _OTHER_FORMATS = {
     b"PK": "is a zip archive. Unpack it, and name the netCDF files inside.",
     b"<": f"is a web page, not netCDF. {_FETCH_AGAIN}",
 }
-
-
-def expand(files: Files) -> list[Path]:
-    """The files that one or more paths or glob patterns name, each once."""
-    found: list[Path] = []
-    for name in [files] if isinstance(files, str | os.PathLike) else files:
-        path = Path(name).expanduser()
-        matches = [path] if path.exists() else sorted(map(Path, glob.glob(str(path))))  # noqa: PTH207
-        if not matches:
-            raise InputError(f"{name}: no such file. Check the path.")
-        found += matches
-    if not found:
-        raise InputError("no file was named. Give at least one.")
-    return list(dict.fromkeys(found))
 
 
 def first_bytes(path: Path) -> bytes:

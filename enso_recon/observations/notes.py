@@ -1,7 +1,8 @@
 """Remarks on the data, shown as warnings and kept in its attributes for the report."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 import xarray as xr
 
@@ -22,3 +23,13 @@ def add_notes(data: xr.DataArray | xr.Dataset, notes: Iterable[str]) -> None:
             known.append(note)
     if known:
         data.attrs["notes"] = "\n".join(known)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Record remarks without warning of them, for data that is reported on elsewhere."""
+    was_disabled, log.disabled = log.disabled, True
+    try:
+        yield
+    finally:
+        log.disabled = was_disabled

@@ -14,8 +14,9 @@ from enso_recon.machine import require_memory
 from enso_recon.observations.gridded import GriddedField
 from enso_recon.observations.merge import merge_in_time
 from enso_recon.observations.monthly import missing_steps
-from enso_recon.observations.netcdf import Files, expand, open_raw
+from enso_recon.observations.netcdf import open_raw
 from enso_recon.observations.notes import add_notes
+from enso_recon.observations.paths import Files, describe_files, expand
 from enso_recon.observations.times import cadence
 from enso_recon.observations.weights import Band, BandWeights, band_weights
 from enso_recon.regions import EQUATORIAL_BAND, LONGITUDE_ATTRS, UNITS
@@ -82,12 +83,6 @@ def band_sections(
     assert merged[0] is not None
     add_notes(merged[0], notes + gap_notes(merged[0]))
     return merged
-
-
-def describe_files(paths: Sequence[Path]) -> str:
-    """A short name for one or many files."""
-    more = f" and {len(paths) - 1} more" if len(paths) > 1 else ""
-    return min(path.name for path in paths) + more
 
 
 def gap_notes(record: xr.DataArray) -> list[str]:

@@ -106,6 +106,8 @@ def score_routes(
         "residual": (residual, "observed less reconstructed SST", "degC"),
         "correlation": (xr.corr(rebuilt, sst, "time"), "correlation with observed SST", "1"),
         "rmse": ((residual**2).mean("time") ** 0.5, "root-mean-square residual", "degC"),
+        "nino3": (index, "reconstructed Niño 3", "degC"),
+        "nino3_observed": (observed_index, "observed Niño 3", "degC"),
         "nino3_correlation": (xr.corr(index, observed_index, "time"), "Niño 3 correlation", "1"),
         "nino3_amplitude": (amplitude, "Niño 3 s.d. over the observed", "1"),
     }

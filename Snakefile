@@ -1,0 +1,20 @@
+"""enso-recon: from observations and the model's parameters to results/<name>/report.html."""
+
+from snakemake.utils import min_version
+
+min_version("9.20")
+
+
+include: "workflow/rules/common.smk"
+include: "workflow/rules/downloads.smk"
+include: "workflow/rules/observations.smk"
+include: "workflow/rules/model.smk"
+include: "workflow/rules/analysis.smk"
+include: "workflow/rules/report.smk"
+include: "workflow/rules/sweep.smk"
+
+
+rule all:
+    default_target: True
+    input:
+        rules.report.output,

@@ -1,0 +1,126 @@
+# The defaults. Put what you change in a file of your own, and pass it with --configfile.
+
+observations: sample # a name from `datasets`; results go to results/<name>/
+period: null # years to use, such as 1982-2020; null is all
+base_period: null # years of the climatology, such as 1991-2020; null is the whole period
+detrend: false
+
+model: {} # parameters that differ from the paper's, such as {r_east: 0.8}
+
+simulation:
+  years: 20000 # in all, shared among the members
+  members: 4
+  seed: 0
+
+hindcast:
+  train: null # null is the first 60% of the years
+  test: null # null is the rest
+  predictors: [] # indices to use besides H_W
+
+sweep:
+  years: 4000 # simulated at each point
+  points_per_job: 8
+  grid: # every combination is a point; a grid of your own replaces this one
+    r_east: [0.6, 0.8, 1.0]
+    chi_o: [1.1, 1.2, 1.3, 1.4, 1.5]
+  resolutions: [28, 56, 112, 224]
+
+mirror: null # asked in place of each provider's scheme and host
+retries: 4
+download:
+  connections: 2
+  timeout: 120 # seconds of silence
+  backoff: 2 # seconds before the first retry, doubled for each further one
+  pause: null # seconds between one job's requests; null is 2, or 0 for a mirror
+  keep_whole_files: false
+
+datasets:
+  sample:
+    sst: {bundled: hadisst.nc, label: "HadISST, 5° sample"}
+    wind: {bundled: ncep_wind10m.nc, label: "NCEP 10 m wind, 5° sample"}
+    indices:
+      h_w: {bundled: oras5_hw.nc, label: "ORAS5 Hw, 120°E–155°W"}
+  noaa:
+    sst: {source: oisst-monthly}
+    thermocline: {source: godas}
+    wind: {source: reanalysis1-monthly}
+  noaa-daily:
+    sst: {source: oisst-daily}
+    thermocline: {source: godas}
+    wind: {source: reanalysis1-daily}
+  noaa-core:
+    sst: {source: oisst-monthly}
+    thermocline: {source: godas}
+    wind: {source: core-monthly}
+
+# Where the data is. When a URL moves, override that one key. config/README.md explains the keys.
+sources:
+  oisst-monthly:
+    label: NOAA OISST v2.1, monthly
+    kind: sst
+    variable: sst
+    step: monthly
+    spacing: 0.25
+    url: https://downloads.psl.noaa.gov/Datasets/noaa.oisst.v2.highres/sst.mon.mean.nc
+    subset_url: https://psl.noaa.gov/thredds/ncss/grid/Datasets/noaa.oisst.v2.highres/sst.mon.mean.nc
+    first_year: 1982
+    lag_days: 45
+    revision_days: 20
+  oisst-daily:
+    label: NOAA OISST v2.1, daily
+    kind: sst
+    variable: sst
+    step: daily
+    spacing: 0.25
+    url: https://downloads.psl.noaa.gov/Datasets/noaa.oisst.v2.highres/sst.day.mean.{year}.nc
+    subset_url: https://psl.noaa.gov/thredds/ncss/grid/Datasets/noaa.oisst.v2.highres/sst.day.mean.{year}.nc
+    months_per_request: 1
+    first_year: 1982
+    lag_days: 10
+    revision_days: 18
+  godas:
+    label: NCEP GODAS
+    kind: thermocline
+    variable: pottmp
+    step: monthly
+    spacing: 1
+    url: https://downloads.psl.noaa.gov/Datasets/godas/pottmp.{year}.nc
+    subset_url: https://psl.noaa.gov/thredds/ncss/grid/Datasets/godas/pottmp.{year}.nc
+    first_year: 1982
+    lag_days: 60
+  reanalysis1-monthly:
+    label: NCEP/NCAR Reanalysis 1, 850 hPa, monthly
+    kind: wind
+    variable: uwnd
+    step: monthly
+    spacing: 2.5
+    level: 850
+    url: https://downloads.psl.noaa.gov/Datasets/ncep.reanalysis/Monthlies/pressure/uwnd.mon.mean.nc
+    subset_url: https://psl.noaa.gov/thredds/ncss/grid/Datasets/ncep.reanalysis/Monthlies/pressure/uwnd.mon.mean.nc
+    first_year: 1982
+    last_date: "2026-03-17"
+    successor: core-monthly
+  reanalysis1-daily:
+    label: NCEP/NCAR Reanalysis 1, 850 hPa, daily
+    kind: wind
+    variable: uwnd
+    step: daily
+    spacing: 2.5
+    level: 850
+    url: https://downloads.psl.noaa.gov/Datasets/ncep.reanalysis/Dailies/pressure/uwnd.{year}.nc
+    subset_url: https://psl.noaa.gov/thredds/ncss/grid/Datasets/ncep.reanalysis/Dailies/pressure/uwnd.{year}.nc
+    first_year: 1982
+    last_date: "2026-03-17"
+    successor: core-monthly
+  core-monthly:
+    label: NCEP CORe, 850 hPa, monthly
+    kind: wind
+    variable: UGRD
+    step: monthly
+    spacing: 0.703125
+    level: 850
+    url: https://storage.googleapis.com/noaa-nws-ncep-core/grib/month/pgb/{year}/pgb.{year}{month}.grb
+    index_url: https://storage.googleapis.com/noaa-nws-ncep-core/grib/month/pgb/{year}/pgb.{year}{month}.idx
+    months_per_request: 1
+    first_year: 1982
+    lag_days: 30

@@ -1,0 +1,97 @@
+"""The commands that read observations. Each imports the model only if it needs it."""
+
+import sys
+from argparse import Namespace
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from enso_recon.cli import options
+from enso_recon.errors import InputError
+from enso_recon.observations import sections
+from enso_recon.observations.anomalies import anomalies
+from enso_recon.observations.indices import all_indices, index_sections
+from enso_recon.observations.monthly import monthly_means, within
+from enso_recon.observations.paths import expand
+from enso_recon.observations.tables import read_indices
+from enso_recon.observations.times import cadence
+from enso_recon.report.tables import hindcast_csv, indices_csv
+from enso_recon.storage import save
+
+
+def _reading(arguments: Namespace) -> dict[str, Any]:
+    return {
+        "variable": arguments.variable,
+        "units": arguments.units,
+        "select": dict(arguments.select),
+    }
+
+
+def _protect_inputs(output: Path | None, files: Iterable[str]) -> None:
+    if output and output.exists() and any(output.samefile(path) for path in expand(files)):
+        raise InputError(f"{output}: is one of the inputs. Choose another name for the output.")
+
+
+def section(arguments: Namespace) -> None:
+    """Write a section."""
+    _protect_inputs(arguments.output, arguments.files)
+    save(sections.section(arguments.files, arguments.kind, **_reading(arguments)), arguments.output)
+
+
+def indices(arguments: Namespace) -> None:
+    """Print indices."""
+    bands = index_sections(arguments.files, arguments.kind, **_reading(arguments))
+    bands = [None if band is None else within(band, arguments.period) for band in bands]
+    found = all_indices(
+        bands, arguments.base, absolute=arguments.absolute, detrend=arguments.detrend
+    )
+    if not found:
+        raise InputError(
+            f"{found.source}: covers too little of every index's box. Give a wider field, or use "
+            "`enso-recon section` for what it does cover."
+        )
+    if cadence(found.time.values) == "monthly":
+        found = monthly_means(found)
+    sys.stdout.write(indices_csv(found))
+
+
+def reconstruct(arguments: Namespace) -> None:
+    """Write reconstructions."""
+    from enso_recon.reconstruction import routes
+
+    parameters, fields = options.parameters(arguments), {}
+    memory = arguments.memory or arguments.thermocline
+    for kind, reading in options.fields(arguments).items():
+        _protect_inputs(arguments.output, reading["files"])
+        field = within(sections.section(reading.pop("files"), kind, **reading), arguments.period)
+        field = monthly_means(field) if memory else field
+        fields[kind] = anomalies(field, arguments.base, detrend=arguments.detrend)
+    result = routes.reconstruct(fields["sst"], fields.get("wind"), parameters=parameters)
+    if memory:
+        from enso_recon.reconstruction.held_out import reconstruct_with_memory
+
+        both = [result, reconstruct_with_memory(**fields, parameters=parameters)]
+        result = xr.concat(both, "route", data_vars="minimal", coords="minimal", compat="override")
+    save(result, arguments.output)
+
+
+def hindcast(arguments: Namespace) -> None:
+    """Print hindcast skill."""
+    from enso_recon.forecast import hindcasts
+
+    _protect_inputs(arguments.output, [arguments.file])
+    result = hindcasts.hindcast(
+        read_indices(arguments.file),
+        arguments.target,
+        arguments.predictors,
+        train=arguments.train,
+        test=arguments.test,
+        detrend=arguments.detrend,
+        seed=arguments.seed,
+        parameters=options.parameters(arguments),
+    )
+    if arguments.output:
+        save(result, arguments.output)
+    sys.stdout.write(hindcast_csv(result))

@@ -1,0 +1,180 @@
+"""The commands and their options."""
+
+import argparse
+from pathlib import Path
+
+from enso_recon import __version__
+from enso_recon.errors import InputError
+from enso_recon.periods import Period, parse_period
+
+KINDS = ("sst", "thermocline", "wind")
+Parser = argparse.ArgumentParser
+
+
+def _period(text: str) -> Period:
+    try:
+        return parse_period(text)
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def _pair(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not (name and equals and value):
+        raise argparse.ArgumentTypeError(f"{text!r} is not of the form NAME=VALUE")
+    return name.strip(), value.strip()
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above zero")
+    return int(text)
+
+
+def _pairs(parser: Parser, flag: str, metavar: str, summary: str) -> None:
+    parser.add_argument(
+        flag, type=_pair, action="append", default=[], metavar=metavar, help=summary
+    )
+
+
+def _years(parser: Parser, flag: str, summary: str, required: bool = False) -> None:
+    parser.add_argument(flag, type=_period, metavar="YYYY-YYYY", help=summary, required=required)
+
+
+def _parameters(parser: Parser) -> None:
+    _pairs(parser, "--set", "NAME=VALUE", "change a model parameter, such as r_east=0.8")
+
+
+def _output(parser: Parser) -> None:
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar="OUT.nc")
+
+
+def _one_field(parser: Parser) -> None:
+    parser.add_argument("kind", choices=KINDS)
+    parser.add_argument("files", nargs="+", metavar="FILE")
+    parser.add_argument("--variable", metavar="V", help="the variable to read")
+    parser.add_argument("--units", metavar="U", help="its units, in place of the file's")
+    _pairs(parser, "--select", "AXIS=VALUE", "choose along a further axis, such as level=700")
+
+
+def _several_fields(parser: Parser, needs_sst: bool) -> None:
+    for kind in KINDS:
+        required = needs_sst and kind == "sst"
+        parser.add_argument(
+            f"--{kind}", nargs="+", metavar="FILE", required=required, help=f"gridded {kind}"
+        )
+    _pairs(parser, "--variable", "KIND=V", "the variable to read, such as sst=tos")
+    _pairs(parser, "--units", "KIND=U", "its units, in place of the file's")
+    _pairs(
+        parser, "--select", "KIND:AXIS=VALUE", "choose along a further axis, such as wind:level=700"
+    )
+
+
+def _climatology(parser: Parser) -> None:
+    _years(parser, "--period", "the years to use (default: all)")
+    _years(parser, "--base", "the years of the climatology (default: all)")
+    parser.add_argument("--detrend", action="store_true", help="remove a linear trend")
+
+
+def _providers(parser: Parser) -> None:
+    parser.add_argument(
+        "--observations", metavar="NAME", help="sample, noaa, noaa-daily, noaa-core or your own"
+    )
+    parser.add_argument(
+        "--configfile", type=Path, metavar="F", help="settings that differ from the defaults"
+    )
+    parser.add_argument(
+        "--mirror", metavar="URL", help="ask URL in place of each provider's scheme and host"
+    )
+
+
+def _workflow(parser: Parser) -> None:
+    _providers(parser)
+    parser.add_argument("--retries", type=int, metavar="N", help="retries of a failed request")
+    parser.add_argument(
+        "--directory", type=Path, default=Path(), metavar="D", help="where data/ and results/ go"
+    )
+    parser.add_argument("--cores", type=_count, metavar="N", help="cores to use (default: all)")
+    parser.add_argument("--profile", metavar="P", help="a Snakemake profile: slurm, or a folder")
+    parser.add_argument("--target", choices=("all", "sweep"), default="all", help="what to build")
+    _several_fields(parser, needs_sst=False)
+    parser.add_argument(
+        "--tables", nargs="+", metavar="FILE", help="tables of indices with known names"
+    )
+    _pairs(parser, "--index", "NAME=FILE", "one index from a table, such as h_w=depth.csv")
+    _climatology(parser)
+
+
+def build_parser() -> Parser:
+    """The parser. A command is run by the function of its name in its `module`."""
+    parser = Parser(
+        prog="enso-recon", description="Stochastic ENSO oscillators beside observations."
+    )
+    parser.add_argument("--version", action="version", version=f"enso-recon {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, module: str, summary: str) -> Parser:
+        added = commands.add_parser(
+            name, help=summary, description=f"{summary[0].upper()}{summary[1:]}."
+        )
+        added.set_defaults(module=module)
+        return added
+
+    _workflow(command("run", "workflow", "run the workflow, and write results/NAME/report.html"))
+    refresh = command("refresh", "workflow", "fetch what is new, and rebuild what depends on it")
+    _workflow(refresh)
+    refresh.add_argument("--all-history", action="store_true", help="check every year again")
+    _providers(
+        command("probe", "workflow", "ask each source one small question, and say what is wrong")
+    )
+
+    model = command("model", "models", "print the derived oscillator")
+    model.add_argument("--json", action="store_true")
+    _parameters(model)
+
+    simulate = command("simulate", "models", "simulate monthly means of T_E and H_W")
+    simulate.add_argument(
+        "model", choices=("full", "recharge", "delayed", "projection", "deterministic")
+    )
+    simulate.add_argument(
+        "--years", type=_count, required=True, metavar="Y", help="years in each member"
+    )
+    simulate.add_argument("--members", type=_count, default=1, metavar="M")
+    simulate.add_argument("--seed", type=int, default=0, metavar="S")
+    simulate.add_argument("--cores", type=_count, metavar="N", help="cores to use (default: all)")
+    _parameters(simulate)
+    _output(simulate)
+
+    section = command("section", "analyses", "average gridded files over 5S-5N")
+    _one_field(section)
+    _output(section)
+
+    indices = command("indices", "analyses", "print the indices of gridded files as CSV")
+    _one_field(indices)
+    _climatology(indices)
+    indices.add_argument("--absolute", action="store_true", help="keep the seasonal cycle")
+
+    reconstruct = command("reconstruct", "analyses", "rebuild SST anomalies from the model's modes")
+    _several_fields(reconstruct, needs_sst=True)
+    reconstruct.add_argument(
+        "--memory", action="store_true", help="add the monthly routes with memory"
+    )
+    _climatology(reconstruct)
+    _parameters(reconstruct)
+    _output(reconstruct)
+
+    hindcast = command("hindcast", "analyses", "score forecasts of held-out years, as CSV")
+    hindcast.add_argument("file", metavar="FILE", help="monthly indices, as netCDF or a table")
+    hindcast.add_argument("--target", required=True, metavar="T", help="the SST index to forecast")
+    hindcast.add_argument(
+        "--predictors", nargs="*", default=[], metavar="H", help="further indices"
+    )
+    _years(hindcast, "--train", "the years to fit to", required=True)
+    _years(hindcast, "--test", "the years to score", required=True)
+    hindcast.add_argument("--detrend", action="store_true", help="remove the training years' trend")
+    hindcast.add_argument("--seed", type=int, default=0, metavar="S")
+    hindcast.add_argument(
+        "-o", "--output", type=Path, metavar="OUT.nc", help="also keep every forecast"
+    )
+    _parameters(hindcast)
+    return parser

@@ -1,0 +1,59 @@
+"""The recharge oscillator's coefficients and scorecard over a set of parameter values."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from enso_recon.comparison.grid import Point
+from enso_recon.comparison.scorecard import compare
+from enso_recon.errors import ModelError
+from enso_recon.model.oscillators import coefficients
+from enso_recon.model.parameters import Parameters
+from enso_recon.model.simulation import simulate
+
+SWEPT_COEFFICIENTS = {"period_years": "year", "decay_years": "year", "phase_degrees": "degree"}
+
+
+def sweep(
+    points: Sequence[Point], observed: xr.Dataset, parameters: Parameters, years: int, seed: int
+) -> xr.Dataset:
+    """One `point` for each. One that gives no oscillator has NaN, and its reason in `status`.
+
+    Every point has the same seed, so that differences between points are not sampling noise.
+    """
+    results = []
+    for group, changes in points:
+        settings: dict[str, Any] = dict(changes)
+        changed = replace(parameters, **settings)
+        try:
+            numbers = coefficients(changed)
+            run = simulate("recharge", years, seed=seed, parameters=changed)
+        except ModelError as error:
+            result = xr.Dataset(dict.fromkeys((*SWEPT_COEFFICIENTS, "hits"), np.nan))
+            result["status"] = str(error)
+        else:
+            card = compare(observed, {"recharge": run}).isel(model=0, drop=True)
+            result = card[["mean", "low", "high", "percentile"]].drop_vars("statistic_units")
+            result = result.assign({name: numbers[name] for name in SWEPT_COEFFICIENTS})
+            result = result.assign(hits=float(card.inside.sum()), status="ok")
+        results.append(
+            result.assign(group=group, **{f"set_{k}": float(v) for k, v in changes.items()})
+        )
+    return join_points([result.expand_dims("point") for result in results]).assign_attrs(
+        title="A sweep of the recharge oscillator's parameters",
+        years=years,
+        seed=seed,
+        parameters=parameters.to_json(),
+    )
+
+
+def join_points(parts: Sequence[xr.Dataset]) -> xr.Dataset:
+    """Sweeps, one after another."""
+    joined = xr.concat(parts, "point", data_vars="all", coords="minimal", join="exact")
+    for name, units in SWEPT_COEFFICIENTS.items():
+        joined[name].attrs = {"long_name": name.partition("_")[0], "units": units}
+    joined["hits"].attrs = {"long_name": "statistics inside the 5-95% range", "units": "1"}
+    return joined

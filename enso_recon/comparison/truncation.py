@@ -1,0 +1,94 @@
+"""What the two-mode projection keeps of the full model: an episode, and long-run statistics."""
+
+import numpy as np
+import xarray as xr
+from scipy.ndimage import uniform_filter1d
+from scipy.signal import find_peaks, periodogram
+
+from enso_recon.comparison import statistics as stats
+from enso_recon.model.parameters import DAYS_PER_YEAR, Parameters
+from enso_recon.model.simulation import simulate_fields
+
+SAMPLES_PER_YEAR = 72
+SEARCHED_YEARS, SHOWN_YEARS = 500, 24
+_SPECTRUM_YEARS = 1000
+CASE_RULE = (
+    f"the highest peak of T_E in {SEARCHED_YEARS} years that comes 9 to 18 months after a separate "
+    "peak of over one standard deviation, with no cold month between them"
+)
+
+
+def delayed_event(sst: np.ndarray, per_year: int) -> tuple[int, str]:
+    """The step that `CASE_RULE` picks, or the highest peak if none fits, and the rule used."""
+    spread = sst.std()
+    peaks = find_peaks(sst, height=spread, prominence=spread / 2)[0]
+    fitting = [
+        peak
+        for earlier, peak in zip(peaks[:-1], peaks[1:], strict=True)
+        if 0.75 <= (peak - earlier) / per_year <= 1.5
+        and sst[earlier:peak].min() > 0
+        and sst[peak] > sst[earlier]
+    ]
+    if not fitting:
+        return int(sst.argmax()), f"the highest peak of T_E in {SEARCHED_YEARS} years"
+    return int(max(fitting, key=lambda peak: sst[peak])), CASE_RULE
+
+
+def episode(parameters: Parameters, seed: int) -> xr.Dataset:
+    """Every field of the full and projected solutions in the years around a delayed El Niño."""
+    run = simulate_fields(
+        SEARCHED_YEARS, seed=seed, parameters=parameters, per_year=SAMPLES_PER_YEAR
+    )
+    peak, rule = delayed_event(run.t_e.sel(solution="full").values, SAMPLES_PER_YEAR)
+    smooth = uniform_filter1d(run.burst.values, round(90 / DAYS_PER_YEAR * SAMPLES_PER_YEAR))
+    run["burst_90_days"] = run.burst.copy(data=smooth).assign_attrs(long_name="90-day mean burst")
+    run["residual"] = (run.sst[0] - run.sst[1]).assign_attrs(long_name="full less projected SST")
+    run.coords["year"] = (
+        "time",
+        run.time.values / 360,
+        {"long_name": "model year", "units": "year"},
+    )
+    length = SHOWN_YEARS * SAMPLES_PER_YEAR
+    start = np.clip(peak - length // 2, 0, run.sizes["time"] - length)
+    shown = run.isel(time=slice(start, start + length))
+    return shown.assign_attrs(event_year=float(run.year[peak]), event_rule=rule)
+
+
+def truncation_statistics(full: xr.Dataset, projection: xr.Dataset) -> xr.Dataset:
+    """The spectrum, PDF and moments of T_E in both solutions of one run."""
+    sst = np.stack([full.t_e.values, projection.t_e.values])
+    frequency, power = periodogram(sst[:, 0, : 12 * _SPECTRUM_YEARS], fs=12)
+    pooled = sst.reshape(2, -1)
+    mean, spread = pooled.mean(axis=1, keepdims=True), pooled.std(axis=1, keepdims=True)
+    grid = np.linspace(-6, 6, 241) * spread.max()
+    gaussian = np.exp(-(((grid - mean) / spread) ** 2) / 2) / (spread * np.sqrt(2 * np.pi))
+    smooth = uniform_filter1d(power[:, 1:], max(3, frequency.size // 150))
+    described = {
+        "power": ("frequency", power[:, 1:], "degC2 year"),
+        "smoothed_power": ("frequency", smooth, "degC2 year"),
+        "pdf": ("anomaly", stats.density(pooled, grid, bandwidth=spread.max() / 15), "degC-1"),
+        "gaussian": ("anomaly", gaussian, "degC-1"),
+        "skewness": (None, stats.standard_moment(pooled, 3), "1"),
+        "kurtosis": (None, stats.standard_moment(pooled, 4), "1"),
+    }
+    return xr.Dataset(
+        {
+            name: (
+                ("solution", dim) if dim else "solution",
+                values,
+                {"long_name": name, "units": units},
+            )
+            for name, (dim, values, units) in described.items()
+        },
+        coords={
+            "solution": ["full", "projection"],
+            "frequency": (
+                "frequency",
+                frequency[1:],
+                {"long_name": "frequency", "units": "year-1"},
+            ),
+            "anomaly": ("anomaly", grid, {"long_name": "T_E", "units": "degC"}),
+        },
+        attrs=full.attrs
+        | {"correlation": np.corrcoef(pooled)[0, 1], "years": pooled.shape[1] // 12},
+    )

@@ -1,0 +1,1 @@
+"""Figures. Each function draws the results that it is given, and computes none."""

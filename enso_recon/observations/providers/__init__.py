@@ -1,0 +1,1 @@
+"""Downloading the providers' data into a checked cache of yearly sections."""

@@ -1,0 +1,226 @@
+"""Bringing one year of one source into the cache: by subset if possible, else from a whole file."""
+
+import datetime
+import logging
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from urllib.parse import urlencode, urlsplit
+
+import xarray as xr
+
+from enso_recon.errors import DownloadError, InputError
+from enso_recon.locks import exclusive
+from enso_recon.observations.providers import grib
+from enso_recon.observations.providers.cache import Cache, Entry
+from enso_recon.observations.providers.plausibility import (
+    check_year,
+    checked_reply,
+    checked_section,
+    during,
+)
+from enso_recon.observations.providers.sources import Source, Window, fill
+from enso_recon.observations.providers.transfer import (
+    LONGEST_WAIT,
+    Client,
+    StatusError,
+    UnreachableError,
+    UnusableError,
+)
+from enso_recon.regions import EAST, EQUATORIAL_BAND, WEST
+
+log = logging.getLogger("enso_recon")
+
+
+def subset_url(source: Source, window: Window) -> str:
+    """The THREDDS subset request for the band. Without times, it would give a single step."""
+    assert source.subset_url
+    query = {
+        "var": source.variable,
+        **dict(zip(("south", "north"), map(int, EQUATORIAL_BAND), strict=True)),
+        "west": int(WEST),
+        "east": int(EAST),
+        "horizStride": 1,
+        "time_start": f"{window.first}T00:00:00Z",
+        "time_end": f"{window.last}T23:59:59Z",
+        **({"vertCoord": f"{source.level:g}"} if source.level else {}),
+        "accept": "netcdf4",
+    }
+    return f"{fill(source.subset_url, window.first)}?{urlencode(query, safe=':')}"
+
+
+def _status(error: DownloadError) -> int | None:
+    return error.status if isinstance(error, StatusError) else None
+
+
+@dataclass
+class Fetcher:
+    """Fills a source's cache.
+
+    Attributes:
+        recheck_before: Ask again for an open piece that was last checked before this time.
+        all_history: Treat every piece as open.
+    """
+
+    cache: Cache
+    client: Client
+    recheck_before: str = ""
+    all_history: bool = False
+    now: datetime.datetime = field(default_factory=lambda: datetime.datetime.now(datetime.UTC))
+
+    @property
+    def source(self) -> Source:
+        """The source that is fetched."""
+        return self.cache.source
+
+    def wants(self, year: int) -> bool:
+        """Whether the year needs a request."""
+        entry = self.cache.read(year)[0]
+        if entry is None:
+            return True
+        return entry.checked < self.recheck_before and (
+            self.all_history or self.cache.is_open(year)
+        )
+
+    def ensure(self, year: int) -> Entry:
+        """The year's entry, after any request that it needs. A failure changes nothing."""
+        if self.wants(year):
+            with self._scratch(year) as scratch:
+                self._fetch(year, scratch)
+        entry = self.cache.read(year)[0]
+        assert entry is not None
+        return entry
+
+    @contextmanager
+    def _scratch(self, year: int) -> Iterator[Path]:
+        folder = self.cache.folder / f".incoming-{year}"
+        shutil.rmtree(folder, ignore_errors=True)  # What a killed run left.
+        folder.mkdir(parents=True)
+        try:
+            yield folder
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)
+
+    def _fetch(self, year: int, scratch: Path) -> None:
+        source, errors = self.source, []
+        routes = [self._by_window] if source.index_url or source.subset_url else []
+        for route in routes + ([] if source.index_url else [self._from_whole_file]):
+            if errors:
+                log.info("%s; trying the whole file", errors[-1])
+            try:
+                return route(year, scratch)
+            except DownloadError as error:
+                errors.append(error)
+                # A server that asks for less traffic must not be asked for a larger file.
+                if isinstance(error, StatusError) and error.retry_after > LONGEST_WAIT:
+                    break
+        # A new year's file is absent at first, and then for a while empty.
+        nothing_due = not source.due(Window.months(year), self.now.date())
+        absent = _status(errors[-1]) == 404 and source.has_yearly_files
+        if self.cache.read(year)[1] is None and (
+            (absent and self._may_be_short(year))
+            or (nothing_due and (absent or isinstance(errors[-1], UnusableError)))
+        ):
+            self.cache.write(year, None, self._whole_url(year), self.now)
+            return None
+        raise self._failure(year, errors)
+
+    def _failure(self, year: int, errors: list[DownloadError]) -> DownloadError:
+        if all(isinstance(error, UnreachableError) for error in errors):
+            remedy = "Check the network or proxy, or work offline with `--observations sample`."
+        elif _status(errors[-1]) == 404:
+            remedy = f"If it has moved or ended, say so under sources.{self.source.name}."
+        else:
+            remedy = "The cache is as it was. Try again later, or run `enso-recon probe`."
+        causes = "; ".join(dict.fromkeys(map(str, errors)))
+        return DownloadError(f"{self.source.label}, {year}: {causes}. {remedy}")
+
+    def _may_be_short(self, year: int) -> bool:
+        """A source may have stalled in a recent year, or in one that was short while recent."""
+        entry = self.cache.read(year)[0]
+        return year >= self.now.year - 1 or (entry is not None and self.cache.is_open(year))
+
+    def _whole_url(self, year: int) -> str:
+        return self.client.address(fill(self.source.url, datetime.date(year, 1, 1)))
+
+    def _check(self, year: int, piece: xr.DataArray | None) -> xr.DataArray | None:
+        cached = self.cache.read(year)[1]
+        check_year(piece, cached, self.source, year, self.now.date(), self._may_be_short(year))
+        return piece if piece is not None and piece.sizes["time"] else None
+
+    def _by_window(self, year: int, scratch: Path) -> None:
+        entry, cached = self.cache.read(year)
+        parts: list[xr.DataArray] = []
+        url = self._whole_url(year)
+        for window in self.source.windows(year, self.now.date()):
+            reusable = entry and not self.all_history and self.cache.is_settled(entry, window)
+            if reusable and cached is not None:
+                parts.append(during(cached, window))
+                continue
+            try:
+                part, asked = self.request(window, scratch)
+            except StatusError as error:
+                past_the_end = error.status == (404 if self.source.index_url else 400)
+                if past_the_end and (parts or not self.source.due(window, self.now.date())):
+                    break
+                raise
+            if part is None:
+                break
+            parts, url = [*parts, part], self.client.address(asked)
+        try:
+            piece = self._check(year, xr.concat(parts, "time", join="override") if parts else None)
+        except InputError as error:
+            raise UnusableError(f"the data from {url} {error}") from None
+        self.cache.write(year, piece, url, self.now)
+
+    def request(self, window: Window, scratch: Path) -> tuple[xr.DataArray | None, str]:
+        """One window's checked section, or None if it is not finished, and the URL of its data."""
+        source, today, reply = self.source, self.now.date(), scratch / "reply"
+        if not source.index_url:
+            url = subset_url(source, window)
+            return self.client.get(
+                url, reply, lambda f: checked_reply(f, source, window, today)
+            ), url
+        url, index_url = fill(source.url, window.first), fill(source.index_url, window.first)
+        span = self.client.get(index_url, reply, lambda index: grib.byte_range(index, source))
+
+        def read(file: Path) -> xr.DataArray:
+            return checked_reply(
+                grib.read_record(file, source, window.first), source, window, today
+            )
+
+        return (self.client.get(url, reply, read, span) if span else None), url
+
+    def _from_whole_file(self, year: int, scratch: Path) -> None:
+        """A file that holds all years fills all of them, so that it is downloaded once."""
+        with exclusive(self.cache.folder / ".whole-file.lock"):
+            if not self.wants(year):
+                return
+            url = fill(self.source.url, datetime.date(year, 1, 1))
+            file = scratch / urlsplit(url).path.rpartition("/")[2]
+
+            def read(path: Path) -> xr.DataArray:
+                whole = checked_section(path, self.source, self.now.date())
+                self._check(year, during(whole, Window.months(year)))
+                return whole
+
+            whole = self.client.get(url, file, read)
+            others = () if self.source.has_yearly_files else self.source.years(None, self.now.year)
+            for each in {year, *filter(self.wants, others)}:
+                try:
+                    piece = self._check(each, during(whole, Window.months(each)))
+                except InputError:
+                    continue  # That year's own job will say what is wrong with it.
+                self.cache.write(each, piece, self.client.address(url), self.now)
+            if self.client.keep_whole_files:
+                self._keep(file)
+
+    def _keep(self, file: Path) -> None:
+        umask = os.umask(0)
+        os.umask(umask)
+        file.chmod(0o666 & ~umask)  # pooch leaves a file readable by its owner alone.
+        (self.cache.folder / "whole").mkdir(exist_ok=True)
+        file.replace(self.cache.folder / "whole" / file.name)

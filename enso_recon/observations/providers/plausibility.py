@@ -1,0 +1,102 @@
+"""What a reply, and then a whole year, must be like to enter the cache."""
+
+import datetime
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from enso_recon.errors import InputError
+from enso_recon.observations.notes import quietly
+from enso_recon.observations.providers.sources import Source, Window
+from enso_recon.observations.sections import section
+from enso_recon.observations.times import cadence
+from enso_recon.regions import EAST, WEST, overlap
+
+MOST_MISSING_DAYS = 0.1
+_LEAST_LONGITUDES_WITH_DATA = 0.8
+
+
+def days_of(piece: xr.DataArray | None) -> list[datetime.date]:
+    """The first day of each step."""
+    return [] if piece is None else piece.time.values.astype("datetime64[D]").tolist()
+
+
+def during(piece: xr.DataArray, window: Window) -> xr.DataArray:
+    """The steps that begin inside `window`."""
+    return piece.isel(
+        time=[n for n, d in enumerate(days_of(piece)) if window.first <= d <= window.last]
+    )
+
+
+def checked_section(data: Path | xr.Dataset, source: Source, today: datetime.date) -> xr.DataArray:
+    """A reply's section, less its empty and unfinished steps.
+
+    Reading it checks the variable, the units and the physical range; this adds the grid and step.
+    """
+    with quietly():
+        piece = section(data, source.kind, variable=source.variable)
+    if "no units" in piece.attrs.get("notes", "") or piece.is_anomaly:
+        raise InputError("has no units, or holds anomalies")
+    lon = piece.lon.values
+    covered = overlap(lon, WEST, EAST).sum() / (EAST - WEST) * piece.band_coverage
+    if covered < 0.95 or not np.allclose(np.diff(lon), source.spacing, rtol=0.01):
+        raise InputError(f"is not the whole band on a grid of {source.spacing:g} degrees")
+    if source.level and piece.attrs.get("level") != f"{source.level:g} hPa":
+        raise InputError(f"is not on the {source.level:g} hPa level")
+    if (step := cadence(piece.time.values)) not in (source.step, "single"):
+        raise InputError(f"has {step} steps, not {source.step} ones")
+
+    unit = "D" if source.step == "daily" else "M"
+    piece["time"] = piece.time.values.astype(f"datetime64[{unit}]").astype("datetime64[s]")
+    over = np.array([source.step_end(day) <= min(today, source.end) for day in days_of(piece)])
+    if source.step == "monthly":
+        over &= [source.step_end(day) < today for day in days_of(piece)]
+    filled = piece.notnull().mean("lon").values >= _LEAST_LONGITUDES_WITH_DATA
+    if (filled & (piece.max("lon") == piece.min("lon")).values).any():
+        raise InputError("has a step that is the same everywhere, as a cut-off reply does")
+    due = [
+        source.step_end(day) <= today - datetime.timedelta(source.lag_days)
+        for day in days_of(piece)
+    ]
+    if (empty := (over & due & ~filled).sum()) > MOST_MISSING_DAYS * over.sum():
+        raise InputError(f"has {empty} empty steps, as a file does while it is being rewritten")
+    kept = {key: piece.attrs[key] for key in ("long_name", "units", "level") if key in piece.attrs}
+    piece.attrs = kept | {"source": source.label, "is_anomaly": 0, "band_coverage": 1.0}
+    return piece.isel(time=over & filled).astype("float32")
+
+
+def checked_reply(
+    data: Path | xr.Dataset, source: Source, window: Window, today: datetime.date
+) -> xr.DataArray:
+    """As `checked_section`, for a reply to a request for `window`."""
+    whole = checked_section(data, source, today)
+    piece, due = during(whole, window), source.due(window, today)
+    days = days_of(piece)
+    if len(days) == 1 and len(due) > 1:
+        raise InputError(f"has a single step, where {len(due)} were asked for")
+    if days and len(days) < len(source.steps(window, source.step_end(days[-1]))) / 2:
+        raise InputError(f"lacks most of the steps from {window.first} to {days[-1]}")
+    if due and not days and any(day > window.last for day in days_of(whole)):
+        raise InputError(f"has nothing from {window.first} to {window.last}")
+    return piece
+
+
+def check_year(
+    piece: xr.DataArray | None,
+    cached: xr.DataArray | None,
+    source: Source,
+    year: int,
+    today: datetime.date,
+    may_be_short: bool,
+) -> None:
+    """Refuse a year that has holes, that stops early, or that has less than the cache."""
+    days, whole_year = days_of(piece), Window.months(year)
+    if lost := sorted(set(days_of(cached)) - set(days)):
+        raise InputError(f"lacks {len(lost)} steps that the cache has, from {lost[0]} on")
+    expected = source.due(whole_year, today)
+    if may_be_short:
+        expected = source.steps(whole_year, source.step_end(days[-1])) if days else []
+    missing = sorted(set(expected) - set(days))
+    if len(missing) > (MOST_MISSING_DAYS * len(expected) if source.step == "daily" else 0):
+        raise InputError(f"lacks {len(missing)} of {len(expected)} steps, from {missing[0]} on")

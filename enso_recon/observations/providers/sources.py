@@ -1,0 +1,100 @@
+"""What a provider publishes, and when."""
+
+import datetime
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from enso_recon.periods import Period
+
+ONE_DAY = datetime.timedelta(days=1)
+
+
+class Window(NamedTuple):
+    """The days from `first` to `last`, both included."""
+
+    first: datetime.date
+    last: datetime.date
+
+    @classmethod
+    def months(cls, year: int, month: int = 1, count: int = 12) -> "Window":
+        """Whole months of one year."""
+        after = datetime.date(year + (month + count > 12), (month + count - 1) % 12 + 1, 1)
+        return cls(datetime.date(year, month, 1), after - ONE_DAY)
+
+
+@dataclass(frozen=True)
+class Source:
+    """One row of the configuration's `sources` table; config/README.md explains the keys."""
+
+    name: str
+    label: str
+    kind: str
+    variable: str
+    step: str
+    spacing: float
+    url: str
+    first_year: int
+    subset_url: str | None = None
+    index_url: str | None = None
+    level: float | None = None
+    months_per_request: int = 12
+    last_date: str | None = None
+    lag_days: int = 30
+    revision_days: int = 0
+    successor: str | None = None
+
+    @classmethod
+    def from_config(cls, config: Mapping[str, Any], name: str) -> "Source":
+        """The source called `name` in a resolved configuration."""
+        return cls(name, **config["sources"][name])
+
+    @property
+    def end(self) -> datetime.date:
+        """The last day that the source will ever cover."""
+        return datetime.date.fromisoformat(self.last_date or "9999-01-01")
+
+    @property
+    def has_yearly_files(self) -> bool:
+        """Whether each year has files of its own, rather than one file holding all years."""
+        return "{year}" in self.url
+
+    def years(self, period: Period | None, this_year: int) -> range:
+        """The years of `period` that the source can have by `this_year`."""
+        first, last = period or (self.first_year, this_year)
+        return range(max(first, self.first_year), min(last, this_year, self.end.year) + 1)
+
+    def windows(self, year: int, today: datetime.date) -> list[Window]:
+        """One window for each request that a year takes, as far as it has begun."""
+        size = self.months_per_request
+        windows = (Window.months(year, month, size) for month in range(1, 13, size))
+        return [window for window in windows if window.first <= min(today, self.end)]
+
+    def steps(self, window: Window, by: datetime.date = datetime.date.max) -> list[datetime.date]:
+        """The first days of the steps in `window` that are over by the end of the day `by`."""
+        days = (window.first + n * ONE_DAY for n in range((window.last - window.first).days + 1))
+        return [
+            day
+            for day in days
+            if (self.step == "daily" or day.day == 1) and self.step_end(day) <= min(by, self.end)
+        ]
+
+    def due(self, window: Window, today: datetime.date) -> list[datetime.date]:
+        """The steps in `window` that the provider should have published by now."""
+        return self.steps(window, today - self.lag_days * ONE_DAY)
+
+    def step_end(self, start: datetime.date) -> datetime.date:
+        """The last day of the step that begins on `start`."""
+        return start if self.step == "daily" else Window.months(start.year, start.month, 1).last
+
+    def ending_note(self) -> str:
+        """What to tell a user of a source that has ended."""
+        if not self.last_date:
+            return ""
+        advice = f" For later months, use the source {self.successor}." if self.successor else ""
+        return f"ended on {self.last_date}, and other fields go on without it.{advice}"
+
+
+def fill(template: str, day: datetime.date) -> str:
+    """A URL with the year and month of `day` filled in."""
+    return template.replace("{year}", str(day.year)).replace("{month}", f"{day.month:02}")

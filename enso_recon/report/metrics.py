@@ -1,0 +1,152 @@
+"""The run's numbers, as plain data for metrics.json and the report."""
+
+import json
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from enso_recon import __version__
+from enso_recon.comparison.paper import PRINTED
+from enso_recon.observations.notes import notes_of
+from enso_recon.observations.times import span_label
+from enso_recon.regions import REGIONS
+
+Results = Mapping[str, xr.Dataset]
+_NORMAL_90 = 1.645
+
+
+def metrics(results: Results) -> dict[str, Any]:
+    """Everything that the report states, from the results keyed by file name."""
+    usable = {name: result for name, result in results.items() if "skipped" not in result.attrs}
+    indices, model = results["indices"], results["model"]
+    content = {
+        "version": __version__,
+        "data": {name: _provenance(series) for name, series in indices.items()},
+        "notes": notes_of(indices),
+        "skipped": {n: result.skipped for n, result in results.items() if n not in usable},
+        "parameters": json.loads(model.parameters),
+        "model": {key: model.attrs[key] for key in (*PRINTED, "delay_months")},
+        "paper": {key: value for key, (_, value) in PRINTED.items()},
+        "simulation": {k: results["truncation"].attrs[k] for k in ("years", "seed", "correlation")},
+        "state": _state(indices, usable.get("outlook")),
+        "scorecard": _scorecard(results["comparison"]),
+        "reconstruction": {
+            route: skill
+            for name in ("reconstruction", "reconstruction_memory")
+            if name in usable
+            for route, skill in _routes(usable[name]).items()
+        },
+    }
+    if "wind_gain" in usable.get("reconstruction", model).attrs:
+        content["wind_gain"] = usable["reconstruction"].wind_gain
+    if "reconstruction_memory" in usable and "h_w" in indices:
+        content["inferred_h_w"] = _inferred_depth(usable["reconstruction_memory"], indices.h_w)
+    for name, summarise in (
+        ("calibration", _calibration),
+        ("hindcast", _hindcast),
+        ("outlook", _outlook),
+    ):
+        if name in usable:
+            content[name] = summarise(usable[name])
+    return _plain(content)
+
+
+def _provenance(series: xr.DataArray) -> dict[str, Any]:
+    held = series.dropna("time")
+    kept = ("source", "units", "base_period", "detrended", "coverage")
+    period = span_label(held.time.values) if held.size else ""
+    return {key: series.attrs.get(key) for key in kept} | {"period": period, "months": held.size}
+
+
+def _state(indices: xr.Dataset, outlook: xr.Dataset | None) -> dict[str, Any]:
+    both = indices[[name for name in ("t_e", "h_w") if name in indices]].dropna("time")
+    time = both.time.values[-1] if outlook is None else np.datetime64(outlook.start, "s")
+    state = indices.sel(time=time)
+    return {"month": str(time.astype("datetime64[M]"))} | {
+        name: state[name] for name in ("t_e", "h_w", "nino34") if name in state
+    }
+
+
+def _scorecard(card: xr.Dataset) -> dict[str, Any]:
+    columns = ("mean", "low", "high", "percentile", "inside", "fitted")
+    return {
+        statistic: {
+            "observed": card.observed.sel(statistic=statistic),
+            "models": {
+                model: {
+                    column: card[column].sel(statistic=statistic, model=model) for column in columns
+                }
+                for model in card.model.values
+            },
+        }
+        for statistic in card.statistic.values
+    }
+
+
+def _routes(routes: xr.Dataset) -> dict[str, Any]:
+    box = routes.sel(lon=slice(REGIONS["nino3"].west, REGIONS["nino3"].east))
+    if not box.sizes["lon"]:
+        return {}
+    return {
+        name: {
+            "scoring": route.scoring,
+            "lowest_correlation": route.correlation.min(),
+            "mean_correlation": route.correlation.mean(),
+            "mean_rmse": route.rmse.mean(),
+            "nino3_correlation": route.nino3_correlation,
+            "nino3_amplitude": route.nino3_amplitude,
+        }
+        for name in box.route.values
+        for route in [box.sel(route=name)]
+    }
+
+
+def _inferred_depth(routes: xr.Dataset, observed: xr.DataArray) -> dict[str, Any]:
+    misses = (abs(routes.h_w_inferred - observed) / routes.h_w_inferred_error).dropna("time")
+    return {
+        "correlation": xr.corr(routes.h_w_inferred, observed),
+        "coverage_of_90_percent_range": (misses < _NORMAL_90).mean(),
+    }
+
+
+def _calibration(summary: xr.Dataset) -> dict[str, Any]:
+    kept = {key: summary.attrs[key] for key in ("period", "period_years", "decay_years")}
+    rows = summary.to_dataframe(["equation", "term"]).reset_index().to_dict("records")
+    return kept | {"coefficients": rows}
+
+
+def _hindcast(hindcasts: xr.Dataset) -> dict[str, Any]:
+    skill = {
+        model: {
+            score: hindcasts[score].sel(model=model) for score in ("correlation", "rmse", "crps")
+        }
+        for model in hindcasts.model.values
+    }
+    settings = {key: hindcasts.attrs[key] for key in ("target", "predictors", "train", "test")}
+    return settings | {"leads": hindcasts.lead, "skill": skill}
+
+
+def _outlook(outlook: xr.Dataset) -> dict[str, Any]:
+    return {
+        "target": outlook.target,
+        "caveat": outlook.title,
+        "months": outlook.time.values.astype("datetime64[M]").astype(str),
+        "median": outlook.plume.sel(quantile=0.5),
+        "probability": {
+            name: outlook.probability.sel(category=name) for name in outlook.category.values
+        },
+    }
+
+
+def _plain(value: Any) -> Any:
+    """JSON's own types, with null for what is not finite."""
+    if isinstance(value, xr.DataArray | np.ndarray | np.generic):
+        value = np.asarray(value).tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,11 @@
+# From the checkout: conda env create -f environment.yml
+name: enso-recon
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - python=3.11
+  - pip
+  - pip:
+      - --constraint constraints.txt
+      - --editable .[grib]

@@ -1,0 +1,73 @@
+"""The validated configuration, and the helpers that the rules share."""
+
+import os
+import sys
+from pathlib import Path
+
+from enso_recon import locks
+from enso_recon.comparison.grid import sweep_batches
+from enso_recon.configuration import WORKFLOW_ROOT, resolve
+from enso_recon.figures.catalogue import FIGURES, FORMATS, figure_groups
+from enso_recon.jobs import reporting
+from enso_recon.plan import CACHE, Plan
+
+with reporting():
+    config.update(resolve(config))
+    PLAN = Plan(dict(config))
+    PLAN.check_files()
+
+RESULTS = f"results/{PLAN.name}"
+SECTIONS = f"data/sections/{PLAN.name}"
+LOGS = f"logs/{PLAN.name}"
+ENVIRONMENT = str(WORKFLOW_ROOT / "environment.yml")
+SIMULATED = ("full", "projection", "recharge", "delayed")
+SIMULATION = config["simulation"]
+
+workflow.global_resources.setdefault("connections", config["download"]["connections"])
+
+
+wildcard_constraints:
+    kind="sst|thermocline|wind",
+    year=r"\d+",
+    batch=r"\d+",
+
+
+onstart:
+    if not os.environ.get(locks.HELD_BY_PARENT):
+        with reporting():
+            locks.acquire(Path(locks.WORKFLOW_LOCK))
+
+
+def result(name):
+    return f"{RESULTS}/{name}.nc"
+
+
+def results(*names):
+    return {name: result(name) for name in names}
+
+
+def kept(*paths, **named):
+    """Outputs that stay whole until a job has replaced them, rather than being deleted first."""
+    return {key: update(path) for key, path in named.items()} or [update(path) for path in paths]
+
+
+def kept_results(*names):
+    return kept(**results(*names))
+
+
+def figure_files(names, formats=FORMATS):
+    return [f"{RESULTS}/figures/{name}.{suffix}" for name in names for suffix in formats]
+
+
+def anomaly_sections():
+    return {kind: result(f"{kind}_anomaly") for kind in PLAN.kinds}
+
+
+def verbatim(value):
+    """Users' text, which Snakemake must not search for {wildcards}."""
+    return lambda wildcards: value
+
+
+def simulation_memory(years, copies):
+    """Megabytes: the libraries, and `copies` of a run's five monthly series."""
+    return 700 + copies * years * 12 * 5 * 8 // 10**6

@@ -1,0 +1,37 @@
+"""The model's modes and its long runs, which need no observations."""
+
+
+rule model:
+    output:
+        **kept_results("model"),
+    params:
+        model=config["model"],
+    log:
+        f"{LOGS}/model.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=1000,
+        runtime=10,
+    script:
+        "../scripts/model.py"
+
+
+rule simulate:
+    output:
+        **kept(**{name: result(f"simulation_{name}") for name in SIMULATED}),
+        **kept_results("truncation", "episode", "delayed_comparison"),
+    params:
+        model=config["model"],
+        simulation=SIMULATION,
+    log:
+        f"{LOGS}/simulate.log",
+    conda:
+        ENVIRONMENT
+    # A core pays for itself only with some 100,000 years to work on.
+    threads: min(SIMULATION["members"], 1 + SIMULATION["years"] // 100_000)
+    resources:
+        mem_mb=simulation_memory(SIMULATION["years"], 7) + 10 * config["model"].get("n_ocean", 56),
+        runtime=10 + SIMULATION["years"] // 500_000,
+    script:
+        "../scripts/simulate.py"

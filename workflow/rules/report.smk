@@ -1,0 +1,43 @@
+"""The figures and the report. Figures that share their inputs share a job, and its start-up."""
+
+GROUPS = figure_groups(PLAN.kinds)
+SHOWN = [name for names in GROUPS.values() for name in names]
+
+for group, names in GROUPS.items():
+
+    rule:
+        name:
+            f"figures_{group}"
+        input:
+            **results(*(source for name in names for source in FIGURES[name].inputs)),
+        output:
+            **{name: kept(*figure_files([name])) for name in names},
+        log:
+            f"{LOGS}/figures_{group}.log",
+        conda:
+            ENVIRONMENT
+        resources:
+            mem_mb=lambda wildcards, input: 800 + 3 * int(input.size_mb),
+            runtime=10,
+        script:
+            "../scripts/figures.py"
+
+
+rule report:
+    input:
+        **results("indices", "model", "truncation", "comparison", "calibration", "hindcast", "outlook"),
+        **(results("reconstruction", "reconstruction_memory") if "sst" in PLAN.kinds else {}),
+        figures=figure_files(SHOWN),
+        # A refresh rewrites the manifests even when no value has changed.
+        manifests=[ancient(PLAN.manifest(kind)) for kind in PLAN.sources],
+    output:
+        **kept(page=f"{RESULTS}/report.html", metrics=f"{RESULTS}/metrics.json"),
+    log:
+        f"{LOGS}/report.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=lambda wildcards, input: 600 + 2 * int(input.size_mb),
+        runtime=5,
+    script:
+        "../scripts/report.py"

@@ -1,0 +1,115 @@
+$schema: https://json-schema.org/draft/2020-12/schema
+description: The configuration, once merged with the defaults and with its shorthands written out.
+type: object
+additionalProperties: false
+properties:
+  observations: {$ref: "#/$defs/name"}
+  period: {$ref: "#/$defs/period"}
+  base_period: {$ref: "#/$defs/period"}
+  detrend: {type: boolean}
+  model: {type: object, additionalProperties: {type: number}}
+  simulation:
+    type: object
+    additionalProperties: false
+    properties:
+      years: {type: integer, minimum: 100, maximum: 10000000}
+      members: {type: integer, minimum: 1, maximum: 10000}
+      seed: {type: integer, minimum: 0, maximum: 4294967295}
+  hindcast:
+    type: object
+    additionalProperties: false
+    properties:
+      train: {$ref: "#/$defs/period"}
+      test: {$ref: "#/$defs/period"}
+      predictors: {type: array, items: {type: string}}
+  sweep:
+    type: object
+    additionalProperties: false
+    properties:
+      years: {type: integer, minimum: 100, maximum: 10000000}
+      points_per_job: {type: integer, minimum: 1}
+      grid:
+        type: object
+        additionalProperties: {type: array, minItems: 1, uniqueItems: true, items: {type: number}}
+      resolutions: {type: array, uniqueItems: true, items: {type: integer}}
+  mirror: {type: [string, "null"], pattern: "^https?://[^/\\s]+", description: an http or https URL}
+  retries: {type: integer, minimum: 0, maximum: 20}
+  download:
+    type: object
+    additionalProperties: false
+    properties:
+      connections: {type: integer, minimum: 1, maximum: 8}
+      timeout: {type: number, exclusiveMinimum: 0}
+      backoff: {type: number, minimum: 0}
+      pause: {type: [number, "null"], minimum: 0}
+      keep_whole_files: {type: boolean}
+  refresh:
+    description: Set by `enso-recon refresh` for its own run.
+    type: object
+    additionalProperties: false
+    required: [started, all_history]
+    properties:
+      started: {type: string}
+      all_history: {type: boolean}
+  datasets:
+    type: object
+    propertyNames: {$ref: "#/$defs/name"}
+    additionalProperties:
+      type: object
+      additionalProperties: false
+      properties:
+        sst: {$ref: "#/$defs/field"}
+        thermocline: {$ref: "#/$defs/field"}
+        wind: {$ref: "#/$defs/field"}
+        tables: {$ref: "#/$defs/files"}
+        indices: {type: object, additionalProperties: {$ref: "#/$defs/series"}}
+  sources:
+    type: object
+    propertyNames: {$ref: "#/$defs/name"}
+    additionalProperties:
+      type: object
+      additionalProperties: false
+      required: [label, kind, variable, step, spacing, url, first_year]
+      properties:
+        label: {type: string}
+        kind: {enum: [sst, thermocline, wind]}
+        variable: {type: string}
+        step: {enum: [daily, monthly]}
+        spacing: {type: number, exclusiveMinimum: 0}
+        level: {type: [number, "null"]}
+        url: {$ref: "#/$defs/url", type: string}
+        subset_url: {$ref: "#/$defs/url"}
+        index_url: {$ref: "#/$defs/url"}
+        months_per_request: {enum: [1, 2, 3, 4, 6, 12]}
+        first_year: {type: integer, minimum: 1800, maximum: 2200}
+        last_date: {type: [string, "null"], format: date, description: a date such as 2026-03-17}
+        lag_days: {type: integer, minimum: 0, maximum: 10000}
+        revision_days: {type: integer, minimum: 0, maximum: 10000}
+        successor: {type: [string, "null"]}
+$defs:
+  name:
+    type: string
+    pattern: "^\\w[\\w.+-]*$"
+    description: a name of letters, digits, dots and dashes
+  url: {type: [string, "null"], pattern: "^https?://[^/\\s]+", description: an http or https URL}
+  period: {type: [array, "null"], items: {type: integer}, minItems: 2, maxItems: 2}
+  files: {type: array, minItems: 1, items: {type: string, minLength: 1}}
+  field:
+    type: object
+    additionalProperties: false
+    properties:
+      files: {$ref: "#/$defs/files"}
+      source: {type: string}
+      bundled: {type: string}
+      label: {type: string}
+      variable: {type: string}
+      units: {type: string}
+      select: {type: object, additionalProperties: {type: [string, number]}}
+  series:
+    type: object
+    additionalProperties: false
+    properties:
+      files: {$ref: "#/$defs/files"}
+      bundled: {type: string}
+      label: {type: string}
+      column: {type: string}
