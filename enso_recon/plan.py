@@ -65,7 +65,7 @@ class Plan:
         return f"data/sections/{self.name}/{kind}.manifest.json"
 
     def as_of_year(self, kind: str) -> int:
-        """The last year to ask for. Only a refresh moves it on, so a full cache needs no network."""
+        """The last year to ask for. Only a refresh moves it, so a full cache needs no network."""
         if "refresh" not in self.config and Path(self.manifest(kind)).exists():
             return read_json(self.manifest(kind))["as_of_year"]
         return datetime.datetime.now(datetime.UTC).year

@@ -1,5 +1,7 @@
 """What the two-mode projection keeps of the full model: an episode, and long-run statistics."""
 
+import itertools
+
 import numpy as np
 import xarray as xr
 from scipy.ndimage import uniform_filter1d
@@ -13,8 +15,8 @@ SAMPLES_PER_YEAR = 72
 SEARCHED_YEARS, SHOWN_YEARS = 500, 24
 _SPECTRUM_YEARS = 1000
 CASE_RULE = (
-    f"the highest peak of T_E in {SEARCHED_YEARS} years that comes 9 to 18 months after a separate "
-    "peak of over one standard deviation, with no cold month between them"
+    f"the highest eastern SST peak in {SEARCHED_YEARS} years that comes 9 to 24 months after a "
+    "lesser peak above one s.d., with no La Niña (below -0.5 s.d.) between them"
 )
 
 
@@ -24,13 +26,13 @@ def delayed_event(sst: np.ndarray, per_year: int) -> tuple[int, str]:
     peaks = find_peaks(sst, height=spread, prominence=spread / 2)[0]
     fitting = [
         peak
-        for earlier, peak in zip(peaks[:-1], peaks[1:], strict=True)
-        if 0.75 <= (peak - earlier) / per_year <= 1.5
-        and sst[earlier:peak].min() > 0
+        for earlier, peak in itertools.pairwise(peaks)
+        if 0.75 <= (peak - earlier) / per_year <= 2
+        and sst[earlier:peak].min() > -spread / 2
         and sst[peak] > sst[earlier]
     ]
     if not fitting:
-        return int(sst.argmax()), f"the highest peak of T_E in {SEARCHED_YEARS} years"
+        return int(sst.argmax()), f"the highest eastern SST peak in {SEARCHED_YEARS} years"
     return int(max(fitting, key=lambda peak: sst[peak])), CASE_RULE
 
 
@@ -39,7 +41,8 @@ def episode(parameters: Parameters, seed: int) -> xr.Dataset:
     run = simulate_fields(
         SEARCHED_YEARS, seed=seed, parameters=parameters, per_year=SAMPLES_PER_YEAR
     )
-    peak, rule = delayed_event(run.t_e.sel(solution="full").values, SAMPLES_PER_YEAR)
+    half = SHOWN_YEARS * SAMPLES_PER_YEAR // 2
+    start, rule = delayed_event(run.t_e.sel(solution="full").values[half:-half], SAMPLES_PER_YEAR)
     smooth = uniform_filter1d(run.burst.values, round(90 / DAYS_PER_YEAR * SAMPLES_PER_YEAR))
     run["burst_90_days"] = run.burst.copy(data=smooth).assign_attrs(long_name="90-day mean burst")
     run["residual"] = (run.sst[0] - run.sst[1]).assign_attrs(long_name="full less projected SST")
@@ -48,10 +51,8 @@ def episode(parameters: Parameters, seed: int) -> xr.Dataset:
         run.time.values / 360,
         {"long_name": "model year", "units": "year"},
     )
-    length = SHOWN_YEARS * SAMPLES_PER_YEAR
-    start = np.clip(peak - length // 2, 0, run.sizes["time"] - length)
-    shown = run.isel(time=slice(start, start + length))
-    return shown.assign_attrs(event_year=float(run.year[peak]), event_rule=rule)
+    shown = run.isel(time=slice(start, start + 2 * half))
+    return shown.assign_attrs(event_year=float(run.year[start + half]), event_rule=rule)
 
 
 def truncation_statistics(full: xr.Dataset, projection: xr.Dataset) -> xr.Dataset:

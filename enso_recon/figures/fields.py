@@ -26,13 +26,13 @@ _VARIANTS = {"wind": "wind_gain", "regression": "regression_correlation"}
 def regions(sst_map: xr.Dataset) -> Figure:
     """The index boxes over the SST. The outline is bundled, so nothing is downloaded."""
     sst = sst_map.sst
-    figure = new_figure(10, 3.7, f"Data: {sst.source} ({sst.period}). Land: Natural Earth.")
+    figure = new_figure(10, 3.2, f"Data: {sst.source} ({sst.period}). Land: Natural Earth.")
     projection = ccrs.PlateCarree(central_longitude=_CENTRE)
     ax = figure.add_subplot(projection=projection)
     limit = style.colour_limit(sst)
     colours = {"cmap": style.DIVERGING, "vmin": -limit, "vmax": limit}
     if "anomaly" not in sst.long_name:
-        colours = {"cmap": cmocean.tools.crop_by_percent(cmocean.cm.amp, 30, which="max")}
+        colours = {"cmap": cmocean.tools.crop_by_percent(cmocean.cm.amp, 55, which="max")}
     # Everything is given in the map's own coordinates, which spares cartopy a reprojection.
     x, y = (np.nan_to_num(axis) for axis in (sst.lon.values - _CENTRE, sst.lat.values))
     mesh = Axes.pcolormesh(ax, x, y, sst.values, shading="nearest", rasterized=True, **colours)
@@ -81,7 +81,7 @@ def reconstruction(routes: xr.Dataset, indices: xr.Dataset) -> Figure:
     time, limit = style.years(routes), style.colour_limit(routes.observed)
     image = style.hovmoller(top[0], routes.observed, time, limit)
     top[0].set_title("(a) Observed")
-    highest = 1.05 * float(routes.rmse.max())
+    highest = 1.3 * float(routes.rmse.max())
     for place, (letter, name) in enumerate(zip("bcd", shown, strict=False)):
         route, pair = routes.sel(route=name), slice(1 + 2 * place, 3 + 2 * place)
         titles = (
@@ -119,7 +119,7 @@ def memory(
     """The routes with memory beside the paper's, and the thermocline that the smoother infers."""
     credit = style.data_credit(indices, "t_e", "u_w", "h_w")
     figure = new_figure(
-        11, 7, f"{credit} Panels a-c are scored on held-out years, but for the paper's routes."
+        11, 7, f"{credit} Solid lines are for held-out years; dashed ones are in-sample."
     )
     panels = figure.subplot_mosaic("aaade;bbbde;cccde", width_ratios=(1, 1, 1, 0.8, 0.8))
     time = style.years(routes)

@@ -66,10 +66,16 @@ def eigenvalues(model: xr.Dataset) -> Figure:
 @styled
 def eigenvector(model: xr.Dataset) -> Figure:
     """The leading eigenvector in every field."""
-    figure = new_figure(10, 4.8, f"{SIMULATED} The eigenvector has unit norm in model units.")
+    credit = (
+        f"{SIMULATED} The eigenvector has unit norm in model units. Values are on the equator, "
+        "except for θ, which is zero there and is shown one deformation radius away."
+    )
+    figure = new_figure(10, 4.9, credit)
+    profiles = {name: model[f"pattern_{name}"] for name in FIELDS}
+    profiles["potential_temperature"] = model.off_equator_theta
     *axes, spare = figure.subplots(2, 4).flat
     for ax, name in zip(axes, FIELDS, strict=True):
-        _complex_profile(ax, model[f"pattern_{name}"])
+        _complex_profile(ax, profiles[name])
         ax.set_ylabel(style.field_label(name))
     titled(axes, (field.long_name for field in FIELDS.values()))
     spare.axis("off")

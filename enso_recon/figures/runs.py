@@ -65,8 +65,8 @@ def structure(model: xr.Dataset, episode: xr.Dataset) -> Figure:
         for order, colour, line in ((0, BLUE, "-"), (2, RED, "--")):
             basis = model[f"{name}_basis"].sel(order=order)
             ax.plot(model.y, basis, line, color=colour, label=f"${symbol}_{order}$")
-        ax.set_xlabel("Distance north (km)")
-    ocean.set_xlim(-2000, 2000)
+        ax.set_xlabel("$y$ (atmosphere's radii)")
+    ocean.set_xlim(-1.2, 1.2)
     profiles.plot(model.lon, model.feedback_profile, color=BLUE, label=r"feedback $\eta$")
     profiles.plot(model.lon, model.burst_profile, "--", color=RED, label="bursts $s_p$")
     style.longitude_axis(profiles, (120, 180, 240))
@@ -88,7 +88,9 @@ def structure(model: xr.Dataset, episode: xr.Dataset) -> Figure:
 @styled
 def projection(episode: xr.Dataset, truncation: xr.Dataset) -> Figure:
     """The full solution beside its two-mode projection."""
-    credit = f"{SIMULATED} Over {truncation.years:,} years, the two T_E correlate at "
+    credit = (
+        f"{SIMULATED} Over {truncation.years:,} years, the two eastern SST series correlate at "
+    )
     figure = new_figure(11, 6, f"{credit}{truncation.correlation:.2f}.")
     left, right = figure.subfigures(1, 2, width_ratios=(1, 1.35))
     axes = left.subplots(1, 3, sharey=True)

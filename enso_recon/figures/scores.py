@@ -141,8 +141,9 @@ def _with_symbols(label: str) -> str:
 def scorecard(card: xr.Dataset, indices: xr.Dataset) -> Figure:
     """For each statistic, every model's range and the observed value."""
     credit = (
-        f"{style.data_credit(indices, 't_e', 'h_w')} Bars: {RANGE[0]}-{RANGE[1]}% of model segments as "
-        "long as the record. Vertical line: observed. A cross marks a miss; * marks a fitted statistic."
+        f"{style.data_credit(indices, 't_e', 'h_w')} Bars: {RANGE[0]}-{RANGE[1]}% of model "
+        "segments as long as the record. Vertical line: observed. The model's mean is a dot for a "
+        "hit and a cross for a miss; * marks a fitted statistic."
     )
     columns, models = 5, card.model.values
     rows = -(-card.sizes["statistic"] // columns)

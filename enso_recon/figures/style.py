@@ -168,7 +168,7 @@ def hovmoller(ax: Axes, field: xr.DataArray, time: np.ndarray, limit: float | No
 def colour_bar(image: Any, axes: Axes | list[Axes], label: str = "", aspect: float = 12) -> None:
     """A slim bar under one or several panels."""
     ticks = MaxNLocator(3, symmetric=True, prune=None)
-    image.figure.colorbar(
+    bar = image.figure.colorbar(
         image,
         ax=axes,
         location="bottom",
@@ -178,3 +178,4 @@ def colour_bar(image: Any, axes: Axes | list[Axes], label: str = "", aspect: flo
         aspect=aspect,
         pad=0.01,
     )
+    bar.ax.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:g}".replace("-", "−")))

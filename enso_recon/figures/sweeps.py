@@ -4,11 +4,12 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullLocator
+from matplotlib.ticker import MaxNLocator, NullLocator
 
 from enso_recon.figures import style
 from enso_recon.figures.style import BLUE, INK, new_figure, styled, titled
 
+_MOST_LABELLED_CELLS = 36
 _SHOWN = {
     "period_years": "Period (years)",
     "decay_years": "Decay time (years)",
@@ -22,8 +23,9 @@ def sweep(points: xr.Dataset, indices: xr.Dataset) -> Figure:
     """Period, decay, phase and the scorecard's hits at each point."""
     groups = [group for group in ("grid", "resolution") if (points.group == group).any()]
     credit = (
-        f"{style.data_credit(indices, 't_e', 'h_w')} Recharge oscillator, {points.years:,} years a point, "
-        f"{points.sizes.get('statistic', 0)} statistics. A cross marks a point that gives no damped oscillator."
+        f"{style.data_credit(indices, 't_e', 'h_w')} Recharge oscillator, {points.years:,} years "
+        f"a point, {points.sizes.get('statistic', 0)} statistics. A cross marks a point that gives "
+        "no damped oscillator."
     )
     figure = new_figure(11.5, 0.4 + 2.9 * len(groups), credit)
     rows = figure.subplots(len(groups), len(_SHOWN), squeeze=False)
@@ -46,6 +48,7 @@ def sweep(points: xr.Dataset, indices: xr.Dataset) -> Figure:
 def _dots(ax: Axes, points: xr.Dataset, name: str, varied: list[str]) -> None:
     """Against one parameter; with more than two, the others show as the spread of the dots."""
     points = points.sortby(varied[0])
+    ax.yaxis.set_major_locator(MaxNLocator(6, integer=name == "hits", steps=[1, 2, 5, 10]))
     x, failed = points[varied[0]].values, points[name].isnull().values
     ax.plot(x, points[name], "o-" if len(varied) == 1 else "o", color=BLUE, markersize=4)
     ax.plot(
@@ -62,4 +65,10 @@ def _table(ax: Axes, points: xr.Dataset, name: str, varied: list[str]) -> None:
         places = np.arange(grid.sizes[parameter])[:: 1 + grid.sizes[parameter] // 7]
         axis.set_ticks(places, [f"{value:g}" for value in grid[parameter].values[places]])
     ax.set_ylabel(varied[1].removeprefix("set_"))
-    ax.figure.colorbar(image, ax=ax)
+    if grid.size > _MOST_LABELLED_CELLS:
+        ax.figure.colorbar(image, ax=ax)
+        return
+    for row, column in zip(*np.nonzero(grid.notnull().values), strict=True):
+        value = float(grid[row, column])
+        colour = INK if image.norm(value) > 0.5 else "white"
+        ax.text(column, row, f"{value:.3g}", color=colour, ha="center", va="center", size=8)

@@ -43,8 +43,12 @@ def meridional_basis(order: int, y: np.ndarray) -> np.ndarray:
     return hermval(y, np.eye(order + 1)[order]) * np.exp(-(y**2) / 2) / norm
 
 
-def field_matrix(field: str, parameters: Parameters) -> np.ndarray:
-    """The matrix that turns the state into `field` on the equator, in model units."""
+def field_matrix(field: str, parameters: Parameters, y: float = 0.0) -> np.ndarray:
+    """The matrix that turns the state into `field` in model units, by default on the equator.
+
+    `y`, in the fluid's own deformation radii, applies to u, theta, U and H. On the equator theta
+    vanishes, since an atmosphere without friction can hold no zonal pressure gradient there.
+    """
     if field not in FIELDS:
         raise unknown_name("field", field, FIELDS)
     kelvin, rossby, sst = np.split(np.eye(3 * parameters.n_ocean), 3)
@@ -52,10 +56,11 @@ def field_matrix(field: str, parameters: Parameters) -> np.ndarray:
         return {"sst": sst, "kelvin": kelvin, "rossby": rossby}[field]
     if field in ("wind", "potential_temperature"):
         kelvin, rossby = (response @ sst for response in atmosphere_response(parameters))
-    first, third = (meridional_basis(order, np.array(0.0)) for order in (0, 2))
+    first, third = (meridional_basis(order, np.array(y)) for order in (0, 2))
     if field in ("wind", "current"):
         return (kelvin - rossby) * first + rossby * third / np.sqrt(2)
     height = (kelvin + rossby) * first + rossby * third / np.sqrt(2)
+    height[np.abs(height) < 1e-13] = 0  # Where the two waves cancel, leave no rounding error.
     return height if field == "thermocline" else -height
 
 

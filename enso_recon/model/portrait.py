@@ -7,7 +7,7 @@ import xarray as xr
 from scipy.signal import lfilter
 
 from enso_recon.model.delay import delayed_response
-from enso_recon.model.fields import FIELDS, meridional_basis, physical_fields
+from enso_recon.model.fields import FIELDS, field_matrix, meridional_basis, physical_fields
 from enso_recon.model.operator import burst_forcing, burst_profile, feedback_profile
 from enso_recon.model.oscillators import (
     DelayedOscillator,
@@ -21,7 +21,6 @@ from enso_recon.model.simulation import simulate
 
 # The ocean's deformation radius over the atmosphere's is the root of their wave speeds' ratio.
 _WAVE_SPEED_RATIO = 0.05
-_ATMOSPHERE_RADIUS_KM = 1500.0
 
 
 def _described(
@@ -31,7 +30,7 @@ def _described(
 
 
 def portrait(parameters: Parameters) -> xr.Dataset:
-    """Profiles, rates, spectrum, eigenvectors and one undamped cycle; coefficients as attributes."""
+    """Profiles, rates, spectrum, eigenvectors and the undamped cycle, with the coefficients."""
     p, recharge = parameters, recharge_oscillator(parameters)
     modes, orders = recharge.modes, (0, 2)
     y, west_sst = np.linspace(-4, 4, 801), np.linspace(-3, 3, 121)
@@ -45,8 +44,14 @@ def portrait(parameters: Parameters) -> xr.Dataset:
     undamped = simulate("deterministic", 40, parameters=p).isel(member=0, drop=True)
     left = np.stack([modes.left.real, modes.left.imag]).reshape(2, 3, -1)
 
+    warmth = field_matrix("potential_temperature", p, y=1.0) @ modes.right
+    warmth *= FIELDS["potential_temperature"].scale
+
     data = xr.Dataset(
         {
+            "off_equator_theta": _described(
+                ("part", "lon"), [warmth.real, warmth.imag], "theta at y = 1", "K"
+            ),
             "atmosphere_basis": _described(
                 ("order", "y"), [meridional_basis(n, y) for n in orders], "phi"
             ),
@@ -71,7 +76,7 @@ def portrait(parameters: Parameters) -> xr.Dataset:
         },
         coords={
             "order": _described("order", list(orders), "order of the meridional function"),
-            "y": _described("y", y * _ATMOSPHERE_RADIUS_KM, "distance from the equator", "km"),
+            "y": _described("y", y, "distance north, in the atmosphere's deformation radii"),
             "west_sst": _described("west_sst", west_sst, "T_W", "degC"),
             "switch": ["activation", "calming"],
             "component": ["kelvin", "rossby", "sst"],

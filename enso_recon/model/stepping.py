@@ -98,7 +98,7 @@ def modal_system(parameters: Parameters, *, leading_only: bool) -> ModalSystem:
 
 @lru_cache(maxsize=8)
 def step_tables(system: ModalSystem, interval: float, ticks: int) -> tuple[np.ndarray, ...]:
-    """For steps of 1 to `ticks` ticks: the modes' rotation, the push of a_p, the noise, its rank."""
+    """For steps of 1 to `ticks` ticks: the rotation, the push of a_p, the noise, its rank."""
     durations = interval * np.arange(1, ticks + 1) / ticks
     rotation = np.exp(durations[:, None] * system.eigenvalues)
     with threadpool_limits(1):

@@ -60,7 +60,9 @@ def _split(text: str, delimiter: str) -> Rows:
         rows = {number: line.split() for number, line in enumerate(lines, start=1)}
     else:
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-        rows = {reader.line_num: [cell.strip().lstrip("'") for cell in row] for row in reader}
+        rows = {}
+        for row in reader:
+            rows[reader.line_num] = [cell.strip().lstrip("'") for cell in row]
     return {number: row for number, row in rows.items() if any(row)}
 
 

@@ -30,7 +30,7 @@ def merge_in_time(parts: list[xr.DataArray], tolerance: float) -> xr.DataArray:
             where = "itself" if one == other else one
             raise InputError(
                 f"{other}: overlaps {where} on {unique[slot].astype('datetime64[D]')} and differs "
-                f"by {difference:.3g} {first.attrs.get('units', '')}. Keep one version of each date."
+                f"by {difference:.3g} {first.attrs.get('units', '')}. Keep one of the two."
             )
         merged[slot] = np.where(np.isnan(merged[slot]), values[repeat], merged[slot])
     coords = {dim: first[dim].variable for dim in first.dims[1:]} | {"time": unique}

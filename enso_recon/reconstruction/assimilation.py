@@ -206,8 +206,8 @@ def assimilate(
     """Every field by (time, lon) with its `_error`, from any of three anomaly sections.
 
     Gaps are bridged, and unobserved fields follow from the model. The errors hold where the model
-    does, and are too narrow for the real thermocline. With `smooth=False`, each month's estimate uses no later
-    observation, though the filter's few settings are still fitted to the whole record.
+    does, and are too narrow for the real thermocline. With `smooth=False`, each month's estimate
+    uses no later observation, though the filter's few settings are fitted to the whole record.
     """
     observed = observe({"sst": sst, "thermocline": thermocline, "wind": wind}, parameters)
     fitted = fit_filter(observed)

@@ -1,0 +1,285 @@
+"""A loopback stand-in for PSL's servers and the CORe bucket, with a planted signal and faults.
+
+It has the providers' paths, query parameters, grids and attributes. Outside 5S-5N, a whole file's
+cells are left unwritten, which keeps it small.
+"""
+
+import datetime
+import re
+import tempfile
+import threading
+import time
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+from typing import NamedTuple
+from urllib.parse import parse_qsl, urlsplit
+
+import netCDF4
+import numpy as np
+
+MISSING = np.float32(-9.96921e36)
+DEPTHS = [*range(5, 226, 10), 238, 262, 303, 366, 459, 584, 747, 949, 1193, 1479, 1807, 2174]
+DEPTHS += [2579, 3016, 3483, 3972, 4478]
+PRESSURES = [1000, 925, 850, 700, 600, 500, 400, 300, 250, 200, 150, 100, 70, 50, 30, 20, 10]
+SUBSET_PARAMETERS = {"var", "north", "south", "west", "east", "horizStride", "time_start"}
+SUBSET_PARAMETERS |= {"time_end", "timeStride", "time", "temporal", "vertCoord", "accept"}
+
+
+def signal(days):
+    """The planted ENSO, in degC at its eastern Pacific centre."""
+    years = np.asarray(days, "datetime64[D]").astype(float) / 365.25
+    return np.sin(2 * np.pi * years / 1.5) + 0.5 * np.sin(2 * np.pi * years / 0.75 + 1)
+
+
+def sst(days, lon):
+    season = np.cos(2 * np.pi * np.asarray(days, "datetime64[D]").astype(float) / 365.25)
+    warmth = np.exp(-(((lon - 240) / 45) ** 2))
+    return 29 - 4 * warmth + np.outer(signal(days) + season, warmth)
+
+
+def thermocline(days, lon):
+    return 170 - 0.6 * (lon % 280 - 120) + 12 * np.outer(signal(days), np.tanh((lon - 200) / 20))
+
+
+def wind(days, lon):
+    return (
+        -6
+        + np.cos(np.radians(lon))
+        + 3 * np.outer(signal(days), np.exp(-(((lon - 180) / 35) ** 2)))
+    )
+
+
+class Product(NamedTuple):
+    variable: str
+    units: str
+    lat: np.ndarray
+    lon: np.ndarray
+    levels: list
+    time_unit: str
+
+
+OISST = Product(
+    "sst", "degC", np.arange(-89.875, 90, 0.25), np.arange(0.125, 360, 0.25), [], "days"
+)
+GODAS = Product("pottmp", "K", np.linspace(-74.5, 64.499, 418), np.arange(0.5, 360), DEPTHS, "days")
+R1 = Product("uwnd", "m/s", np.arange(90, -91, -2.5), np.arange(0, 360, 2.5), PRESSURES, "hours")
+FILES = {
+    r"noaa\.oisst\.v2\.highres/sst\.day\.mean\.(\d{4})\.nc": (OISST, "D"),
+    r"noaa\.oisst\.v2\.highres/sst\.mon\.mean\.nc": (OISST, "M"),
+    r"godas/pottmp\.(\d{4})\.nc": (GODAS, "M"),
+    r"ncep\.reanalysis/Dailies/pressure/uwnd\.(\d{4})\.nc": (R1, "D"),
+    r"ncep\.reanalysis/Monthlies/pressure/uwnd\.mon\.mean\.nc": (R1, "M"),
+}
+
+
+class Refusal(Exception):
+    pass
+
+
+class StandIn:
+    """Set `faults` to a list for the next requests, or `always` to a fault by route."""
+
+    def __init__(self):
+        self.first_day = np.datetime64("2020-01-01")
+        self.last_day = np.datetime64("2026-08-31")
+        self.reanalysis_end = np.datetime64("2026-03-17")
+        self.missing_days, self.revised = [], {}
+        self.faults, self.always, self.requests = [], {}, []
+        self.lock = threading.Lock()
+
+    def __enter__(self):
+        self.http = ThreadingHTTPServer(("127.0.0.1", 0), _Handler)
+        self.http.stand_in = self
+        self.url = f"http://127.0.0.1:{self.http.server_port}"
+        threading.Thread(target=self.http.serve_forever, args=(0.02,), daemon=True).start()
+        return self
+
+    def __exit__(self, *_):
+        self.http.shutdown()
+        self.http.server_close()
+
+    def steps(self, product, unit, year):
+        last = min(self.last_day, self.reanalysis_end) if product is R1 else self.last_day
+        # Reanalysis 1 is given a last, partial month; the others publish whole months only.
+        stop = (last + 1).astype(f"M8[{unit}]") + (
+            product is R1 and unit == "M" and last < self.last_day
+        )
+        steps = np.arange(self.first_day.astype(f"M8[{unit}]"), stop).astype("M8[D]")
+        steps = steps[~np.isin(steps, np.array(self.missing_days, "M8[D]"))]
+        return steps[steps.astype("M8[Y]") == np.datetime64(year)] if year else steps
+
+    def netcdf(self, path, query, fault):
+        matches = ((re.fullmatch(p, path), served) for p, served in FILES.items())
+        match, (product, unit) = next((m for m in matches if m[0]), (None, (None, None)))
+        steps = self.steps(product, unit, match[1] if match.groups() else None) if match else []
+        if not len(steps):
+            raise Refusal(404)
+        lat, lon, levels = product.lat, product.lon, product.levels
+        if query is not None:
+            steps, lat, lon, levels = self._subset(product, query, steps)
+        if fault == "single":
+            steps = steps[-1:]
+        if fault == "coarse":
+            lon = lon[::2]
+        with tempfile.TemporaryDirectory() as folder:
+            file = Path(folder) / "reply.nc"
+            classic = fault == "cut-classic" or (query or {}).get("accept") in ("netcdf", "netcdf3")
+            with netCDF4.Dataset(
+                file, "w", format="NETCDF3_CLASSIC" if classic else "NETCDF4"
+            ) as out:
+                out.history = f"request {len(self.requests)}"
+                variable = _define(out, product, steps, lat, lon, levels, query is not None)
+                variable.units = "furlongs" if fault == "units" else product.units
+                self._fill(variable, product, unit, steps, lat, lon, levels, fault)
+            return file.read_bytes()
+
+    def _subset(self, product, query, steps):
+        if query.keys() - SUBSET_PARAMETERS or query.get("var") != product.variable:
+            raise Refusal(400)
+        if "time_start" in query:
+            start, end = (
+                np.datetime64(query[k].removesuffix("Z")) for k in ("time_start", "time_end")
+            )
+            steps = steps[(steps >= start) & (steps <= end)]
+        else:
+            steps = steps[-1:]
+        levels = [n for n in product.levels if n == float(query.get("vertCoord", n))]
+        if not steps.size or (product.levels and not levels):
+            raise Refusal(400)
+        if product is OISST and steps.size > 62:
+            raise Refusal(502)
+        spacing = product.lon[1] - product.lon[0]  # The box comes back a cell too large.
+        lat, lon = product.lat, product.lon
+        lat = lat[(lat >= float(query["south"])) & (lat <= float(query["north"]) + spacing)]
+        lon = lon[(lon >= float(query["west"])) & (lon <= float(query["east"]) + spacing)]
+        return steps, lat, lon, levels
+
+    def _fill(self, variable, product, unit, steps, lat, lon, levels, fault):
+        rows = np.flatnonzero(np.abs(lat) < 7.6)
+        for position, day in enumerate(steps):
+            if fault == "half-written" and position >= len(steps) / 2:
+                break
+            middle = [day + (14 if unit == "M" else 0)]
+            if product is OISST:
+                values = sst(middle, lon)
+            elif product is GODAS:
+                below = np.array(levels)[:, None] - thermocline(middle, lon)
+                values = (293.15 - 9 * np.tanh(below / 80))[:, None]
+            else:
+                values = (wind(middle, lon) + (850 - np.array(levels)[:, None]) / 50)[:, None]
+            values = values + self.revised.get(str(day)[:4], 0) + 300 * (fault == "hot")
+            values = np.repeat(values, rows.size, axis=-2) * (fault != "zeros")
+            if product is not R1 and fault != "zeros":
+                values[..., : rows.size // 3, (lon > 132) & (lon < 138)] = MISSING
+            variable[position, ..., rows[0] : rows[-1] + 1, :] = values
+
+    def grib(self, month, fault):
+        """The index and the records of a CORe file."""
+        import eccodes
+
+        if not self.first_day <= month <= (self.last_day + 1).astype("M8[M]") - 1:
+            raise Refusal(404)
+        index, content, date = [], b"", month.astype("M8[D]").astype(datetime.date)
+        for name, number, level in (("UGRD", 2, 700), ("UGRD", 2, 850), ("VGRD", 3, 850)):
+            message = eccodes.codes_grib_new_from_samples("regular_gg_pl_grib2")
+            edge = next(iter(eccodes.codes_get_gaussian_latitudes(128)))
+            keys = {"N": 128, "Ni": 512, "Nj": 256, "iDirectionIncrementInDegrees": 0.703125}
+            keys |= {"latitudeOfFirstGridPointInDegrees": edge, "bitsPerValue": 16}
+            keys |= {"latitudeOfLastGridPointInDegrees": -edge, "level": level}
+            keys |= {"longitudeOfLastGridPointInDegrees": 359.296875, "parameterCategory": 2}
+            keys |= {"parameterNumber": number, "dataDate": int(f"{date:%Y%m%d}")}
+            for key, value in keys.items():
+                eccodes.codes_set(message, key, value)
+            row = wind([month.astype("M8[D]") + 14], np.arange(512) * 0.703125)[0]
+            row = row + (1 if (name, level) == ("UGRD", 850) else 20)
+            eccodes.codes_set_values(message, np.tile(row, 256))
+            timing = f"248@3 hour ave(anl),missing={int(fault == 'incomplete')}"
+            index.append(
+                f"{len(index) + 1}:{len(content)}:d={date:%Y%m%d}00:{name}:{level} mb:{timing}:"
+            )
+            content += eccodes.codes_get_message(message)
+            eccodes.codes_release(message)
+        return "\n".join(index).encode(), content
+
+
+def _define(out, product, steps, lat, lon, levels, is_subset):
+    elapsed = (steps - np.datetime64("1800-01-01")).astype(float)
+    per_day = 24 if product.time_unit == "hours" else 1
+    axes = {"time": (elapsed * per_day, f"{product.time_unit} since 1800-01-01 00:00:0.0")}
+    if levels:
+        axes["level"] = (levels, "m" if product is GODAS else "millibar")
+    axes |= {"lat": (lat, "degrees_north"), "lon": (lon, "degrees_east")}
+    for name, (values, units) in axes.items():
+        out.createDimension(name, len(values))
+        axis = out.createVariable(name, "f8" if name == "time" else "f4", (name,))
+        axis[:], axis.units = values, units
+    if levels:
+        out["level"].positive = "down"
+    chunks = (1, *[1] * bool(levels), min(len(lat), 64), len(lon))
+    variable = out.createVariable(
+        product.variable,
+        "f4",
+        tuple(axes),
+        zlib=not is_subset,
+        complevel=1,
+        chunksizes=None if is_subset else chunks,
+        fill_value=np.nan if is_subset else None,
+    )
+    variable.missing_value = MISSING
+    variable.set_auto_mask(False)
+    return variable
+
+
+class _Handler(BaseHTTPRequestHandler):
+    def log_message(self, *_):
+        pass
+
+    def do_GET(self):
+        stand_in, url = self.server.stand_in, urlsplit(self.path)
+        route = "subset" if url.path.startswith("/thredds/ncss/grid/Datasets/") else "whole"
+        with stand_in.lock:
+            stand_in.requests.append(self.path)
+            fault = stand_in.faults.pop(0) if stand_in.faults else stand_in.always.get(route)
+            try:
+                status, body, headers = self._reply(stand_in, url, route, fault)
+            except Refusal as refusal:
+                status, body, headers = refusal.args[0], b"refused", {}
+        self.send_response(status)
+        if fault not in ("cut", "cut-classic"):
+            headers["Content-Length"] = len(body)
+        for name, value in headers.items():
+            self.send_header(name, str(value))
+        self.end_headers()
+        if fault in ("cut", "cut-classic", "short", "stall"):
+            body = body[: 9 * len(body) // 10]
+        try:
+            self.wfile.write(body)
+        except ConnectionError:
+            return
+        if fault == "stall":
+            time.sleep(3)
+
+    def _reply(self, stand_in, url, route, fault):
+        if self.headers["User-Agent"].startswith("python-requests"):
+            raise Refusal(403)
+        if isinstance(fault, int):
+            raise Refusal(fault)
+        if isinstance(fault, tuple):
+            return fault[0], b"slow down", {"Retry-After": fault[1]}
+        if fault in ("html", "empty"):
+            return 200, b"<html><body>Maintenance</body></html>" * (fault == "html"), {}
+        core = r"/noaa-nws-ncep-core/grib/month/pgb/(\d{4})/pgb\.\1(\d\d)\.(idx|grb)"
+        if match := re.fullmatch(core, url.path):
+            index, records = stand_in.grib(np.datetime64(f"{match[1]}-{match[2]}"), fault)
+            body = index if match[3] == "idx" else records
+        elif route == "subset" or url.path.startswith("/Datasets/"):
+            query = dict(parse_qsl(url.query)) if route == "subset" else None
+            body = stand_in.netcdf(url.path.partition("/Datasets/")[2], query, fault)
+        else:
+            raise Refusal(404)
+        if fault == "mid-rewrite":
+            body = body[:64] + bytes(len(body) - 64)
+        if self.headers["Range"] and fault != "no-ranges":
+            start, end = self.headers["Range"].removeprefix("bytes=").split("-")
+            return 206, body[int(start) : int(end or len(body)) + 1], {}
+        return 200, body, {}

@@ -1,0 +1,286 @@
+import datetime
+import os
+import socket
+import threading
+
+import numpy as np
+import pytest
+import stand_in
+import xarray as xr
+from support import snapshot
+
+from enso_recon.configuration import resolve
+from enso_recon.errors import DownloadError
+from enso_recon.observations.providers import transfer
+from enso_recon.observations.providers.cache import Cache
+from enso_recon.observations.providers.fetch import Fetcher
+from enso_recon.observations.providers.manifest import describe_change, stall_warning
+from enso_recon.observations.providers.probe import probe
+from enso_recon.observations.providers.sources import Source
+from enso_recon.observations.providers.transfer import Client
+
+CONFIG = resolve({})
+BAD_REPLIES = ["html", "empty", "short", "cut", "cut-classic", "mid-rewrite", "half-written"]
+BAD_REPLIES += ["zeros", "single", "units", "hot", "coarse", 502, 503]
+
+
+@pytest.fixture
+def fetcher(server, tmp_path):
+    def make(
+        name="reanalysis1-monthly", today="2026-09-10", refresh=False, all_history=False, **client
+    ):
+        now = datetime.datetime.fromisoformat(today).replace(tzinfo=datetime.UTC)
+        cache = Cache(tmp_path / client.pop("folder", "cache"), Source.from_config(CONFIG, name))
+        client = Client(
+            **{"mirror": server.url, "retries": 1, "backoff": 0, "timeout": 20} | client
+        )
+        return Fetcher(cache, client, now.isoformat() if refresh else "", all_history, now)
+
+    return make
+
+
+@pytest.fixture
+def waits(monkeypatch):
+    slept, sleep = [], transfer.time.sleep
+
+    def record(seconds):
+        if threading.current_thread() is not threading.main_thread():
+            sleep(seconds)
+        elif seconds:
+            slept.append(seconds)
+
+    monkeypatch.setattr(transfer.time, "sleep", record)
+    return slept
+
+
+@pytest.mark.parametrize(
+    ("name", "planted", "requests", "tolerance"),
+    [
+        ("oisst-monthly", stand_in.sst, 1, 1e-4),
+        ("oisst-daily", stand_in.sst, 12, 1e-4),
+        ("godas", stand_in.thermocline, 1, 0.1),
+        ("reanalysis1-monthly", stand_in.wind, 1, 1e-4),
+        ("reanalysis1-daily", stand_in.wind, 1, 1e-4),
+        ("core-monthly", lambda days, lon: stand_in.wind(days, lon) + 1, 24, 1e-3),
+    ],
+)
+def test_each_source_gives_the_planted_section(fetcher, server, name, planted, requests, tolerance):
+    fetching = fetcher(name)
+    entry, daily = fetching.ensure(2024), "daily" in name
+    section = fetching.cache.section(range(2024, 2025))
+    days = section.time.values.astype("M8[D]") + (0 if daily else 14)
+    np.testing.assert_allclose(section, planted(days, section.lon.values), atol=tolerance)
+    assert (entry.steps, entry.last_date) == (366 if daily else 12, "2024-12-31")
+    assert len(server.requests) == requests
+    assert entry.url.startswith(server.url)
+
+
+@pytest.mark.parametrize("name", ["oisst-monthly", "godas", "reanalysis1-monthly"])
+def test_whole_files_give_the_same_section_and_are_not_kept(fetcher, server, name):
+    server.first_day = np.datetime64("2025-01-01")
+    by_subset, by_whole = fetcher(name), fetcher(name, folder="other")
+    by_subset.ensure(2025)
+    server.always["subset"] = 502
+    assert "/thredds/" not in by_whole.ensure(2025).url
+    xr.testing.assert_allclose(
+        by_whole.cache.read(2025)[1], by_subset.cache.read(2025)[1], rtol=1e-5
+    )
+    assert max(path.stat().st_size for path in by_whole.cache.folder.rglob("*")) < 100_000
+
+
+def test_a_file_of_all_years_is_downloaded_once_and_kept_readable_on_request(fetcher, server):
+    server.always["subset"] = 404
+    umask = os.umask(0o027)
+    try:
+        fetching = fetcher(keep_whole_files=True)
+        for year in (2023, 2024, 2025):
+            fetching.ensure(year)
+    finally:
+        os.umask(umask)
+    assert len(server.requests) == 2
+    files = [fetching.cache.folder / name for name in ("2024.nc", "whole/uwnd.mon.mean.nc")]
+    assert [path.stat().st_mode & 0o777 for path in files] == [0o640, 0o640]
+
+
+@pytest.mark.parametrize("fault", BAD_REPLIES)
+@pytest.mark.parametrize("name", ["oisst-monthly", "reanalysis1-daily"])
+def test_a_bad_reply_never_enters_the_cache_and_a_retry_recovers(
+    fetcher, server, tmp_path, name, fault
+):
+    server.always = {"subset": fault, "whole": 500}
+    with pytest.raises(DownloadError, match="2025"):
+        fetcher(name, retries=0).ensure(2025)
+    assert not snapshot(tmp_path)
+    server.always, server.faults = {}, [fault]
+    assert fetcher(name).ensure(2025).last_date == "2025-12-31"
+
+
+@pytest.mark.parametrize("fault", BAD_REPLIES)
+def test_a_bad_whole_file_leaves_the_cached_year_as_it_was(fetcher, server, tmp_path, fault):
+    server.first_day = np.datetime64("2025-01-01")
+    fetcher().ensure(2025)
+    before = snapshot(tmp_path)
+    server.always = {"subset": fault, "whole": fault}
+    with pytest.raises(DownloadError):
+        fetcher(today="2026-09-11", refresh=True, all_history=True, retries=0).ensure(2025)
+    assert snapshot(tmp_path) == before
+
+
+def test_a_stall_times_out_and_is_retried(fetcher, server):
+    server.faults = ["stall"]
+    assert fetcher(timeout=1.5).ensure(2024).steps == 12
+    assert len(server.requests) == 2
+
+
+def test_back_off_doubles_and_retry_after_is_honoured(fetcher, server, waits):
+    server.faults = [502, 503, (429, "30"), 504]
+    fetcher(retries=4, backoff=2).ensure(2024)
+    assert waits == [2, 4, 30, 16]
+
+
+def test_a_long_retry_after_ends_the_attempt_without_asking_for_the_whole_file(
+    fetcher, server, waits
+):
+    server.faults = [(429, "Fri, 01 Jan 2100 00:00:00 GMT")]
+    with pytest.raises(DownloadError, match="429"):
+        fetcher().ensure(2024)
+    assert (waits, len(server.requests)) == ([], 1)
+
+
+def test_a_404_is_not_retried(fetcher, server):
+    with pytest.raises(DownloadError, match=r"404.*sources\.godas"):
+        fetcher("godas", retries=5).ensure(1990)
+    assert len(server.requests) == 2
+
+
+def test_a_proxy_from_the_environment_is_used(fetcher, server, monkeypatch):
+    monkeypatch.setenv("no_proxy", "")
+    monkeypatch.setenv("NO_PROXY", "")
+    monkeypatch.setenv("http_proxy", server.url)
+    fetcher().ensure(2024)
+    assert server.requests[0].startswith(server.url)  # Only a proxy is sent the whole URL.
+
+
+def test_no_server_gives_one_message_with_the_host_and_the_sample(fetcher, waits):
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        host = f"127.0.0.1:{unused.getsockname()[1]}"
+        with pytest.raises(DownloadError, match=f"cannot reach {host}.*sample"):
+            fetcher(mirror=f"http://{host}", retries=9, backoff=2).ensure(2024)
+    assert waits == [2, 2]
+
+
+@pytest.mark.parametrize(
+    ("name", "fault"),
+    [
+        ("godas", None),
+        ("godas", "empty"),
+        ("oisst-daily", None),
+        ("oisst-monthly", None),
+        ("core-monthly", None),
+    ],
+)
+def test_a_new_year_that_does_not_exist_yet_is_normal(fetcher, server, name, fault):
+    server.last_day, server.always = np.datetime64("2025-12-31"), {"subset": fault, "whole": fault}
+    fetching = fetcher(name, today="2026-01-03")
+    assert fetching.ensure(2026).steps == 0
+    assert fetching.cache.is_open(2026)
+
+
+def test_an_outage_in_a_new_year_is_still_a_failure(fetcher, server):
+    server.always = {"subset": 503, "whole": 503}
+    with pytest.raises(DownloadError, match="503"):
+        fetcher("godas", today="2026-01-03").ensure(2026)
+
+
+def test_last_year_stays_open_until_its_preliminary_days_are_final(fetcher, server):
+    server.last_day = np.datetime64("2026-01-03")
+    fetcher("oisst-daily", today="2026-01-05").ensure(2025)
+    server.requests.clear()
+    fetcher("oisst-daily", today="2026-01-25", refresh=True).ensure(2025)
+    assert ["time_start=2025-12-01" in request for request in server.requests] == [True]
+    fetcher("oisst-daily", today="2026-02-25", refresh=True).ensure(2025)
+    assert len(server.requests) == 1
+
+
+def test_a_refresh_asks_only_for_open_months_and_equals_a_fresh_fetch(fetcher, server):
+    server.last_day = np.datetime64("2026-03-08")
+    before = fetcher("oisst-daily", today="2026-03-10").ensure(2026)
+    server.last_day, server.requests = np.datetime64("2026-03-31"), []
+    later = fetcher("oisst-daily", today="2026-04-01", refresh=True)
+    after = later.ensure(2026)
+    assert [request.split("time_start=")[1][:7] for request in server.requests] == [
+        "2026-02",
+        "2026-03",
+        "2026-04",
+    ]
+    assert (
+        after.checksum
+        == fetcher("oisst-daily", today="2026-04-01", folder="fresh").ensure(2026).checksum
+    )
+    assert "gained 23 days; last date 2026-03-31" in describe_change(
+        later.source, [before], [after]
+    )
+
+
+def test_rewritten_history_is_found_only_when_all_of_it_is_checked(fetcher, server):
+    before = fetcher("godas").ensure(2022)
+    same = fetcher("godas", today="2026-10-01", refresh=True, all_history=True).ensure(2022)
+    assert (same.checksum, same.downloaded) == (before.checksum, before.downloaded)
+    server.revised["2022"] = 0.5
+    assert fetcher("godas", today="2026-11-01", refresh=True).ensure(2022) == same
+    checking = fetcher("godas", today="2026-11-01", refresh=True, all_history=True)
+    assert "revised 2022" in describe_change(checking.source, [before], [checking.ensure(2022)])
+
+
+def test_missing_days_are_counted_and_reported(fetcher, server):
+    server.missing_days = ["2024-03-18", "2024-03-19", "2024-07-01"]
+    fetching = fetcher("reanalysis1-daily")
+    entry = fetching.ensure(2024)
+    assert "3 missing days" in describe_change(fetching.source, [], [entry])
+    assert "3 days are missing" in fetching.cache.section(range(2024, 2025)).notes
+
+
+def test_reanalysis_1_is_known_to_have_ended_and_its_part_month_is_dropped(fetcher):
+    fetching = fetcher()
+    entry = fetching.ensure(2026)
+    assert entry.last_date == "2026-02-28"
+    assert fetcher("reanalysis1-daily").ensure(2026).steps == 76
+    assert not fetching.cache.is_open(2026)
+    assert fetching.source.years(None, 2031)[-1] == 2026
+    assert stall_warning(fetching.source, [entry], datetime.date(2027, 1, 1)) is None
+    assert "ended on 2026-03-17" in fetching.cache.section(range(2026, 2027)).notes
+
+
+def test_a_source_that_stops_is_flagged_and_can_be_refreshed_for_years(fetcher, server):
+    server.last_day = np.datetime64("2026-05-31")
+    entry = fetcher("godas", today="2026-07-01").ensure(2026)
+    later = fetcher("godas", today="2029-06-01", refresh=True)
+    assert stall_warning(later.source, [entry], datetime.date(2026, 7, 1)) is None
+    assert "stopped advancing" in stall_warning(
+        later.source, [later.ensure(2026)], later.now.date()
+    )
+
+
+def test_a_damaged_piece_is_fetched_again(fetcher):
+    fetching = fetcher()
+    good = fetching.ensure(2024)
+    (fetching.cache.folder / "2024.nc").write_bytes(b"damaged")
+    assert fetching.ensure(2024).checksum == good.checksum
+
+
+def test_core_needs_byte_ranges_and_whole_months(fetcher, server):
+    server.faults = [None, None, "incomplete"]
+    assert fetcher("core-monthly").ensure(2026).last_date == "2026-01-31"
+    server.always["whole"] = "no-ranges"
+    with pytest.raises(DownloadError, match="byte range"):
+        fetcher("core-monthly").ensure(2024)
+
+
+@pytest.mark.parametrize("name", CONFIG["sources"])
+def test_the_probe_asks_once_and_says_what_is_wrong(fetcher, server, name):
+    server.first_day, fetching = np.datetime64("1982-01-01"), fetcher(name)
+    assert probe(fetching.source, fetching.client) is None
+    server.faults = [404]
+    assert "404" in probe(fetching.source, fetching.client)
+    assert len(server.requests) == 2
