@@ -7,6 +7,7 @@ import xarray as xr
 from support import months
 
 import enso_recon as er
+from enso_recon.forecast.calibration import standardise
 from enso_recon.forecast.hindcasts import crps
 from enso_recon.forecast.oscillator import derived_oscillator, thermocline_quantity
 from enso_recon.model.parameters import PAPER
@@ -38,7 +39,7 @@ def test_calibration_recovers_known_parameters_within_its_stated_errors(known):
         # The fit is in standard deviations of the sample, so the truth is put in those too.
         ratio = scales / scales[:, None]
         noise = known.log_noise * [1, 1, 1, scales[0]] - np.outer(np.log(scales), [1, 0, 0, 0])
-        truth = np.hstack([*(known.linear * ratio), known.memory * ratio, known.nonlinear, noise])
+        truth = np.hstack([*(known.linear * ratio), known.memory * ratio, known.extra, noise])
         np.testing.assert_allclose(summary.estimate, truth, atol=0.07)
         scores.append((summary.estimate - truth) / summary.standard_error)
     assert np.std(scores) == pytest.approx(1, abs=0.2)
@@ -66,7 +67,7 @@ def test_matching_brings_the_statistics_closer_and_marks_them(sample_indices):
         .mean("statistic")
     )
     assert distance.sel(model="matched") < 0.6 * distance.sel(model="plain")
-    assert card.fitted.sum("statistic").values.tolist() == [0, 8]
+    assert card.fitted.sum("statistic").values.tolist() == [0, 9]
 
 
 def test_crps_of_a_gaussian_ensemble_is_analytic():
@@ -113,9 +114,9 @@ def test_lead_n_verifies_n_months_after_the_start(sample_indices):
 def test_hindcasts_of_a_known_process_reach_its_own_skill(known):
     record = record_of(known, 260, 3)
     skill = er.hindcast(record, "t_e", ["h_w"], train=(1001, 1200), test=(1201, 1260))
-    states = record.to_dataarray().values.T[2399:, None]
-    ideal = known.advance(states[1:], states[:-1], np.arange(720) % 12, 6)[-1, :-6, 0, 0]
-    best = np.sqrt(np.mean((ideal - states[7:, 0, 0]) ** 2))
+    starts = standardise(record, np.ones(2)).starts(np.arange(2400, 3114))
+    ideal = known.advance(starts, np.zeros((6, 1, 2)))[-1, :, 0, 0]
+    best = np.sqrt(np.mean((ideal - record.t_e.values[2406:]) ** 2))
     assert skill.rmse.sel(model="calibrated", lead=6) == pytest.approx(best, rel=0.03)
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
+from scipy.signal import lfilter
 
 from enso_recon.errors import InputError, ModelError, ShortRecordError
 from enso_recon.folds import year_blocks
@@ -18,7 +19,7 @@ from enso_recon.forecast.oscillator import (
     derived_oscillator,
     harmonics,
     matrix_root,
-    nonlinear_terms,
+    extra_terms, Start, SLOW_MONTHS, EXTRA_TERMS,
     thermocline_quantity,
 )
 from enso_recon.model.parameters import PAPER, Parameters
@@ -29,7 +30,7 @@ from enso_recon.observations.times import months_of, span_label, years_of
 LEAST_YEARS = 10
 MOST_INDICES = 30
 _VALIDATED_LEADS = 12
-_FREE = 0.3
+_FREE, _SLOW_FREEDOM = 0.3, 0.05
 
 
 class Freedom(NamedTuple):
@@ -52,6 +53,15 @@ class Record(NamedTuple):
         """Last month's states; where one is unknown, no change is assumed."""
         before = np.vstack([self.states[:1], self.states[:-1]])
         return np.where(np.isnan(before), self.states, before)
+
+    @property
+    def slow(self) -> np.ndarray:
+        """The exponential mean of the first index up to each month; a gap counts as normal."""
+        return lfilter([1], [SLOW_MONTHS, 1 - SLOW_MONTHS], np.nan_to_num(self.states[:, 0]))
+
+    def starts(self, rows: np.ndarray) -> Start:
+        """What is known in each of these months."""
+        return Start(self.states[rows], self.previous[rows], self.slow[rows], months_of(self.times[rows]))
 
     @property
     def complete(self) -> np.ndarray:
@@ -95,7 +105,7 @@ class Calibration:
         """
         names = self.oscillator.names
         terms = [f"{name} {harmonic}" for harmonic in HARMONICS for name in names]
-        terms += [f"{name} change" for name in names] + ["constant", "T^2", "T H"]
+        terms += [f"{name} change" for name in names] + list(EXTRA_TERMS)
         terms += [f"log noise {term}" for term in NOISE_TERMS]
         covariances = (self.drift_covariance, self.noise_covariance)
         tables = {
@@ -153,7 +163,7 @@ def calibrate(
 ) -> Calibration:
     """Fit the seasonal oscillator to anomaly indices.
 
-    The fit maximises the likelihood of each month given the last two, with a Gaussian prior around
+    The fit maximises the likelihood of each month given its past, with a Gaussian prior around
     the derived oscillator. The prior's widths are those that best forecast held-out blocks of
     these same years, 1 to 12 months ahead.
     """
@@ -193,10 +203,9 @@ class _Regression:
 
     def __init__(self, record: Record, derived: SeasonalOscillator) -> None:
         self.record, self.derived = record, derived
-        states, self.months = record.states, months_of(record.times)
-        seasons = harmonics(self.months)
+        states, seasons = record.states, harmonics(months_of(record.times))
         seasonal = (seasons[:, :, None] * states[:, None, :]).reshape(len(states), -1)
-        self.terms = np.hstack([seasonal, states - record.previous, nonlinear_terms(states)])
+        self.terms = np.hstack([seasonal, states - record.previous, extra_terms(states, record.slow)])
         warmth = np.clip(states[:, 0], -SATURATION, SATURATION)
         self.noise_terms = np.column_stack([seasons[:, :3], warmth])
         self.departures = np.roll(states, -1, axis=0) - self.terms @ derived.drift.T
@@ -214,8 +223,9 @@ class _Regression:
         )
         memory = np.where(own, freedom.memory, min(freedom.memory, freedom.coupling))
         quadratic = np.where(core, freedom.nonlinear, 1e-4)
-        nonlinear = np.column_stack([np.full(size, _FREE), quadratic, quadratic])
-        return np.hstack([mean, seasonal, seasonal, seasonal / 2, seasonal / 2, memory, nonlinear])
+        slow = np.where(core, _SLOW_FREEDOM, 1e-4)
+        extra = np.column_stack([np.full(size, _FREE), quadratic, quadratic, slow])
+        return np.hstack([mean, seasonal, seasonal, seasonal / 2, seasonal / 2, memory, extra])
 
     def solve(
         self, freedom: Freedom, rows: np.ndarray, noise: np.ndarray
@@ -237,12 +247,8 @@ class _Regression:
             oscillator = self.solve(freedom, rows, self.departures[rows].std(axis=0))[0]
             starts = block & record.complete
             held_out = Record(np.where(block[:, None], record.states, np.nan), record.times)
-            path = oscillator.advance(
-                record.states[starts, None],
-                held_out.previous[starts, None],
-                self.months[starts],
-                _VALIDATED_LEADS,
-            )
+            calm = np.zeros((_VALIDATED_LEADS, 1, len(oscillator.names)))
+            path = oscillator.advance(record.starts(starts), calm)
             error += np.nansum((path[..., 0, 0] - held_out.ahead(_VALIDATED_LEADS)[:, starts]) ** 2)
         return error
 

@@ -51,8 +51,9 @@ def hindcast(
     names, training = list(map(str, chosen)), within(chosen, train)
     calibration = calibrate(training, names[0], names[1:], parameters=parameters)
     scales = calibration.oscillator.scales
-    record = standardise(within(chosen, test), scales)
-    starts = np.flatnonzero(record.complete)
+    last_tested = within(chosen, test).time[-1]
+    record = standardise(chosen.sel(time=slice(None, last_tested)), scales)
+    starts = np.flatnonzero(record.complete & (years_of(record.times) >= test[0]))
     if starts.size < 2 * LEADS:
         raise ShortRecordError(
             f"{indices.attrs.get('source', 'the indices')}: the test years have {starts.size} "
@@ -109,12 +110,7 @@ def ensemble(
 ) -> np.ndarray:
     """Standardised paths by (lead, start, member, index). Members are mirrored pairs of noise."""
     half = np.random.default_rng(seed).standard_normal((LEADS, members // 2, len(oscillator.names)))
-    state, previous = (
-        np.repeat(values[starts, None], 2 * (members // 2), axis=1)
-        for values in (record.states, record.previous)
-    )
-    months = months_of(record.times[starts])
-    return oscillator.advance(state, previous, months, LEADS, np.hstack([half, -half]))
+    return oscillator.advance(record.starts(starts), np.hstack([half, -half]))
 
 
 def split_years(

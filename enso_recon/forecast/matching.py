@@ -17,8 +17,8 @@ from enso_recon.forecast.oscillator import SeasonalOscillator
 from enso_recon.observations.times import months_of
 
 MATCHED = ("amplitude", "skewness", "acf_6", "acf_12", "acf_24", "seasonality")
-MATCHED_WITH_H_W = ("h_w_amplitude", "h_w_correlation")
-_SEGMENTS, _SEGMENT_YEARS, _ITERATIONS = 48, 40, 4
+MATCHED_WITH_H_W = ("h_w_amplitude", "h_w_correlation", "phase")
+_SEGMENTS, _SEGMENT_YEARS, _ITERATIONS = 96, 40, 6
 # A statistic's miss is measured in this share of its sampling spread.
 _TOLERANCE = 0.25
 _PROBE = 0.3
@@ -71,17 +71,18 @@ def _statistics(indices: xr.Dataset, months: np.ndarray) -> np.ndarray:
     values += [acf[..., 6], acf[..., 12], acf[..., 24], stats.seasonality(sst, months)]
     for depth in others[:1]:
         values += [np.nanstd(depth, axis=-1), stats.lagged_correlation(depth, sst, 0)[..., 0]]
+        values += [stats.phase_lead(depth, sst)]
     return np.stack(values, axis=-1)
 
 
 def _uncertain_directions(calibration: Calibration) -> np.ndarray:
     """Columns that each move the free coefficients by one standard error.
 
-    The free ones are the annual-mean, memory, quadratic and noise terms of T and H.
+    The free ones are the mean, annual, memory, extra and noise terms of T and H.
     """
     size = len(calibration.oscillator.names)
     core = np.arange(size) < 2
-    free = np.r_[core, np.zeros(4 * size, bool), core, False, True, True, [True] * 4]
+    free = np.r_[np.tile(core, 3), np.zeros(2 * size, bool), core, False, True, True, True, [True] * 4]
     blocks = []
     for equation in range(size):
         covariance = block_diag(

@@ -2,13 +2,15 @@
 
 With x the indices in standard deviations, T the first and H the second of them,
 
-    x' = A(month) x + B (x - last month's x) + q . (1, T^2, T H) + s(month, T) noise
+    x' = A(month) x + B (x - last month's x) + q . (1, T^2, T H, slow T) + s(month, T) noise
 
-where A has a mean and two annual harmonics, and log s is linear in one harmonic and in T.
+where A has a mean and two annual harmonics, and log s is linear in one harmonic and in T. Slow T
+is an exponential mean of its past, which stands for the delayed feedback.
 """
 
 import re
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -24,10 +26,13 @@ from enso_recon.model.simulation import model_time
 from enso_recon.regions import EAST, REGIONS, WEST
 
 HARMONICS = ("mean", "cos", "sin", "cos2", "sin2")
+EXTRA_TERMS = ("constant", "T^2", "T H", "slow T")
+SLOW_MONTHS = 18
 NOISE_TERMS = ("mean", "cos", "sin", "state")
 # Nonlinear terms level off here, in standard deviations, so that no run can blow up.
 SATURATION = 3.0
 _SPIN_UP_YEARS = 20
+_NEGLIGIBLE = 1e-3
 
 
 def harmonics(months: np.ndarray) -> np.ndarray:
@@ -37,46 +42,49 @@ def harmonics(months: np.ndarray) -> np.ndarray:
     return np.stack([np.ones_like(angle), *waves], axis=-1)
 
 
-def nonlinear_terms(state: np.ndarray) -> np.ndarray:
-    """(1, T^2, T H) along the last axis; H is zero when there is only T."""
-    limited = np.clip(state[..., :2], -SATURATION, SATURATION)
-    sst = limited[..., 0]
-    return np.stack([np.ones_like(sst), sst**2, sst * limited[..., 1:].sum(axis=-1)], axis=-1)
+def extra_terms(state: np.ndarray, slow: np.ndarray) -> np.ndarray:
+    """(1, T^2, T H, slow T) for states by (month, index); H is zero when there is only T."""
+    limited = np.clip(state[:, :2], -SATURATION, SATURATION)
+    sst = limited[:, 0]
+    return np.column_stack([np.ones_like(sst), sst**2, sst * limited[:, 1:].sum(axis=1), slow])
+
+
+class Start(NamedTuple):
+    """What forecasts set out from, by start: x, last month's x, slow T and the calendar month."""
+
+    state: np.ndarray
+    previous: np.ndarray
+    slow: np.ndarray
+    month: np.ndarray
 
 
 @compiled
 def _advance(
     linear: np.ndarray,
     memory: np.ndarray,
-    nonlinear: np.ndarray,
+    extra: np.ndarray,
     seasonal_noise: np.ndarray,
     noise_slope: np.ndarray,
-    state: np.ndarray,
-    previous: np.ndarray,
     draws: np.ndarray,
-    months: np.ndarray,
+    starts: Start,
     path: np.ndarray,
 ) -> None:
-    steps, starts, members, size = path.shape
-    for step in range(steps):
-        for start in range(starts):
-            month = (months[start] + step) % 12
-            for member in range(members):
-                sst = min(max(state[start, member, 0], -SATURATION), SATURATION)
-                depth = (
-                    min(max(state[start, member, 1], -SATURATION), SATURATION) if size > 1 else 0
-                )
+    steps, count, members, size = path.shape
+    for start in range(count):
+        for member in range(members):
+            state, previous, slow = starts.state[start], starts.previous[start], starts.slow[start]
+            for step in range(steps):
+                month, new = (starts.month[start] + step) % 12, path[step, start, member]
+                sst = min(max(state[0], -SATURATION), SATURATION)
+                depth = min(max(state[1], -SATURATION), SATURATION) if size > 1 else 0.0
                 for i in range(size):
-                    value = nonlinear[i, 0] + sst * (
-                        nonlinear[i, 1] * sst + nonlinear[i, 2] * depth
-                    )
+                    value = extra[i, 0] + sst * (extra[i, 1] * sst + extra[i, 2] * depth)
                     for j in range(size):
-                        now = state[start, member, j]
-                        value += linear[month, i, j] * now
-                        value += memory[i, j] * (now - previous[start, member, j])
+                        value += linear[month, i, j] * state[j]
+                        value += memory[i, j] * (state[j] - previous[j])
                     noise_size = seasonal_noise[month, i] * np.exp(noise_slope[i] * sst)
-                    path[step, start, member, i] = value + noise_size * draws[step, member, i]
-        state, previous = path[step], state
+                    new[i] = value + extra[i, 3] * slow + noise_size * draws[step, member, i]
+                state, previous, slow = new, state, slow + (new[0] - slow) / SLOW_MONTHS
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +95,7 @@ class SeasonalOscillator:
         names: The indices, in order. `scales` holds their standard deviations.
         linear: A, by (harmonic, equation, index).
         memory: B, by (equation, index).
-        nonlinear: q, by (equation, term).
+        extra: q, by (equation, term).
         log_noise: The terms of log s, by (equation, term).
         noise_root: A square root of the noise's correlation matrix.
     """
@@ -96,54 +104,53 @@ class SeasonalOscillator:
     scales: np.ndarray
     linear: np.ndarray
     memory: np.ndarray
-    nonlinear: np.ndarray
+    extra: np.ndarray
     log_noise: np.ndarray
     noise_root: np.ndarray
 
     @property
     def drift(self) -> np.ndarray:
         """A, B and q side by side, by (equation, term)."""
-        return np.hstack([*self.linear, self.memory, self.nonlinear])
+        return np.hstack([*self.linear, self.memory, self.extra])
 
     def with_drift(self, drift: np.ndarray) -> "SeasonalOscillator":
         """The same oscillator with other coefficients, laid out as `drift` is."""
-        *linear, memory = np.split(drift[:, :-3], len(HARMONICS) + 1, axis=1)
-        return replace(self, linear=np.stack(linear), memory=memory, nonlinear=drift[:, -3:])
+        rest, extra = np.split(drift, [-len(EXTRA_TERMS)], axis=1)
+        *linear, memory = np.split(rest, len(HARMONICS) + 1, axis=1)
+        return replace(self, linear=np.stack(linear), memory=memory, extra=extra)
 
-    def advance(
-        self,
-        state: np.ndarray,
-        previous: np.ndarray,
-        months: np.ndarray,
-        steps: int,
-        noise: np.ndarray | None = None,
-    ) -> np.ndarray:
-        """The next `steps` standardised states, by (step, start, member, index).
+    def advance(self, starts: Start, noise: np.ndarray) -> np.ndarray:
+        """Standardised states by (step, start, member, index).
 
-        `state` and `previous` are by (start, member, index), and `months` by start. `noise` holds
-        standard normal draws by (step, member, index); without it, the path is deterministic.
+        `noise` holds standard normal draws by (step, member, index); zeros give the path without.
         """
-        seasons = harmonics(np.arange(12))
-        linear = np.einsum("mh,hij->mij", seasons, self.linear)
-        seasonal_noise = seasons[:, :3] @ self.log_noise[:, :3].T
-        draws = np.zeros((steps, *state.shape[1:])) if noise is None else noise @ self.noise_root.T
-        path = np.empty((steps, *state.shape))
-        terms = (linear, self.memory, self.nonlinear, np.exp(seasonal_noise), self.log_noise[:, 3])
-        arrays = (*terms, state, previous, draws)
-        _advance(*(np.array(array, dtype=float, order="C") for array in arrays), months, path)
+        seasonal_noise = np.exp(harmonics(np.arange(12))[:, :3] @ self.log_noise[:, :3].T)
+        terms = (self._by_month, self.memory, self.extra, seasonal_noise, self.log_noise[:, 3])
+        path = np.empty((len(noise), len(starts.month), *noise.shape[1:]))
+        starts = Start(*map(np.ascontiguousarray, starts))
+        _advance(*map(np.ascontiguousarray, terms), noise @ self.noise_root.T, starts, path)
         return path
+
+    @property
+    def _by_month(self) -> np.ndarray:
+        return np.einsum("mh,hij->mij", harmonics(np.arange(12)), self.linear)
 
     def floquet_exponent(self) -> complex:
         """The least damped mode of the linear part, as growth + i frequency per year.
 
-        Frequencies are known only up to half a cycle a year, which is far above ENSO's.
+        Frequencies are known only up to half a cycle a year, which is far above ENSO's. A mode
+        that only decays is passed over for one that oscillates, if there is one.
         """
         size = len(self.names)
-        year = np.eye(2 * size)
-        for linear in np.einsum("mh,hij->mij", harmonics(np.arange(12)), self.linear):
-            year = np.block([[linear + self.memory, -self.memory], [np.eye(size, 2 * size)]]) @ year
+        year = np.eye(2 * size + 1)
+        for linear in self._by_month:
+            state = np.hstack([linear + self.memory, -self.memory, self.extra[:, 3:]])
+            slow = state[0] / SLOW_MONTHS + np.eye(2 * size + 1)[-1] * (1 - 1 / SLOW_MONTHS)
+            year = np.vstack([state, np.eye(size, 2 * size + 1), slow]) @ year
         multipliers = np.linalg.eigvals(year).astype(complex)
-        exponent = np.log(multipliers[np.abs(multipliers).argmax()])
+        sizes = np.abs(multipliers)
+        oscillating = (multipliers.imag != 0) & (sizes > _NEGLIGIBLE)
+        exponent = np.log(multipliers[np.argmax(sizes + (oscillating | (sizes >= 1)))])
         return complex(exponent.real, abs(exponent.imag))
 
     def simulate(self, years: int, *, members: int = 1, seed: int = 0) -> xr.Dataset:
@@ -151,8 +158,8 @@ class SeasonalOscillator:
         steps, size = 12 * (_SPIN_UP_YEARS + years), len(self.names)
         streams = np.random.default_rng(seed).spawn(members)
         noise = np.stack([stream.standard_normal((steps, size)) for stream in streams], axis=1)
-        rest = np.zeros((1, members, size))
-        path = self.advance(rest, rest, np.array([11]), steps, noise)[12 * _SPIN_UP_YEARS :, 0]
+        rest = Start(np.zeros((1, size)), np.zeros((1, size)), np.zeros(1), np.array([11]))
+        path = self.advance(rest, noise)[12 * _SPIN_UP_YEARS :, 0]
         return xr.Dataset(
             {
                 name: (("member", "time"), scale * path[..., position].T)
@@ -203,7 +210,7 @@ def derived_oscillator(
     log_noise = np.outer(np.log(noise_size), np.eye(len(NOISE_TERMS))[0])
     root = matrix_root(noise / np.outer(noise_size, noise_size))
     return SeasonalOscillator(
-        names, scales, linear, np.zeros((size, size)), np.zeros((size, 3)), log_noise, root
+        names, scales, linear, np.zeros((size, size)), np.zeros((size, 4)), log_noise, root
     )
 
 

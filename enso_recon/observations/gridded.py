@@ -48,7 +48,8 @@ class GriddedField:
         time = require_axis(dataset, field, "time")
         bounds = time.attrs.get("bounds") or time.encoding.get("bounds") or f"{time.name}_bnds"
         self.times = decode_times(time, dataset.get(bounds))
-        self.calendar = str(time.attrs.get("calendar", "standard")).lower()
+        decoded = getattr(np.ravel(time.values)[0], "calendar", "standard")
+        self.calendar = str(time.attrs.get("calendar", decoded)).lower()
         row, column = self._find_grid(dataset, field)
 
         self._depths: np.ndarray | None = None
