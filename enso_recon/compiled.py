@@ -9,7 +9,11 @@ from typing import Any
 import numba
 
 # Reordering sums lets loops use vector instructions; NaN and infinity keep their meaning.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc"}}
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"contract", "reassoc"},
+}
 
 
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:

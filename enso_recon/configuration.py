@@ -69,6 +69,11 @@ def resolve(changes: Mapping[str, Any]) -> Config:
     return config
 
 
+def chosen_dataset(config: Config) -> dict[str, Any]:
+    """The entry of `datasets` that `observations` names, less the fields that are set to null."""
+    return {k: v for k, v in config["datasets"][config["observations"]].items() if v is not None}
+
+
 def dataset_files(entry: Mapping[str, Any]) -> list[str]:
     """The files of a field or series that is not downloaded."""
     files = [SAMPLE / entry["bundled"]] if "bundled" in entry else expand(entry.get("files", []))
@@ -101,11 +106,9 @@ def _coerce(value: Any, schema: Any, root: Config, path: tuple[str, ...]) -> Any
         value = [value]
     if isinstance(value, Mapping):
         known, other = schema.get("properties", {}), schema.get("additionalProperties")
-        in_dataset = len(path) == 2 and path[0] == "datasets"
         return {
             str(key): _coerce(item, known.get(key, other), root, (*path, str(key)))
             for key, item in value.items()
-            if not (in_dataset and item is None)
         }
     if isinstance(value, list):
         return [_coerce(item, schema.get("items"), root, path) for item in value]
@@ -160,7 +163,7 @@ def _check_meaning(config: Config) -> None:
     name = config["observations"]
     if name not in config["datasets"]:
         raise unknown_name("observations", name, config["datasets"])
-    dataset = config["datasets"][name]
+    dataset = chosen_dataset(config)
     if not dataset.keys() & {"sst", "tables", "indices"}:
         raise InputError(f"datasets.{name}: has no SST. Give `sst`, `tables` or `indices`.")
     entries = {kind: dataset[kind] for kind in FIELD_KINDS if kind in dataset}

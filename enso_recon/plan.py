@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from enso_recon.configuration import FIELD_KINDS, Config, dataset_files
+from enso_recon.configuration import FIELD_KINDS, Config, chosen_dataset, dataset_files
 from enso_recon.errors import InputError
 from enso_recon.observations.paths import expand
 from enso_recon.observations.providers.sources import Source
@@ -28,7 +28,7 @@ class Plan:
     @property
     def dataset(self) -> dict[str, Any]:
         """Their entry in `datasets`."""
-        return self.config["datasets"][self.name]
+        return chosen_dataset(self.config)
 
     @property
     def kinds(self) -> list[str]:

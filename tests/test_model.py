@@ -7,10 +7,10 @@ from scipy.signal import lfilter, lsim
 
 import enso_recon as er
 from enso_recon.model.delay import delayed_response
+from enso_recon.model.delay_forms import printed_delayed_oscillator, two_mode_response
 from enso_recon.model.fields import FIELDS, field_matrix, meridional_basis, quantity_row
 from enso_recon.model.operator import atmosphere_response, coupled_operator
 from enso_recon.model.parameters import PAPER
-from enso_recon.model.portrait import printed_delayed_oscillator, two_mode_response
 
 
 @pytest.mark.parametrize(

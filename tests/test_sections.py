@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import netCDF4
 import numpy as np
 import pytest
@@ -99,6 +102,22 @@ def test_anomalies_are_recognised_and_not_shifted_as_kelvin(units):
     found = er.section(field, "sst")
     assert found.is_anomaly
     np.testing.assert_allclose(found, er.section(sst_field(), "sst") - 26, atol=1e-9)
+
+
+def test_unpacking_in_several_processes_gives_the_same_section(tmp_path):
+    path = written(sst_field(), tmp_path / "a.nc", encoding={"sst": {"zlib": True}})
+    script = f"""
+import os
+import enso_recon as er
+from enso_recon import parallel
+from enso_recon.observations import gridded, sections
+gridded._MANY_VALUES, sections._BLOCK_VALUES, parallel.usable_cores = 1, 1000, lambda: 3
+os.register_at_fork(after_in_parent=lambda: print("forked", flush=True))
+er.save(er.section({str(path)!r}, "sst"), {str(tmp_path / "b.nc")!r})
+"""
+    forks = subprocess.check_output([sys.executable, "-c", script]).count(b"forked")
+    assert forks == (3 if sys.platform == "linux" else 0)
+    xr.testing.assert_equal(er.load(tmp_path / "b.nc").sst, er.section(path, "sst"))
 
 
 def test_inferred_units_are_announced(caplog):

@@ -40,7 +40,7 @@ def sweep(
             result = result.assign({name: numbers[name] for name in SWEPT_COEFFICIENTS})
             result = result.assign(hits=float(card.inside.sum()), status="ok")
         results.append(
-            result.assign(group=group, **{f"set_{k}": float(v) for k, v in changes.items()})
+            result.assign({f"set_{k}": float(v) for k, v in changes.items()}).assign(group=group)
         )
     return join_points([result.expand_dims("point") for result in results]).assign_attrs(
         title="A sweep of the recharge oscillator's parameters",

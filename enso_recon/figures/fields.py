@@ -1,6 +1,7 @@
 """Observed fields: the map of the regions, the paper's Figure 6, and the routes with memory."""
 
 from pathlib import Path
+from typing import Any
 
 import cartopy.crs as ccrs
 import cmocean
@@ -8,6 +9,7 @@ import numpy as np
 import shapely
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
@@ -32,7 +34,7 @@ def regions(sst_map: xr.Dataset) -> Figure:
     limit = style.colour_limit(sst)
     colours = {"cmap": style.DIVERGING, "vmin": -limit, "vmax": limit}
     if "anomaly" not in sst.long_name:
-        colours = {"cmap": cmocean.tools.crop_by_percent(cmocean.cm.amp, 55, which="max")}
+        colours = {"cmap": ListedColormap(cmocean.cm.amp(np.linspace(0, 0.45, 128)))}
     # Everything is given in the map's own coordinates, which spares cartopy a reprojection.
     x, y = (np.nan_to_num(axis) for axis in (sst.lon.values - _CENTRE, sst.lat.values))
     mesh = Axes.pcolormesh(ax, x, y, sst.values, shading="nearest", rasterized=True, **colours)
@@ -41,7 +43,12 @@ def regions(sst_map: xr.Dataset) -> Figure:
     for name, (colour, line) in _BOXES.items():
         region = REGIONS[name]
         corner, height = (region.west - _CENTRE, region.band[0]), region.band[1] - region.band[0]
-        look = {"edgecolor": colour, "linestyle": line, "linewidth": 1.8, "zorder": 4}
+        look: dict[str, Any] = {
+            "edgecolor": colour,
+            "linestyle": line,
+            "linewidth": 1.8,
+            "zorder": 4,
+        }
         ax.add_patch(Rectangle(corner, region.east - region.west, height, fill=False, **look))
         ax.plot([], [], line, color=colour, label=region.label)
     for name, label in (("t_w", "West: $T_W$, $H_W$, wind"), ("t_e", "East: $T_E$")):

@@ -21,7 +21,6 @@ from enso_recon.figures.style import (
     styled,
     titled,
 )
-from enso_recon.forecast.outlooks import CAVEAT, THRESHOLD
 from enso_recon.regions import index_label
 
 _LINES = {"calibrated": "-", "derived": "--", "persistence": "-.", "climatology": ":"}
@@ -45,7 +44,7 @@ def _years_credit(hindcasts: xr.Dataset) -> str:
 def outlook(future: xr.Dataset, hindcasts: xr.Dataset, indices: xr.Dataset) -> Figure:
     """The state at the end of the record, the plume, the probabilities and the hindcast skill."""
     scored = "skipped" not in hindcasts.attrs
-    credit = f"{CAVEAT} {style.data_credit(indices, future.target, 'h_w')}"
+    credit = f"{future.title} {style.data_credit(indices, future.target, 'h_w')}"
     figure = new_figure(11, 6.8, f"{credit} {_years_credit(hindcasts) if scored else ''}")
     panels = figure.subplot_mosaic("ab;dc", width_ratios=(1, 1.7))
     past = indices.sel(time=indices.time < future.time[0])
@@ -72,7 +71,7 @@ def outlook(future: xr.Dataset, hindcasts: xr.Dataset, indices: xr.Dataset) -> F
         )
     plume.plot(lead, paths[len(paths) // 2], color=GREEN, label="Median")
     plume.plot(np.arange(1 - history.size, 1), history, color=INK, label="Observed")
-    for level in (-THRESHOLD, THRESHOLD):
+    for level in (-future.threshold, future.threshold):
         plume.axhline(level, color=GREY, linestyle="--", linewidth=0.7)
     month = np.datetime64(future.start)
     ticks = np.arange(-18, lead[-1] + 1, 6)
@@ -95,7 +94,7 @@ def outlook(future: xr.Dataset, hindcasts: xr.Dataset, indices: xr.Dataset) -> F
         panels["d"].axis("off")
     titles = ["The state" + ("" if "h_w" in indices else ": no $H_W$ was given"), "Ensemble plume"]
     titles += [
-        f"Chance of a month beyond ±{THRESHOLD} °C",
+        f"Chance of a month beyond ±{future.threshold} °C",
         "Hindcast skill" + ("" if scored else ": not scored"),
     ]
     titled((panels[key] for key in "abcd"), titles)

@@ -40,7 +40,7 @@ def forcing(model: xr.Dataset) -> Figure:
 def eigenvalues(model: xr.Dataset) -> Figure:
     """The least damped eigenvalues, and the leading pair's cycle without its damping."""
     figure = new_figure(11, 4.6, SIMULATED)
-    left, right = figure.subfigures(1, 2, width_ratios=(1, 2.4))
+    left, right = style.split(figure, 1, 2, width_ratios=(1, 2.4))
     ax = left.subplots()
     slowest = model[["frequency", "growth"]].isel(mode=slice(24))
     ax.plot(slowest.frequency[2:], slowest.growth[2:], "o", color=GREY, markersize=4)

@@ -1,6 +1,7 @@
 """Simulations: the paper's Figures 1, 4 and 5, and the delayed oscillator."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import xarray as xr
 from matplotlib.axes import Axes
@@ -48,7 +49,7 @@ def _run_panels(axes: Sequence[Axes], run: xr.Dataset, scale_of: xr.Dataset, bar
     for ax in (bursts, indices):
         ax.axvline(0, color=GREY, linewidth=0.5)
         if bars:
-            place = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.06)}
+            place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.06)}
             ax.legend(ncols=2, handlelength=1, columnspacing=0.6, **place).set_in_layout(False)
 
 
@@ -59,7 +60,7 @@ _PANEL_WIDTHS = (*[1] * len(SHOWN_FIELDS), 0.35, 0.9, 1)
 def structure(model: xr.Dataset, episode: xr.Dataset) -> Figure:
     """The model's ingredients, and a stretch of one run."""
     figure = new_figure(11, 9, SIMULATED)
-    top, bottom = figure.subfigures(2, 1, height_ratios=(1, 2.7))
+    top, bottom = style.split(figure, 2, 1, height_ratios=(1, 2.7))
     atmosphere, ocean, profiles, rates = axes = top.subplots(1, 4)
     for ax, name, symbol in ((atmosphere, "atmosphere", r"\phi"), (ocean, "ocean", r"\psi")):
         for order, colour, line in ((0, BLUE, "-"), (2, RED, "--")):
@@ -92,7 +93,7 @@ def projection(episode: xr.Dataset, truncation: xr.Dataset) -> Figure:
         f"{SIMULATED} Over {truncation.years:,} years, the two eastern SST series correlate at "
     )
     figure = new_figure(11, 6, f"{credit}{truncation.correlation:.2f}.")
-    left, right = figure.subfigures(1, 2, width_ratios=(1, 1.35))
+    left, right = style.split(figure, 1, 2, width_ratios=(1, 1.35))
     axes = left.subplots(1, 3, sharey=True)
     for ax, field in zip(axes, (*episode.sst, episode.residual), strict=True):
         image = style.hovmoller(ax, field, episode.year.values, style.colour_limit(episode.sst[0]))

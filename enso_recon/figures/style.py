@@ -13,8 +13,7 @@ import matplotlib as mpl
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.image import AxesImage
+from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator
 
 from enso_recon.model.fields import FIELDS
@@ -46,7 +45,7 @@ MODEL_STYLES = {
 T_E, H_W = "$T_E$ (°C)", "$H_W$ (m)"
 SIMULATED = "Model output; no observations."
 
-_STYLE = {
+_STYLE: Any = {
     "font.size": 9,
     "axes.titlesize": 9.5,
     "axes.titlelocation": "left",
@@ -85,6 +84,14 @@ def new_figure(width: float, height: float, credit: str) -> Figure:
     lines = textwrap.fill(credit, int(17 * width))
     figure.supxlabel(lines, x=0.005, ha="left", fontsize=7.5, color="#555555", parse_math=False)
     return figure
+
+
+def split(
+    figure: Figure, rows: int, columns: int, **ratios: tuple[float, float]
+) -> list[SubFigure]:
+    """Parts of a figure that are each laid out on their own."""
+    grid = figure.add_gridspec(rows, columns, **ratios)
+    return [figure.add_subfigure(grid[n]) for n in range(rows * columns)]
 
 
 def save_figure(figure: Figure, paths: Iterable[str]) -> None:
@@ -155,9 +162,7 @@ def hovmoller(ax: Axes, field: xr.DataArray, time: np.ndarray, limit: float | No
         holes = np.flatnonzero(lower[1:] - upper[:-1] > 1e-6) + 1
         values = np.insert(values.astype(float), holes, np.nan, axis=axis)
         edges.append(np.insert(np.r_[lower, upper[-1]], holes, upper[holes - 1]))
-    image: AxesImage | Any = ax.pcolorfast(
-        *edges[::-1], values, cmap=DIVERGING, vmin=-limit, vmax=limit
-    )
+    image = ax.pcolorfast(*edges[::-1], values, cmap=DIVERGING, vmin=-limit, vmax=limit)
     ax.set_facecolor(DIVERGING.get_bad())
     ax.set_ylim(edges[0][0], edges[0][-1])
     ax.yaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 5, 10]))

@@ -70,5 +70,5 @@ def _table(ax: Axes, points: xr.Dataset, name: str, varied: list[str]) -> None:
         return
     for row, column in zip(*np.nonzero(grid.notnull().values), strict=True):
         value = float(grid[row, column])
-        colour = INK if image.norm(value) > 0.5 else "white"
+        colour = INK if value > np.mean(image.get_clim()) else "white"
         ax.text(column, row, f"{value:.3g}", color=colour, ha="center", va="center", size=8)

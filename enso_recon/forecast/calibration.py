@@ -6,20 +6,23 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
-from scipy.signal import lfilter
 
 from enso_recon.errors import InputError, ModelError, ShortRecordError
 from enso_recon.folds import year_blocks
 from enso_recon.forecast.oscillator import (
+    EXTRA_TERMS,
     HARMONICS,
     NOISE_TERMS,
     SATURATION,
+    SLOW_MONTHS,
     SeasonalOscillator,
+    Start,
     derived_oscillator,
+    extra_terms,
     harmonics,
     matrix_root,
-    extra_terms, Start, SLOW_MONTHS, EXTRA_TERMS,
     thermocline_quantity,
 )
 from enso_recon.model.parameters import PAPER, Parameters
@@ -57,11 +60,14 @@ class Record(NamedTuple):
     @property
     def slow(self) -> np.ndarray:
         """The exponential mean of the first index up to each month; a gap counts as normal."""
-        return lfilter([1], [SLOW_MONTHS, 1 - SLOW_MONTHS], np.nan_to_num(self.states[:, 0]))
+        from_rest = pd.Series(np.r_[0, np.nan_to_num(self.states[:, 0])])
+        return from_rest.ewm(alpha=1 / SLOW_MONTHS, adjust=False).mean().to_numpy()[1:]
 
     def starts(self, rows: np.ndarray) -> Start:
         """What is known in each of these months."""
-        return Start(self.states[rows], self.previous[rows], self.slow[rows], months_of(self.times[rows]))
+        return Start(
+            self.states[rows], self.previous[rows], self.slow[rows], months_of(self.times[rows])
+        )
 
     @property
     def complete(self) -> np.ndarray:
@@ -184,10 +190,10 @@ def calibrate(
     record, derived = standardise(chosen, scales), derived_oscillator(names, scales, parameters)
     regression = _Regression(record, derived)
     for freedom in sorted(_candidates(len(names)), key=regression.validation_error):
-        oscillator, *covariances = regression.fit(freedom)
+        oscillator, of_drift, of_noise = regression.fit(freedom)
         if oscillator.floquet_exponent().real < 0:
             return Calibration(
-                oscillator, derived, freedom, *covariances, span_label(shared.time.values)
+                oscillator, derived, freedom, of_drift, of_noise, span_label(shared.time.values)
             )
     raise ModelError(f"{source}: every fit to {', '.join(names)} is unstable. Remove the trend.")
 
@@ -205,7 +211,9 @@ class _Regression:
         self.record, self.derived = record, derived
         states, seasons = record.states, harmonics(months_of(record.times))
         seasonal = (seasons[:, :, None] * states[:, None, :]).reshape(len(states), -1)
-        self.terms = np.hstack([seasonal, states - record.previous, extra_terms(states, record.slow)])
+        self.terms = np.hstack(
+            [seasonal, states - record.previous, extra_terms(states, record.slow)]
+        )
         warmth = np.clip(states[:, 0], -SATURATION, SATURATION)
         self.noise_terms = np.column_stack([seasons[:, :3], warmth])
         self.departures = np.roll(states, -1, axis=0) - self.terms @ derived.drift.T

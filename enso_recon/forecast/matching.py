@@ -82,7 +82,9 @@ def _uncertain_directions(calibration: Calibration) -> np.ndarray:
     """
     size = len(calibration.oscillator.names)
     core = np.arange(size) < 2
-    free = np.r_[np.tile(core, 3), np.zeros(2 * size, bool), core, False, True, True, True, [True] * 4]
+    free = np.r_[
+        np.tile(core, 3), np.zeros(2 * size, bool), core, False, True, True, True, [True] * 4
+    ]
     blocks = []
     for equation in range(size):
         covariance = block_diag(

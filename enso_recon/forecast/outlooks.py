@@ -65,6 +65,7 @@ def outlook(
         attrs={
             "title": CAVEAT,
             "target": name,
+            "threshold": THRESHOLD,
             "start": str(month),
             "members": paths.shape[1],
             "seed": seed,

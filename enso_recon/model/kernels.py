@@ -63,9 +63,13 @@ def run_modes(
     readout: np.ndarray,
     spin_up: int,
     out: np.ndarray,
+    state_size: int | None,
 ) -> None:
-    """Fill `out[output, interval]` with interval means; its last row is the active share."""
-    ticks, size = push.shape
+    """Fill `out[output, interval]` with interval means; its last row is the active share.
+
+    A `state_size` of None means one mode. The size is then known when compiling, and loops unroll.
+    """
+    ticks, size = len(push), 4 if state_size is None else state_size
     modes = size // 2 - 1
     state, stepped, previous = np.zeros(size), np.zeros(size), np.zeros(size)
     active = False

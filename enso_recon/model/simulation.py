@@ -109,7 +109,7 @@ def simulate_fields(
         system, system.shapes, parameters, parameters.active_noise, per_year, ticks
     )
     out = np.empty((size + 2, years * per_year))
-    member(np.random.Generator(_stream(seed, 0)), out)
+    _run_members(member, out[None], seed, threads=1)
 
     modes = eigenmodes(parameters)
     full = out[:size].T
@@ -158,19 +158,16 @@ def _settings(model: str, parameters: Parameters, seed: int) -> dict[str, object
     }
 
 
-def _stream(seed: int, member: int) -> np.random.SFC64:
-    return np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(member,)))
-
-
 def _run_members(member: Member, out: np.ndarray, seed: int, threads: int) -> None:
-    # Seeding holds the interpreter's lock, so it is done before the threads can contend for it.
-    states = [_stream(seed, number).state for number in range(len(out))]
+    # Each member's stream starts at a point of its own in the generator's 256 bits of state.
+    starts = np.random.SeedSequence(seed).generate_state(4 * len(out), np.uint64).reshape(-1, 4)
 
     def run_share(first: int) -> None:
         # numba is slow to meet a new generator, so each thread keeps one and sets its state.
         random = np.random.Generator(np.random.SFC64(0))
+        blank = dict(random.bit_generator.state)
         for number in range(first, len(out), threads):
-            random.bit_generator.state = states[number]
+            random.bit_generator.state = blank | {"state": {"state": starts[number]}}
             member(random, out[number])
 
     with ThreadPoolExecutor(threads) as pool:
@@ -222,7 +219,10 @@ def _modal_member(
     burst_integral = FIELDS["wind"].scale * np.eye(west_sst.size)[-1]
     readout = np.vstack([system.integral_weights(loadings), burst_integral]) / interval
     spin_up = spin_up_years(parameters) * per_year
-    return lambda random, out: run_modes(random, bursts, *tables, west_sst, readout, spin_up, out)
+    many = west_sst.size if system.eigenvalues.size > 1 else None
+    return lambda random, out: run_modes(
+        random, bursts, *tables, west_sst, readout, spin_up, out, many
+    )
 
 
 def _delayed_member(parameters: Parameters, steps: int) -> Member:

@@ -16,6 +16,7 @@ from enso_recon.observations.variables import KINDS, choose_variable, words_on
 WIND_LEVEL_HPA = 850
 _DEEPEST_SURFACE_LEVEL = 10.0
 _DEEPEST_THERMOCLINE = 600.0
+_MANY_VALUES = 50_000_000
 
 
 class GriddedField:
@@ -69,14 +70,27 @@ class GriddedField:
             "expver", 1
         )
 
+    @property
+    def is_slow_to_unpack(self) -> bool:
+        """Whether decompression, rather than the disk, will take most of the time."""
+        return bool(self._field.encoding.get("zlib")) and self._field.size > _MANY_VALUES
+
     def read(self, time: slice, row: slice, column: slice) -> np.ndarray:
         """A (time, row, column) block, with NaN for land and missing values."""
+        return self.interpret(self.stored(time, row, column))
+
+    def stored(self, time: slice, row: slice, column: slice) -> np.ndarray:
+        """The numbers in the file, by (version, depth, time, row, column)."""
         window = {"time": time, "row": row, "column": column}
         stored = self._field.isel({self._dims[k]: v for k, v in window.items() if self._dims[k]})
         order = ["expver", *(dim or f"no {role}" for role, dim in self._dims.items())]
         stored = stored.compute()
         stored = stored.set_dims([*(dim for dim in order if dim not in stored.dims), *stored.dims])
-        versions = self.convert(np.ascontiguousarray(stored.transpose(*order).values))
+        return np.ascontiguousarray(stored.transpose(*order).values)
+
+    def interpret(self, stored: np.ndarray) -> np.ndarray:
+        """The block that stored numbers stand for."""
+        versions = self.convert(stored)
         block = versions[0]
         for later in versions[1:]:  # ERA5 splits final and recent data along `expver`.
             block = np.where(np.isnan(block), later, block)

@@ -98,7 +98,8 @@ def all_indices(
     assert equatorial is not None
     if absolute and equatorial.attrs["is_anomaly"]:
         raise InputError(f"{equatorial.source}: holds anomalies. Leave out --absolute.")
-    found, notes = xr.Dataset(attrs={"source": equatorial.source}), []
+    found = xr.Dataset(attrs={"source": equatorial.source})
+    notes: list[str] = []
     for section, band in zip(sections, (EQUATORIAL_BAND, REGIONS["nino12"].band), strict=False):
         if section is not None:
             section = section.assign_attrs(notes="\n".join(notes or notes_of(section)))

@@ -24,7 +24,7 @@ def index_series(
     tables: Sequence[str], named: Mapping[str, Mapping[str, Any]]
 ) -> dict[str, xr.DataArray]:
     """The known indices of whole `tables`, and then series by name: {files, column, label}."""
-    series = {}
+    series: dict[str, xr.DataArray] = {}
     for path in tables:
         table = read_indices(path)
         known = {
@@ -67,7 +67,8 @@ def assemble(
         sections: By kind, the equatorial section and perhaps that of the Niño 1+2 band.
     """
     period = _sst_years(sections, series, period)
-    fields, found, notes = {}, {}, []
+    found: dict[str, xr.DataArray] = {}
+    fields, notes = {}, []
     for kind, bands in sections.items():
         cut = [None if band is None else within(band, period) for band in bands]
         assert cut[0] is not None

@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,10 +20,11 @@ from enso_recon.observations.notes import add_notes
 from enso_recon.observations.paths import Files, describe_files, expand
 from enso_recon.observations.times import cadence
 from enso_recon.observations.weights import Band, BandWeights, band_weights
+from enso_recon.parallel import forked_map
 from enso_recon.regions import EQUATORIAL_BAND, LONGITUDE_ATTRS, UNITS
 
 MOST_SECTION_VALUES = 1_000_000_000
-_BLOCK_VALUES = 1_000_000
+_BLOCK_VALUES = 400_000
 _LONG_NAMES = {
     "sst": "sea surface temperature",
     "thermocline": "depth of the 20 degC isotherm",
@@ -69,7 +71,7 @@ def band_sections(
         source = describe_files(paths)
         for path in paths:
             with open_raw(path) as dataset:
-                by_file.append(_reduce(dataset, kind, bands, str(path), reading))
+                by_file.append(_reduce(dataset, kind, bands, str(path), reading, on_disk=True))
 
     notes = [note for sections in by_file for note in sections[0].attrs.pop("remarks")]
     merged = [
@@ -96,7 +98,12 @@ def gap_notes(record: xr.DataArray) -> list[str]:
 
 
 def _reduce(
-    dataset: xr.Dataset, kind: str, bands: list[Band], source: str, reading: dict[str, Any]
+    dataset: xr.Dataset,
+    kind: str,
+    bands: list[Band],
+    source: str,
+    reading: dict[str, Any],
+    on_disk: bool = False,
 ) -> list[Any]:
     field = GriddedField(dataset, kind, **reading)
     weights = _weights(field, bands, dataset[field.name].attrs)
@@ -108,10 +115,17 @@ def _reduce(
 
     means = {id(band): np.empty((field.times.size, band.lon.size)) for band in used}
     steps = max(1, _BLOCK_VALUES // per_step)
-    for start in range(0, field.times.size, steps):
-        block = field.read(slice(start, start + steps), rows, columns)
+    spans = [slice(start, start + steps) for start in range(0, field.times.size, steps)]
+    mapping: Callable[..., Iterator[np.ndarray]] = map
+    if on_disk and field.is_slow_to_unpack:
+        dataset.close()  # xarray opens it again, once in each process.
+        mapping = forked_map
+    for span, stored in zip(
+        spans, mapping(lambda span: field.stored(span, rows, columns), spans), strict=True
+    ):
+        block = field.interpret(stored)
         for band in used:
-            means[id(band)][start : start + steps] = band.average(block, rows.start, columns.start)
+            means[id(band)][span] = band.average(block, rows.start, columns.start)
     field.convert.require_variation()
     if np.isnan(means[id(used[0])]).all():
         raise InputError(
@@ -142,7 +156,7 @@ def _weights(
         meaning = "is taken as the 5S-5N mean" if averaged else "is not a 5S-5N mean"
         field.notes.append(f"has the single latitude {lat[0]:g}, which {meaning}.")
     coverage = float(attrs.get("band_coverage", averaged))
-    return [BandWeights(**vars(equatorial) | {"coverage": coverage}), *(None for _ in bands[1:])]
+    return [replace(equatorial, coverage=coverage), *(None for _ in bands[1:])]
 
 
 def _require_size(section_values: int, values_per_step: int) -> None:

@@ -1,6 +1,5 @@
 """Results as CSV."""
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -20,9 +19,9 @@ def _csv(table: pd.DataFrame, digits: str = "%.4f") -> str:
 def indices_csv(indices: xr.Dataset) -> str:
     """`time` as an ISO date, then one column for each index; a gap is an empty cell."""
     times = indices.time.values
-    unit = "m" if cadence(times) == "sub-daily" else "D"
+    stamps = times.astype("datetime64[m]" if cadence(times) == "sub-daily" else "datetime64[D]")
     columns = {str(name): series.values for name, series in indices.items()}
-    return _csv(pd.DataFrame({"time": np.datetime_as_string(times, unit), **columns}))
+    return _csv(pd.DataFrame({"time": stamps.astype(str), **columns}))
 
 
 def hindcast_csv(hindcasts: xr.Dataset) -> str:

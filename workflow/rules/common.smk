@@ -4,7 +4,7 @@ import os
 import sys
 from pathlib import Path
 
-from enso_recon import locks
+from enso_recon import __version__, locks
 from enso_recon.comparison.grid import sweep_batches
 from enso_recon.configuration import WORKFLOW_ROOT, resolve
 from enso_recon.figures.catalogue import FIGURES, FORMATS, figure_groups
@@ -66,6 +66,16 @@ def anomaly_sections():
 def verbatim(value):
     """Users' text, which Snakemake must not search for {wildcards}."""
     return lambda wildcards: value
+
+
+def declared(files):
+    """The user's files, but for those with braces, which Snakemake would take for wildcards."""
+    return [file for file in files if "{" not in file]
+
+
+def undeclared(files):
+    """What tells Snakemake, through `params`, that one of those has changed."""
+    return verbatim([(file, os.stat(file).st_mtime_ns) for file in files if "{" in file])
 
 
 def simulation_memory(years, copies):

@@ -6,6 +6,7 @@ rule model:
         **kept_results("model"),
     params:
         model=config["model"],
+        release=__version__,
     log:
         f"{LOGS}/model.log",
     conda:
@@ -23,6 +24,7 @@ rule simulate:
         **kept_results("truncation", "episode", "delayed_comparison"),
     params:
         model=config["model"],
+        release=__version__,
         simulation=SIMULATION,
     log:
         f"{LOGS}/simulate.log",

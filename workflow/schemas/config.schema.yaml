@@ -62,7 +62,7 @@ properties:
         thermocline: {$ref: "#/$defs/field"}
         wind: {$ref: "#/$defs/field"}
         tables: {$ref: "#/$defs/files"}
-        indices: {type: object, additionalProperties: {$ref: "#/$defs/series"}}
+        indices: {type: [object, "null"], additionalProperties: {$ref: "#/$defs/series"}}
   sources:
     type: object
     propertyNames: {$ref: "#/$defs/name"}
@@ -95,7 +95,7 @@ $defs:
   period: {type: [array, "null"], items: {type: integer}, minItems: 2, maxItems: 2}
   files: {type: array, minItems: 1, items: {type: string, minLength: 1}}
   field:
-    type: object
+    type: [object, "null"]
     additionalProperties: false
     properties:
       files: {$ref: "#/$defs/files"}

@@ -8,7 +8,7 @@ from enso_recon.storage import load, save, write_text
 with job(snakemake):
     inputs, params = snakemake.input, snakemake.params
     sections = {k: unpack_sections(load(path), k) for k, path in inputs.items() if k in UNITS}
-    series = index_series(inputs.tables, params.series)
+    series = index_series(params.tables, params.series)
     fields, indices = assemble(sections, series, params.period, params.base, params.detrend)
     for kind, field in fields.items():
         save(field, snakemake.output[kind])

@@ -4,6 +4,7 @@ import datetime
 import hashlib
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -130,5 +131,5 @@ class Cache:
         return joined
 
 
-def _plain(value: object) -> object:
+def _plain(value: object) -> Any:
     return value.item() if isinstance(value, np.generic) else value

@@ -105,7 +105,8 @@ class Fetcher:
             shutil.rmtree(folder, ignore_errors=True)
 
     def _fetch(self, year: int, scratch: Path) -> None:
-        source, errors = self.source, []
+        source = self.source
+        errors: list[DownloadError] = []
         routes = [self._by_window] if source.index_url or source.subset_url else []
         for route in routes + ([] if source.index_url else [self._from_whole_file]):
             if errors:

@@ -1,0 +1,1 @@
+"""Speed, memory and skill beside peers, measured in one run: `make bench`."""
