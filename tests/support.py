@@ -7,6 +7,8 @@ import sys
 import numpy as np
 import xarray as xr
 
+from enso_recon.configuration import WORKFLOW_ROOT
+
 
 def months(first, count):
     return (np.datetime64(first, "M") + np.arange(count)).astype("datetime64[s]")
@@ -52,6 +54,12 @@ def command(*arguments, cwd=None, ok=True):
     assert "Traceback" not in done.stderr, done.stderr
     assert (done.returncode == 0) == ok, done.stderr
     return done
+
+
+def snakemake(folder, *arguments):
+    call = [sys.executable, "-m", "snakemake", "-s", WORKFLOW_ROOT / "Snakefile", "--cores", "2"]
+    done = subprocess.run([*call, *arguments], cwd=folder, capture_output=True, text=True)
+    return done.returncode, done.stdout + done.stderr
 
 
 def config_file(folder, **settings):

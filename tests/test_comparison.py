@@ -90,6 +90,15 @@ def test_absent_months_are_gaps_not_neighbours(sample_indices):
     xr.testing.assert_allclose(dropped, blanked)
 
 
+def test_a_dated_run_without_members_is_cut_at_the_records_calendar_month(sample_indices):
+    run = er.calibrate(sample_indices).simulate(700)
+    dated = run.isel(member=0, drop=True).assign_coords(time=months("0001-01", 8400))
+    runs = {"whole": run, "from July": dated.isel(time=slice(6, None))}
+    seasonality = er.compare(sample_indices, runs)["mean"].sel(statistic="seasonality")
+    assert seasonality[0] > 1.4
+    assert seasonality[1] == pytest.approx(seasonality[0], rel=0.05)
+
+
 def test_too_short_a_run_is_refused(sample_indices):
     with pytest.raises(er.InputError, match=r"simulation\.years"):
         er.compare(sample_indices, {"recharge": er.simulate("recharge", 100)})

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import stand_in
 import xarray as xr
-from support import command, command_line, config_file, snapshot
+from support import command, command_line, config_file, snakemake, snapshot
 
 import enso_recon as er
 
@@ -95,10 +95,13 @@ def test_monthly_sources_from_nothing_through_failures_to_a_gained_month(server,
     assert not any("uwnd" in request for request in server.requests)
 
     assert f"last date {server.last_day}" in command("refresh", *here).stdout
-    command("run", *options, "--directory", tmp_path / "fresh")
-    fresh = tmp_path / "fresh/results/noaa"
+    settings = ["--configfile", options[3], "--config", "observations=noaa", f"mirror={server.url}"]
+    status, output = snakemake(tmp_path, "results/noaa/reconstruction.nc", *settings)
+    assert status == 0, output
+    fresh = tmp_path / "results/noaa"
+    assert (results / "report.html").read_text() != page
     assert table.read_text() == (fresh / "indices.csv").read_text()
-    for name in ("comparison.nc", "reconstruction.nc"):
+    for name in ("indices.nc", "reconstruction.nc"):
         xr.testing.assert_identical(er.load(results / name), er.load(fresh / name))
 
 

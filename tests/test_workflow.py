@@ -2,23 +2,15 @@
 
 import json
 import re
-import subprocess
-import sys
 
 import numpy as np
 import pandas as pd
 import pytest
-from support import command, config_file, snapshot
+from support import command, config_file, snakemake, snapshot
 
 import enso_recon as er
-from enso_recon.configuration import SAMPLE, WORKFLOW_ROOT
+from enso_recon.configuration import SAMPLE
 from enso_recon.figures.catalogue import FIGURES
-
-
-def snakemake(folder, *arguments):
-    call = [sys.executable, "-m", "snakemake", "-s", WORKFLOW_ROOT / "Snakefile", "--cores", "2"]
-    done = subprocess.run([*call, *arguments], cwd=folder, capture_output=True, text=True)
-    return done.returncode, done.stdout + done.stderr
 
 
 @pytest.fixture(scope="module")

@@ -51,7 +51,8 @@ def compare(observed: xr.Dataset, runs: Mapping[str, xr.Dataset]) -> xr.Dataset:
     """The scorecard, and the curves behind it, for observed `t_e` and (if present) `h_w`.
 
     Each run is cut into segments that have the record's length, calendar months and gaps, and
-    that lose their own climatology (and trend) as the record did.
+    that lose their own climatology (and trend) as the record did. A run may also be the
+    anomaly indices of a climate model, with dates and no members.
 
     Returns:
         `observed` by statistic; `mean`, `low`, `high` (5% and 95%), `percentile`, `inside` and
@@ -102,13 +103,20 @@ def _record(observed: xr.Dataset) -> xr.Dataset:
 def _segments(
     run: xr.Dataset, record: dict[str, np.ndarray], months: np.ndarray, detrend: bool
 ) -> dict[str, np.ndarray]:
+    if absent := [name for name in record if name not in run]:
+        raise InputError(f"a run has no {absent[0]}. Add it, or drop it from the observations.")
+    run, first_month = run[list(record)], 0  # Our own simulations start in January.
+    if run.time.dtype.kind in "MO":
+        run = monthly_means(run)
+        first_month = months_of(run.time.values[0])
+    run = run if "member" in run.dims else run.expand_dims("member")
     stride = 12 * -(-months.size // 12)
-    starts = np.arange(months[0], run.sizes["time"] - months.size + 1, stride)
+    starts = np.arange((months[0] - first_month) % 12, run.sizes["time"] - months.size + 1, stride)
     if starts.size * run.sizes["member"] < LEAST_SEGMENTS:
         raise InputError(
             f"a run of {run.sizes['member']} × {run.sizes['time'] // 12} years holds under "
             f"{LEAST_SEGMENTS} segments as long as the record ({stride // 12} years). "
-            "Raise simulation.years, or shorten the period."
+            "Give a longer run (simulation.years), or shorten the period."
         )
     terms = np.eye(12)[months]
     if detrend:
@@ -118,7 +126,7 @@ def _segments(
         values = run[name].transpose("member", "time").values
         cut = values[:, starts[:, None] + np.arange(months.size)].reshape(-1, months.size)
         held = ~np.isnan(observed)
-        cycle = cut[:, held] @ np.linalg.pinv(terms[held]).T @ terms.T
+        cycle = np.nan_to_num(cut[:, held]) @ np.linalg.pinv(terms[held]).T @ terms.T
         segments[name] = np.where(held, cut - cycle, np.nan)
     return segments
 

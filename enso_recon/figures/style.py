@@ -58,6 +58,8 @@ _STYLE: Any = {
     "xtick.labelsize": 8,
     "ytick.labelsize": 8,
     "pdf.fonttype": 42,
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
 }
 logging.getLogger("fontTools").setLevel(logging.WARNING)
 
@@ -102,7 +104,7 @@ def save_figure(figure: Figure, paths: Iterable[str]) -> None:
             with atomic(path) as scratch:
                 metadata = {"CreationDate": None} if kind == "pdf" else None
                 figure.savefig(scratch, format=kind, dpi=150, metadata=metadata)
-            figure.set_layout_engine("none")  # The layout is most of the cost, and is now known.
+            figure.set_layout_engine(None)  # The layout is most of the cost, and is now known.
 
 
 def data_credit(indices: xr.Dataset, *names: str) -> str:
