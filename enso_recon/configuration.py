@@ -52,9 +52,9 @@ def read_config(path: PathLike) -> Config:
             where = f" at line {mark.line + 1}" if mark else ""
             problem = getattr(error, "problem", error)
             raise InputError(f"is not valid YAML{where}: {problem}. Correct it.") from None
-        if not isinstance(content, dict | None):
+        if not isinstance(content, dict):
             raise InputError("holds no settings. Write them as `key: value` lines.")
-    return content or {}
+    return content
 
 
 def resolve(changes: Mapping[str, Any]) -> Config:

@@ -94,7 +94,7 @@ def test_a_dated_run_without_members_is_cut_at_the_records_calendar_month(sample
     run = er.calibrate(sample_indices).simulate(700)
     dated = run.isel(member=0, drop=True).assign_coords(time=months("0001-01", 8400))
     runs = {"whole": run, "from July": dated.isel(time=slice(6, None))}
-    seasonality = er.compare(sample_indices, runs)["mean"].sel(statistic="seasonality")
+    seasonality = er.compare(sample_indices, runs)["mean"].sel(statistic="seasonality").values
     assert seasonality[0] > 1.4
     assert seasonality[1] == pytest.approx(seasonality[0], rel=0.05)
 

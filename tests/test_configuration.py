@@ -65,7 +65,13 @@ def test_windows_encodings_are_read(tmp_path, encoding):
 
 
 @pytest.mark.parametrize(
-    ("text", "words"), [("a: 1\na: 2", "line 2 repeats"), ("a: [", "YAML"), ("- a", "key: value")]
+    ("text", "words"),
+    [
+        ("a: 1\na: 2", "line 2 repeats"),
+        ("a: [", "YAML"),
+        ("- a", "key: value"),
+        ("", "no settings"),
+    ],
 )
 def test_a_broken_file_is_explained(tmp_path, text, words):
     (tmp_path / "c.yaml").write_text(text)

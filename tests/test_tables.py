@@ -114,6 +114,7 @@ def test_cpcs_stacked_wind_table_is_split(tmp_path):
     [
         ("time,x\n01/02/2000,1\n02/03/2000,2\n", "line 2.*day or the month"),
         ("time,x\n2000-01,1\n2000-02,abc\n2000-03,2\n", "line 3: 'abc'"),
+        ("time,x,y\n2000-01,1,2.5 m\n2000-02,2,3.5 m\n", "line 2: '2.5 m'"),
         ("time,x\n2000-01,1\n2000-13,3\n", "line 3.*not a date"),
         ("time,x\n2000-01,1\n2000-02,1,5\n2000-03,2\n", "line 3: has 3 cells"),
         ("time,x\n2000-01,1\n2000-01,2\n2000-02,2\n", "overlaps itself"),

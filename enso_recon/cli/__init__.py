@@ -1,5 +1,6 @@
 """The command line. It imports the science only once a command is chosen, so --help is instant."""
 
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -12,6 +13,8 @@ from enso_recon.jobs import reporting
 def main(argv: Sequence[str] | None = None) -> None:
     """Run one command."""
     arguments = build_parser().parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A scheduler's locale may be ASCII.
+        sys.stdout.reconfigure(errors="backslashreplace")
     module = import_module(f"enso_recon.cli.{arguments.module}")
     try:
         with reporting():

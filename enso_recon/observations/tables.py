@@ -195,7 +195,9 @@ def _columns(
     for position, heading in enumerate(header):
         entries = {line: row[position] for line, row in body.items()}
         filled = [cell for cell in entries.values() if not cells.is_blank(cell)]
-        if position in time_columns or not heading or not any(map(cells.is_number, filled)):
+        # A column of words or dates is passed over, but one of numbers with units is a mistake.
+        numeric = any(re.match(r"[-+]?[.,]?\d", c) and not looks_like_date(c) for c in filled)
+        if position in time_columns or not heading or not numeric:
             continue
         # CPC repeats the heading ANOM after each index, and calls ONI's absolute value TOTAL.
         name = {"anom": f"{previous}_anom", "total": previous}.get(_key(heading), heading)

@@ -89,7 +89,7 @@ properties:
 $defs:
   name:
     type: string
-    pattern: "^\\w[\\w.+-]*$"
+    pattern: "^\\w[\\w\\u0300-\\u036f.+-]*$"
     description: a name of letters, digits, dots and dashes
   url: {type: [string, "null"], pattern: "^https?://[^/\\s]+", description: an http or https URL}
   period: {type: [array, "null"], items: {type: integer}, minItems: 2, maxItems: 2}
