@@ -73,3 +73,9 @@ def longitude_label(degrees_east: float) -> str:
 def index_label(name: str) -> str:
     """An index's name in words, where it has one."""
     return REGIONS[name].label if name in REGIONS else name
+
+
+def index_attrs(name: str) -> dict[str, str]:
+    """An index's CF attributes, as far as its name tells them."""
+    units = {"units": UNITS[REGIONS[name].field]} if name in REGIONS else {}
+    return {"long_name": index_label(name), **units}

@@ -68,7 +68,7 @@ def save(data: xr.Dataset | xr.DataArray, path: PathLike) -> None:
     dataset.attrs = {
         "title": ", ".join(map(str, dataset.data_vars)),
         **dataset.attrs,
-        "Conventions": "CF-1.11",
+        "Conventions": "CF-1.9",
         "history": f"made by enso-recon {__version__}",
         "format_version": FORMAT_VERSION,
     }

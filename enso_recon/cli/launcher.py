@@ -63,6 +63,12 @@ class Launcher:
         return ran
 
 
+def _error_in(job_log: Path) -> str | None:
+    text = job_log.read_text("utf-8", "replace") if job_log.is_file() else ""
+    match = re.search(f"^{PREFIX}error: (.*)", text, re.MULTILINE)
+    return match[1] if match else None
+
+
 def _follow(lines: Iterable[str], record: TextIO) -> tuple[bool, str | None]:
     """Pass on progress and each warning once. Jobs often fail alike, so keep the first error."""
     finished, error, shown = "", None, set()
@@ -70,6 +76,8 @@ def _follow(lines: Iterable[str], record: TextIO) -> tuple[bool, str | None]:
         record.write(line)
         if line.startswith(f"{PREFIX}error: "):
             error = error or line.removeprefix(f"{PREFIX}error: ").rstrip()
+        elif not error and (match := re.match(r"\s+log: ([^,]+?\.log)\b.*check log", line)):
+            error = _error_in(Path(match[1]))  # A cluster job's messages reach only its log.
         elif line.startswith(PREFIX) and line not in shown:
             shown.add(line)
             sys.stderr.write(line)

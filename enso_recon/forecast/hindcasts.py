@@ -36,7 +36,7 @@ def hindcast(
     and the models come from the training years alone, and only test years verify.
 
     Returns:
-        `forecast(model, start, lead)` and `observed(start, lead)`; `correlation`, `rmse` and `crps`
+        `forecast(model, lead, start)` and `observed(lead, start)`; `correlation`, `rmse` and `crps`
         by (model, lead); and `correlation_by_month` and `rmse_by_month` by starting month. The
         models are `calibrated`, `derived`, `persistence` and `climatology`.
     """
@@ -91,7 +91,7 @@ def hindcast(
         },
     )
     result["crps"] = (("model", "lead"), np.nanmean(errors, axis=-1), {"long_name": "CRPS"} | units)
-    return _with_skill(result, units).transpose("model", ..., "lead")
+    return _with_skill(result, units)
 
 
 def crps(ensemble: np.ndarray, truth: np.ndarray) -> np.ndarray:
@@ -168,5 +168,8 @@ def _with_skill(result: xr.Dataset, units: dict[str, str]) -> xr.Dataset:
 
     start_month = xr.DataArray(months_of(result.start.values) + 1, dims="start", name="start_month")
     by_month = result[["forecast", "observed"]].groupby(start_month).map(skill)
-    by_month = by_month.rename({name: f"{name}_by_month" for name in by_month})
+    by_month.start_month.attrs["long_name"] = "last month known"
+    by_month = by_month.transpose("model", ..., "lead").rename(
+        {name: f"{name}_by_month" for name in by_month}
+    )
     return result.assign({**skill(result).data_vars, **by_month.data_vars})

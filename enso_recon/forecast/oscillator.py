@@ -22,8 +22,8 @@ from enso_recon.model.covariance import monthly_covariances
 from enso_recon.model.fields import NAMED_QUANTITIES, Quantity
 from enso_recon.model.oscillators import two_mode_model
 from enso_recon.model.parameters import Parameters
-from enso_recon.model.simulation import model_time
-from enso_recon.regions import EAST, REGIONS, WEST
+from enso_recon.model.simulation import MEMBER_ATTRS, model_time
+from enso_recon.regions import EAST, REGIONS, WEST, index_attrs
 
 HARMONICS = ("mean", "cos", "sin", "cos2", "sin2")
 EXTRA_TERMS = ("constant", "T^2", "T H", "slow T")
@@ -162,10 +162,13 @@ class SeasonalOscillator:
         path = self.advance(rest, noise)[12 * _SPIN_UP_YEARS :, 0]
         return xr.Dataset(
             {
-                name: (("member", "time"), scale * path[..., position].T)
+                name: (("member", "time"), scale * path[..., position].T, index_attrs(name))
                 for position, (name, scale) in enumerate(zip(self.names, self.scales, strict=True))
             },
-            coords={"member": np.arange(members), "time": model_time(12 * years, per_year=12)},
+            coords={
+                "member": ("member", np.arange(members), MEMBER_ATTRS),
+                "time": model_time(12 * years, per_year=12),
+            },
             attrs={
                 "title": "Calibrated oscillator: simulated",
                 "model": "calibrated",

@@ -58,7 +58,7 @@ def outlook(
             ),
         },
         coords={
-            "quantile": list(QUANTILES),
+            "quantile": ("quantile", list(QUANTILES), {"long_name": "quantile", "units": "1"}),
             "category": ["El Niño", "neutral", "La Niña"],
             "time": (month + np.arange(1, LEADS + 1)).astype("datetime64[s]"),
         },

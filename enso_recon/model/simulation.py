@@ -18,7 +18,7 @@ from enso_recon.model.modes import eigenmodes
 from enso_recon.model.oscillators import delayed_oscillator
 from enso_recon.model.parameters import PAPER, Parameters
 from enso_recon.model.stepping import ModalSystem, modal_system, step_tables
-from enso_recon.regions import REGIONS, UNITS
+from enso_recon.regions import index_attrs
 
 MODELS = {
     "full": "Full model",
@@ -30,9 +30,10 @@ MODELS = {
 INDICES = ("t_e", "h_w", "t_w")
 STEPS_PER_MONTH = {"delayed": 8, "other": 32}
 LONGEST_SPIN_UP_YEARS = 100_000
+MEMBER_ATTRS = {"standard_name": "realization", "units": "1"}
 
 _OUTPUT_ATTRS = {
-    **{n: {"long_name": REGIONS[n].label, "units": UNITS[REGIONS[n].field]} for n in INDICES},
+    **{name: index_attrs(name) for name in INDICES},
     "burst": {"long_name": "wind burst amplitude", "units": "m/s"},
     "active": {"long_name": "share of the time in the active burst state", "units": "1"},
 }
@@ -85,7 +86,7 @@ def simulate(
             for row, (name, attrs) in enumerate(_OUTPUT_ATTRS.items())
         },
         coords={
-            "member": ("member", np.arange(members), {"standard_name": "realization"}),
+            "member": ("member", np.arange(members), MEMBER_ATTRS),
             "time": model_time(12 * years, per_year=12),
         },
         attrs=_settings(model, parameters, seed) | {"steps_per_month": steps_per_month},

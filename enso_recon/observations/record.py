@@ -15,7 +15,7 @@ from enso_recon.observations.sections import gap_notes
 from enso_recon.observations.tables import column, read_indices, standard_name
 from enso_recon.observations.times import years_of
 from enso_recon.periods import Period
-from enso_recon.regions import REGIONS, UNITS
+from enso_recon.regions import REGIONS, index_attrs
 
 _STAND_INS_FOR_T_E = ("nino3", "nino34", "oni")
 
@@ -82,9 +82,7 @@ def assemble(
         index = anomalies(within(given, period), base, detrend=detrend)
         add_notes(index, gap_notes(index))
         notes += [f"{index.source}: {note}" for note in notes_of(index)]
-        if name in REGIONS:
-            index.attrs.setdefault("units", UNITS[REGIONS[name].field])
-        found[name] = index
+        found[name] = index.assign_attrs(index_attrs(name))
 
     if "t_e" not in found:
         stand_in = next((name for name in _STAND_INS_FOR_T_E if name in found), None)
