@@ -1,6 +1,7 @@
 """Which files a configuration reads and writes. It imports little, since the Snakefile uses it."""
 
 import datetime
+import json
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -66,8 +67,12 @@ class Plan:
 
     def as_of_year(self, kind: str) -> int:
         """The last year to ask for. Only a refresh moves it, so a full cache needs no network."""
-        if "refresh" not in self.config and Path(self.manifest(kind)).exists():
-            return read_json(self.manifest(kind))["as_of_year"]
+        manifest = Path(self.manifest(kind))
+        if "refresh" not in self.config and manifest.exists():
+            try:
+                return read_json(manifest)["as_of_year"]
+            except (json.JSONDecodeError, UnicodeError, KeyError):
+                manifest.unlink()  # It is damaged, and the workflow makes it again from the cache.
         return datetime.datetime.now(datetime.UTC).year
 
     def years(self, kind: str) -> range:

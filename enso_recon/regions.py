@@ -35,6 +35,8 @@ LONGITUDE_ATTRS = {"standard_name": "longitude", "units": "degrees_east", "axis"
 
 # A step this many times wider than both of its neighbours is a hole in the grid, not a cell.
 _HOLE = 2.5
+# No cell speaks for longitudes more degrees than this from its centre.
+_FARTHEST = 20.0
 
 
 def cell_edges(centres: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -53,8 +55,9 @@ def cell_edges(centres: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def overlap(centres: np.ndarray, low: float, high: float) -> np.ndarray:
-    """How much of each cell lies between `low` and `high`, in the units of `centres`."""
+    """How much of each cell lies between `low` and `high`, in degrees."""
     lower, upper = cell_edges(centres)
+    lower, upper = np.maximum(lower, centres - _FARTHEST), np.minimum(upper, centres + _FARTHEST)
     return np.clip(upper, low, high) - np.clip(lower, low, high)
 
 

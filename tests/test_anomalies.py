@@ -118,3 +118,24 @@ def test_sources_that_do_not_overlap_are_refused():
     depth = series(np.random.default_rng(0).normal(size=60), "1950-01", source="old.csv")
     with pytest.raises(er.InputError, match=r"old\.csv: covers 1950-1954"):
         assemble({"sst": [er.section(sst_field(), "sst")]}, {"h_w": depth})
+
+
+def test_masked_latitudes_are_a_sliver_too():
+    field = sst_field()
+    assert not er.indices(er.section(field.where(abs(field.lat) < 1), "sst"))
+    one_month = field.where((abs(field.lat) < 1) | (field.time != field.time[3]))
+    assert np.flatnonzero(er.indices(er.section(one_month, "sst")).nino3.isnull()).tolist() == [3]
+
+
+def test_two_columns_at_the_basins_ends_cover_no_box():
+    assert not er.indices(er.section(sst_field().sel(lon=[120, 280]), "sst"))
+
+
+def test_an_index_in_other_units_is_converted_or_refused():
+    sst, depth = (
+        series(size * np.random.default_rng(0).normal(size=120), source="t") for size in (1, 1000)
+    )
+    converted = assemble({}, {"t_e": sst, "h_w": depth.assign_attrs(units="cm")})[1]
+    np.testing.assert_allclose(converted.h_w, 10 * converted.t_e)
+    with pytest.raises(er.InputError, match="too large for m"):
+        assemble({}, {"t_e": sst, "h_w": depth})

@@ -206,3 +206,12 @@ def test_850_hpa_is_found_in_any_unit(factor, units):
     np.testing.assert_allclose(found, er.section(clean, "sst") - 30)
     assert found.level == "850 hPa"
     np.testing.assert_allclose(er.section(field, "wind", select={"plev": 700 * factor}), found - 3)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_closing_stamps_survive_xarrays_decoding_and_rewriting(tmp_path):
+    clean = sst_field(6)
+    decoded = xr.decode_cf(closing_stamps(clean))
+    decoded.edges.encoding = {"units": "hours since 1990-01-01"}
+    for data in (decoded, written(decoded, tmp_path / "again.nc")):
+        xr.testing.assert_allclose(er.section(data, "sst"), er.section(clean, "sst"))

@@ -2,6 +2,7 @@ import datetime
 import os
 import socket
 import threading
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -195,12 +196,20 @@ def test_an_outage_in_a_new_year_is_still_a_failure(fetcher, server):
 
 def test_last_year_stays_open_until_its_preliminary_days_are_final(fetcher, server):
     server.last_day = np.datetime64("2026-01-03")
-    fetcher("oisst-daily", today="2026-01-05").ensure(2025)
-    server.requests.clear()
-    fetcher("oisst-daily", today="2026-01-25", refresh=True).ensure(2025)
-    assert ["time_start=2025-12-01" in request for request in server.requests] == [True]
-    fetcher("oisst-daily", today="2026-02-25", refresh=True).ensure(2025)
-    assert len(server.requests) == 1
+    for year in (2026, 2025):
+        fetcher("oisst-daily", today="2026-01-05").ensure(year)
+    # The calendar alone makes nothing final: the source has stalled, and December is asked again.
+    for today, last_day, asked in (
+        ("02-01", "01-03", 1),
+        ("02-08", "02-06", 1),
+        ("02-15", "02-13", 0),
+    ):
+        server.last_day = np.datetime64(f"2026-{last_day}")
+        refreshing = fetcher("oisst-daily", today=f"2026-{today}", refresh=True)
+        refreshing.ensure(2026)
+        server.requests.clear()
+        refreshing.ensure(2025)
+        assert ["time_start=2025-12-01" in request for request in server.requests] == [True] * asked
 
 
 def test_a_refresh_asks_only_for_open_months_and_equals_a_fresh_fetch(fetcher, server):
@@ -265,13 +274,64 @@ def test_a_source_that_stops_is_flagged_and_can_be_refreshed_for_years(fetcher, 
 def test_a_damaged_piece_is_fetched_again(fetcher):
     fetching = fetcher()
     good = fetching.ensure(2024)
-    (fetching.cache.folder / "2024.nc").write_bytes(b"damaged")
-    assert fetching.ensure(2024).checksum == good.checksum
+    path = fetching.cache.folder / "2024.nc"
+    content = path.read_bytes()
+    for start in range(0, len(content), 256):
+        path.write_bytes(content[:start] + bytes(256) + content[start + 256 :])
+        assert fetching.ensure(2024).checksum == good.checksum
+
+
+def test_a_year_cached_at_another_level_does_not_count(fetcher):
+    fetching = fetcher()
+    fetching.ensure(2024)
+    lower = fetching.cache.read(2024)[1]
+    fetching.cache = replace(fetching.cache, source=replace(fetching.source, level=700))
+    fetching.ensure(2024)
+    np.testing.assert_allclose(fetching.cache.read(2024)[1], lower + 3, atol=1e-5)
+
+
+def test_too_many_requests_never_leads_to_the_whole_file(fetcher, server):
+    server.always["subset"] = 429
+    with pytest.raises(DownloadError, match="429"):
+        fetcher().ensure(2024)
+    assert all("/thredds/" in request for request in server.requests)
+
+
+@pytest.mark.parametrize(
+    ("name", "hole"), [("reanalysis1-daily", "2025-11-19"), ("oisst-monthly", "2025-11-01")]
+)
+def test_a_hole_is_asked_for_again_until_it_is_filled(fetcher, server, name, hole):
+    server.missing_days = [hole]
+    assert fetcher(name, today="2026-03-01").ensure(2025).missing_steps == 1
+    server.missing_days = []
+    assert fetcher(name, today="2026-03-08", refresh=True).ensure(2025).missing_steps == 0
+    assert all("/thredds/" in request for request in server.requests)
+
+
+def test_withdrawn_steps_are_kept_and_the_way_out_is_named(fetcher, server):
+    fetcher("godas").ensure(2026)
+    server.last_day = np.datetime64("2026-07-31")
+    with pytest.raises(DownloadError, match=r"2026-08-01.*delete .*2026\.nc"):
+        fetcher("godas", today="2026-09-20", refresh=True).ensure(2026)
+    assert len(server.requests) == 2
+
+
+@pytest.mark.parametrize(
+    ("name", "last_day"), [("oisst-monthly", "2025-12-31"), ("oisst-daily", "2026-01-01")]
+)
+def test_a_stalled_source_does_not_cost_a_whole_file_at_each_refresh(
+    fetcher, server, name, last_day
+):
+    server.last_day = np.datetime64(last_day)
+    fetcher(name, today="2026-01-03").ensure(2026)
+    fetcher(name, today="2026-03-20", refresh=True).ensure(2026)
+    assert all("/thredds/" in request for request in server.requests)
 
 
 def test_core_needs_byte_ranges_and_whole_months(fetcher, server):
     server.faults = [None, None, "incomplete"]
-    assert fetcher("core-monthly").ensure(2026).last_date == "2026-01-31"
+    entry = fetcher("core-monthly").ensure(2026)
+    assert (entry.last_date, entry.missing_steps) == ("2026-08-31", 1)
     server.always["whole"] = "no-ranges"
     with pytest.raises(DownloadError, match="byte range"):
         fetcher("core-monthly").ensure(2024)

@@ -134,6 +134,11 @@ def test_an_unsound_hindcast_is_refused(sample_indices, changes, words):
         er.hindcast(sample_indices, **{"target": "nino34", "predictors": ["h_w"]} | YEARS | changes)
 
 
+def test_oni_is_refused_as_a_predictor_since_it_holds_next_month(sample_indices):
+    with pytest.raises(er.InputError, match="ONI"):
+        er.hindcast(sample_indices.assign(oni=sample_indices.nino3), "nino34", ["oni"], **YEARS)
+
+
 def test_the_outlook_starts_from_the_last_full_month_and_spreads(sample_indices):
     outlook = er.outlook(sample_indices)
     assert (outlook.start, str(outlook.time.values[0])[:7]) == ("2020-12", "2021-01")

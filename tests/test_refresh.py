@@ -120,10 +120,12 @@ def kill_when(condition, *arguments):
 
 def test_daily_sources_give_daily_reconstructions_and_monthly_statistics(server, tmp_path):
     server.missing_days = [f"{THIS_YEAR - 3}-06-10"]
-    done = command("refresh", *prepare(server, tmp_path, "noaa-daily"), "--directory", tmp_path)
+    options = prepare(server, tmp_path, "noaa-daily")
+    done = command("refresh", *options, "--directory", tmp_path, "--fail-on-stall", ok=False)
     assert "1 missing day" in done.stdout
     assert "OISST v2.1, daily has stopped advancing" in done.stderr
     results = tmp_path / "results/noaa-daily"
+    assert "stopped advancing" in (results / "report.html").read_text()
     assert_planted_signal(results)
     routes = er.load(results / "reconstruction.nc")
     assert routes.sizes["time"] == (server.last_day - server.first_day).astype(int)

@@ -204,3 +204,27 @@ def test_an_absurd_size_is_refused_before_it_is_read(tmp_path, axis):
         out.createVariable("sst", "f4", ("time", "lat", "lon"), chunksizes=(1, 1, 1))
     with pytest.raises(er.InputError, match="the limit is"):
         er.section(tmp_path / "vast.nc", "sst")
+
+
+def test_a_lone_wind_level_is_named_and_an_upper_one_needs_insisting():
+    def at(level):
+        wind = (sst_field().sst - 30).assign_attrs(units="m/s").to_dataset(name="u")
+        return wind.assign_coords(level=((), level, {"units": "hPa"}))
+
+    assert "925 hPa" in er.section(at(925), "wind").notes
+    with pytest.raises(er.InputError, match="--select level=200"):
+        er.section(at(200), "wind")
+    assert er.section(at(200), "wind", select={"level": 200}).level == "200 hPa"
+    reference_pressure = at(1).drop_vars("level").assign(P0=((), 1e5, {"units": "Pa"}))
+    assert "level" not in er.section(reference_pressure, "wind").attrs
+
+
+def test_another_isotherm_is_not_taken_for_the_thermocline():
+    depth = (4 * sst_field().sst).assign_attrs(units="m", long_name="Depth of 26C isotherm")
+    with pytest.raises(er.InputError, match="--variable"):
+        er.section(depth.to_dataset(name="so26chgt"), "thermocline")
+
+
+def test_depth_anomalies_that_are_all_negative_keep_their_sign():
+    anomaly = (-sst_field().sst).assign_attrs(units="m").to_dataset(name="d20")
+    np.testing.assert_allclose(er.section(anomaly, "thermocline"), -er.section(sst_field(), "sst"))

@@ -134,3 +134,53 @@ def test_our_own_csv_reads_back_and_keeps_formulas_as_text(tmp_path):
     text = indices_csv(series(np.array([-1.5, np.nan, 2])).to_dataset(name="=SUM(A1)"))
     assert text.splitlines()[:2] == ["time,'=SUM(A1)", "1980-01-01,-1.5000"]
     np.testing.assert_array_equal(read(tmp_path, text)["=SUM(A1)"], [-1.5, np.nan, 2])
+
+
+MONTH_NAMES = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split()  # noqa: SIM905
+
+
+@given(order=st.permutations([*MONTH_NAMES, "Annual"]), delimiter=st.sampled_from(",; "))
+def test_a_row_for_each_year_follows_its_month_headings(tmp_path, order, delimiter):
+    value = {name: number for number, name in enumerate([*MONTH_NAMES, "Annual"])}
+    rows = [["Year", *order], *([str(y), *(f"{value[m]}.5" for m in order)] for y in (2000, 2001))]
+    table = read(tmp_path, "\n".join(map(delimiter.join, rows)))
+    np.testing.assert_array_equal(table.table, np.tile(np.arange(12) + 0.5, 2))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Nino 3 index 1980 2020\ntime nino3 (degC) x (m)\n"
+        "1980-01 1.5 7\n1980-02 2.5 8\n1980-03 3.5 9\n",
+        "Downloaded,2024-05-01,\ntime,nino3,x\n1980-01,1.5,7\n1980-02,2.5,8\n1980-03,3.5,9\n",
+        "Date, NINA3  missing value -9.5 (PSL)\n"
+        "1980-01-01,1.5\n1980-02-01,2.5\n1980-03-01,3.5\n1980-04-01,-9.5\n",
+        "YR MON nino3\n80 01 1.5\n80 02 2.5\n80 03 3.5\n",
+        "time,nino3\n1980.01,1.5\n1980.02,2.5\n1980.03,3.5\n",
+        "time;nino3\n01.1980;1,5\n02.1980;2,5\n03.1980;3,5\n",
+        "time,nino3\n1980.04,1.5\n1980.12,2.5\n1980.21,3.5\n",
+        "time,nino3\n29221,1.5\n29252,2.5\n29281,3.5\n",
+        "time (days since 1950-01-01),nino3\n10957,1.5\n10988,2.5\n11017,3.5\n",
+        "YR MON TOTAL ClimAdjust ANOM\n1980 1 1.5 1 0.5\n1980 2 2.5 1 1.5\n1980 3 3.5 1 2.5\n",
+    ],
+)
+def test_other_habits_give_the_same_series(tmp_path, text):
+    nino3 = read(tmp_path, text, "detrend.nino3.txt").nino3.dropna("time")
+    assert nino3.to_series().to_dict() == series(np.array([1.5, 2.5, 3.5])).to_series().to_dict()
+
+
+@pytest.mark.parametrize("code", [-9.99, -99.999, -9999.9, -1000, -32768, -9.99e8, 99.9, 9999])
+@pytest.mark.parametrize("suffix", ["csv", "nc"])
+def test_a_code_is_a_gap_unless_it_could_be_data(tmp_path, code, suffix):
+    table = series(np.array([0.5, code, -1.5, 2])).to_dataset(name="sst")
+    table["depth"] = series(np.array([-30, -9.99, 99.9, 120]))
+    path = tmp_path / f"t.{suffix}"
+    table.to_netcdf(path) if suffix == "nc" else table.to_pandas().to_csv(path)
+    found = er.read_indices(path)
+    np.testing.assert_array_equal(found.sst, [0.5, np.nan, -1.5, 2])
+    np.testing.assert_array_equal(found.depth, table.depth)
+
+
+def test_a_blank_in_a_table_split_by_spaces_is_refused_since_columns_would_shift(tmp_path):
+    with pytest.raises(er.InputError, match="line 3"):
+        read(tmp_path, "time a b\n2000-01 1 2\n2000-02   2\n2000-03 1 2\n")

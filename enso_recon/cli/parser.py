@@ -101,6 +101,7 @@ def _workflow(parser: Parser) -> None:
     parser.add_argument(
         "--tables", nargs="+", metavar="FILE", help="tables of indices with known names"
     )
+    _pairs(parser, "--column", "NAME=COLUMN", "the column that holds that index")
     _pairs(parser, "--index", "NAME=FILE", "one index from a table, such as h_w=depth.csv")
     _climatology(parser)
 
@@ -124,6 +125,9 @@ def build_parser() -> Parser:
     refresh = command("refresh", "workflow", "fetch what is new, and rebuild what depends on it")
     _workflow(refresh)
     refresh.add_argument("--all-history", action="store_true", help="check every year again")
+    refresh.add_argument(
+        "--fail-on-stall", action="store_true", help="fail, after building, if a source is overdue"
+    )
     _providers(
         command("probe", "workflow", "ask each source one small question, and say what is wrong")
     )

@@ -52,12 +52,16 @@ def refresh(arguments: Namespace) -> None:
             launcher.build(fresh.config, "downloads", force=again)
         else:
             log.info("the observations %r have nothing to download", plan.name)
+        stalled = []
         for kind, cache in caches.items():
             after = cache.entries(fresh.years(kind))
             print(describe_change(cache.source, before[kind], after), flush=True)
             if warning := stall_warning(cache.source, after, now.date()):
                 log.warning("%s", warning)
+                stalled.append(warning)
         _build_results(plan, launcher, arguments)
+        if stalled and arguments.fail_on_stall:
+            raise DownloadError(stalled[0])
 
 
 def probe(arguments: Namespace) -> None:
@@ -134,5 +138,9 @@ def _own_files(arguments: Namespace) -> dict[str, Any]:
     if arguments.tables:
         own["tables"] = absolute(arguments.tables)
     if arguments.index:
-        own["indices"] = {name: absolute([file]) for name, file in arguments.index}
+        own["indices"] = {name: {"files": absolute([file])} for name, file in arguments.index}
+    for name, heading in arguments.column:
+        if name not in own.get("indices", {}):
+            raise InputError(f"--column names {name}, which has no file. Add --index {name}=FILE.")
+        own["indices"][name]["column"] = heading
     return own

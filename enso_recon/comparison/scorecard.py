@@ -108,7 +108,7 @@ def _segments(
     run, first_month = run[list(record)], 0  # Our own simulations start in January.
     if run.time.dtype.kind in "MO":
         run = monthly_means(run)
-        first_month = months_of(run.time.values[0])
+        first_month = int(months_of(run.time.values[0]))
     run = run if "member" in run.dims else run.expand_dims("member")
     stride = 12 * -(-months.size // 12)
     starts = np.arange((months[0] - first_month) % 12, run.sizes["time"] - months.size + 1, stride)

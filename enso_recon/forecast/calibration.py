@@ -148,6 +148,10 @@ class Calibration:
 def ordered_indices(indices: xr.Dataset, target: str, predictors: Sequence[str]) -> xr.Dataset:
     """The monthly target, then a thermocline predictor if there is one, then the others."""
     first, *others = (column(indices, name) for name in (target, *predictors))
+    if any(str(series.name).removesuffix("_anom") == "oni" for series in others):
+        raise InputError(
+            "ONI is a centred mean, so it holds next month. Predict from nino34 instead."
+        )
     others.sort(key=lambda series: thermocline_quantity(str(series.name)) is None)
     chosen = xr.Dataset({series.name: series for series in (first, *others)}, attrs=indices.attrs)
     if len(chosen) > MOST_INDICES:

@@ -6,7 +6,14 @@ import xarray as xr
 from enso_recon.errors import InputError, ShortRecordError
 from enso_recon.observations.monthly import dated
 from enso_recon.observations.notes import add_notes
-from enso_recon.observations.times import cadence, decimal_years, months_of, span_label, years_of
+from enso_recon.observations.times import (
+    DAY,
+    cadence,
+    decimal_years,
+    months_of,
+    span_label,
+    years_of,
+)
 from enso_recon.periods import Period
 
 LEAST_YEARS = 2
@@ -33,6 +40,8 @@ def anomalies(
     record = dated(record).transpose("time", ...)
     times, source = record.time.values, record.attrs.get("source", "the record")
     values = record.values.reshape(times.size, -1).astype(float)
+    if times.size > 2 and np.diff(times).min() > 45 * DAY:
+        raise InputError(f"{source}: has steps longer than a month. Give monthly or finer means.")
     in_base = _in_period(times, base)
     known = _has_seasonal_cycle(times[in_base], values[in_base])
     if not known.any():

@@ -47,6 +47,7 @@ def find_axis(dataset: xr.Dataset, field: xr.DataArray, role: str) -> xr.DataArr
     scores = {}
     for name, variable in dataset.variables.items():
         fits = set(variable.dims) <= set(field.dims) and variable.ndim <= _SIGNS[role].most_dims
+        fits &= variable.ndim > 0 or role != "level" or name in dataset.coords  # Not CAM's P0.
         if fits and name != field.name and (score := _score(str(name), variable, role)):
             spans = variable.size > 1 or field.size == 1
             scores[name] = (spans, score, name in declared, name in field.dims)

@@ -17,11 +17,12 @@ Rows = dict[int, list[str]]
 
 _BLANKS = {"", "na", "n/a", "nan", "null", "none", "missing", "-", "--", ".", "#n/a", "#nv", "?"}
 _NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE)
+_WORD = re.compile(r"\S+(?: +[(\[][^\d()\[\]]{1,12}[)\]])?")  # A heading keeps its units.
 _SAMPLE_LINES = 300
 
 
-def read_rows(path: Path) -> Rows:
-    """The rows that hold anything, split at the delimiter that makes most sense of them."""
+def read_rows(path: Path) -> tuple[Rows, str]:
+    """The rows that hold anything, and the delimiter that makes most sense of them."""
     if path.stat().st_size > MOST_TABLE_BYTES:
         raise InputError(
             f"is over the limit of {MOST_TABLE_BYTES // 10**6} MB for a table. "
@@ -33,7 +34,7 @@ def read_rows(path: Path) -> Rows:
     sample = "\n".join(text.split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES])
     try:
         best = max("\t;|, ", key=lambda mark: sum(map(is_data, _split(sample, mark).values())))
-        return _split(text, best)
+        return _split(text, best), best
     except csv.Error as error:
         raise InputError(f"cannot be read as a table ({error}). Save it as CSV.") from None
 
@@ -57,7 +58,7 @@ def _split(text: str, delimiter: str) -> Rows:
     if delimiter == " ":
         # CPC's fixed-width tables run negative numbers together: 1.5-999.9-999.9.
         lines = re.sub(r"(\.\d+)-", r"\1 -", text).split("\n")
-        rows = {number: line.split() for number, line in enumerate(lines, start=1)}
+        rows = {number: _WORD.findall(line) for number, line in enumerate(lines, start=1)}
     else:
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
         rows = {}
@@ -86,6 +87,7 @@ def is_data(row: list[str]) -> bool:
     text = sum(not (date or value) for date, value in zip(dates, values, strict=True))
     if row[0].isdecimal() and len(row) > 2 and month_number(row[1]):
         has_year = True  # A model's years may be as short as 1.
+    has_year |= re.fullmatch(r"\d\d?\.[12]\d{3}", row[0]) is not None
     numbers = sum(map(is_number, row))
     return (any(dates) and (numbers > 0 or text == 0)) or (has_year and text < numbers)
 

@@ -5,6 +5,7 @@ import datetime
 import re
 
 from enso_recon.errors import InputError
+from enso_recon.observations.notes import log
 
 Date = tuple[int, int, int]
 
@@ -66,7 +67,14 @@ def parse_dates(cells: dict[int, str]) -> list[Date]:
 
     Whether 01/02/2024 starts with the day is settled by the column as a whole, or refused.
     """
-    if all(re.fullmatch(r"\d+([.,]\d+)?", text) for text in cells.values()):
+
+    def all_match(pattern: str) -> bool:
+        return all(re.fullmatch(pattern, text) for text in cells.values())
+
+    year_and_month = all_match(r"\d{4}\.(0[1-9]|1[0-2])|(0?[1-9]|1[0-2])\.\d{4}")
+    if all_match(r"\d+([.,]\d+)?") and not year_and_month:
+        if all_match(r"\d{5}([.,]\d+)?"):
+            log.warning("dates such as %s are taken as a spreadsheet's days", min(cells.values()))
         return [checked(_from_number(text), line, text) for line, text in cells.items()]
     parts = {line: _parts(text) for line, text in cells.items()}
     day_first = _is_day_first(parts, cells)
@@ -128,7 +136,10 @@ def _from_parts(parts: list[str], day_first: bool) -> Date | None:
     number = month_number(month)
     if not (number and year.isdecimal() and day.isdecimal()):
         return None
-    if len(year) <= 2:  # A record of observations does not reach into the future.
-        this_year = datetime.date.today().year
-        return this_year - (this_year - int(year)) % 100, number, int(day)
-    return int(year), number, int(day)
+    return latest_year(year) if len(year) <= 2 else int(year), number, int(day)
+
+
+def latest_year(two_digits: str) -> int:
+    """The latest year that ends so, since observations do not reach into the future."""
+    this_year = datetime.date.today().year
+    return this_year - (this_year - int(two_digits)) % 100

@@ -14,6 +14,7 @@ from enso_recon.observations.times import decode_times
 from enso_recon.observations.variables import KINDS, choose_variable, words_on
 
 WIND_LEVEL_HPA = 850
+_HIGHEST_TRADE_WIND_HPA = 700
 _DEEPEST_SURFACE_LEVEL = 10.0
 _DEEPEST_THERMOCLINE = 600.0
 _MANY_VALUES = 50_000_000
@@ -47,16 +48,23 @@ class GriddedField:
         attrs = field.attrs | ({"units": units} if units else {})
 
         time = require_axis(dataset, field, "time")
-        bounds = time.attrs.get("bounds") or time.encoding.get("bounds") or f"{time.name}_bnds"
-        self.times = decode_times(time, dataset.get(bounds))
+        declared = time.attrs.get("bounds") or time.encoding.get("bounds")
+        bounds = dataset.get(declared or f"{time.name}_bnds")
+        self.times = decode_times(time, bounds)
         decoded = getattr(np.ravel(time.values)[0], "calendar", "standard")
         self.calendar = str(time.attrs.get("calendar", decoded)).lower()
+        on_the_first = (self.times == self.times.astype("datetime64[M]")).all()
+        if declared and bounds is None and on_the_first and self.calendar in ("noleap", "365_day"):
+            self.notes.append(
+                f"has lost its time bounds, {declared}. If each stamp closes its month, as "
+                "CESM's do, it is read a month late; keep that variable."
+            )
         row, column = self._find_grid(dataset, field)
 
         self._depths: np.ndarray | None = None
         vertical = find_axis(dataset, field, "level")
         if vertical is not None:
-            field = self._choose_levels(field, vertical, kind)
+            field = self._choose_levels(field, vertical, kind, str(vertical.name) in (select or {}))
         depth = vertical.dims[0] if vertical is not None and self._depths is not None else None
         self._dims = {"depth": depth, "time": (*time.dims, None)[0], "row": row, "column": column}
         self._field = self._without_spare_axes(field)
@@ -69,6 +77,11 @@ class GriddedField:
         return (1 if self._depths is None else self._depths.size) * self._field.sizes.get(
             "expver", 1
         )
+
+    @property
+    def has_profiles(self) -> bool:
+        """Whether the values come from temperature by depth."""
+        return self._depths is not None
 
     @property
     def is_slow_to_unpack(self) -> bool:
@@ -127,7 +140,7 @@ class GriddedField:
         return (*lat.dims, None)[0], (*lon.dims, None)[0]
 
     def _choose_levels(
-        self, field: xr.DataArray, vertical: xr.DataArray, kind: str
+        self, field: xr.DataArray, vertical: xr.DataArray, kind: str, selected: bool
     ) -> xr.DataArray:
         levels, units = _coordinate_values(vertical), str(vertical.attrs.get("units", ""))
         if kind == "wind":
@@ -144,6 +157,14 @@ class GriddedField:
             self.level = (
                 f"{levels[0]:g} {units}" if pressures is None else f"{pressures[chosen]:.0f} hPa"
             )
+            if pressures is not None and len(found) == 0:
+                if pressures[0] < _HIGHEST_TRADE_WIND_HPA and not selected:
+                    raise InputError(
+                        f"holds the wind at {self.level}, far above the trade winds. Give "
+                        f"{WIND_LEVEL_HPA} hPa, or insist with "
+                        f"--select {vertical.name}={levels[0]:g}."
+                    )
+                self.notes.append(f"holds the wind at {self.level}, not {WIND_LEVEL_HPA} hPa.")
         elif levels.size == 1:
             chosen = 0
             if kind == "sst" and values.is_length(units):
@@ -196,6 +217,8 @@ def _coordinate_values(axis: xr.DataArray) -> np.ndarray:
 
 def _select(dataset: xr.Dataset, name: str, wanted: object) -> xr.Dataset:
     """Keep one label of an axis; an axis without labels counts from 0."""
+    if name in dataset.coords and dataset[name].ndim == 0:
+        dataset = dataset.expand_dims(name)
     if name not in dataset.dims:
         raise unknown_name("axis", name, [str(dim) for dim in dataset.dims])
     labels = dataset[name].values

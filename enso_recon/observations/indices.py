@@ -101,7 +101,9 @@ def all_indices(
     found = xr.Dataset(attrs={"source": equatorial.source})
     notes: list[str] = []
     for section, band in zip(sections, (EQUATORIAL_BAND, REGIONS["nino12"].band), strict=False):
-        if section is not None:
+        if section is not None and (
+            section is equatorial or box_mean(section, REGIONS["nino12"])[0].count()
+        ):
             section = section.assign_attrs(notes="\n".join(notes or notes_of(section)))
             section = section if absolute else anomalies(section, base, detrend=detrend)
             of_band = indices(section, band)

@@ -14,6 +14,7 @@ from enso_recon.observations.notes import add_notes, notes_of, quietly
 from enso_recon.observations.sections import gap_notes
 from enso_recon.observations.tables import column, read_indices, standard_name
 from enso_recon.observations.times import years_of
+from enso_recon.observations.values import MEASURES, anomaly_factor
 from enso_recon.periods import Period
 from enso_recon.regions import REGIONS, index_attrs
 
@@ -48,7 +49,12 @@ def index_series(
 
 def _one_series(table: xr.Dataset, name: str, entry: Mapping[str, Any]) -> xr.DataArray:
     only = str(next(iter(table))) if len(table) == 1 else name
-    return column(table, entry.get("column", only))
+    try:
+        return column(table, entry.get("column", only))
+    except InputError as error:
+        raise InputError(
+            f"{error} Name it with --column {name}=COLUMN, or under `column`."
+        ) from None
 
 
 def assemble(
@@ -82,7 +88,7 @@ def assemble(
         index = anomalies(within(given, period), base, detrend=detrend)
         add_notes(index, gap_notes(index))
         notes += [f"{index.source}: {note}" for note in notes_of(index)]
-        found[name] = index.assign_attrs(index_attrs(name))
+        found[name] = _in_standard_units(index, name)
 
     if "t_e" not in found:
         stand_in = next((name for name in _STAND_INS_FOR_T_E if name in found), None)
@@ -102,6 +108,18 @@ def assemble(
             "Give records that overlap."
         )
     return fields, indices.assign_attrs(title="Monthly anomaly indices", notes="\n".join(notes))
+
+
+def _in_standard_units(index: xr.DataArray, name: str) -> xr.DataArray:
+    if name in REGIONS:
+        kind = REGIONS[name].field
+        index = index.copy(data=index.values * anomaly_factor(index.attrs.get("units", ""), kind))
+        if (largest := float(abs(index).max())) > MEASURES[kind].largest_anomaly:
+            raise InputError(
+                f"{index.source}: {name} has an anomaly of {largest:.4g}, too large for "
+                f"{MEASURES[kind].units}. Convert its units, or blank its missing values."
+            )
+    return index.assign_attrs(index_attrs(name))
 
 
 def _sst_years(

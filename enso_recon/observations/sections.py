@@ -25,6 +25,7 @@ from enso_recon.regions import EQUATORIAL_BAND, LONGITUDE_ATTRS, UNITS
 
 MOST_SECTION_VALUES = 1_000_000_000
 _BLOCK_VALUES = 400_000
+_OPEN_OCEAN = (165.0, 265.0)
 _LONG_NAMES = {
     "sst": "sea surface temperature",
     "thermocline": "depth of the 20 degC isotherm",
@@ -113,7 +114,7 @@ def _reduce(
     per_step = field.values_per_cell * math.prod(s.stop - s.start for s in (rows, columns))
     _require_size(field.times.size * sum(band.lon.size for band in used), per_step)
 
-    means = {id(band): np.empty((field.times.size, band.lon.size)) for band in used}
+    means = {id(band): np.empty((2, field.times.size, band.lon.size)) for band in used}
     steps = max(1, _BLOCK_VALUES // per_step)
     spans = [slice(start, start + steps) for start in range(0, field.times.size, steps)]
     mapping: Callable[..., Iterator[np.ndarray]] = map
@@ -125,14 +126,37 @@ def _reduce(
     ):
         block = field.interpret(stored)
         for band in used:
-            means[id(band)][span] = band.average(block, rows.start, columns.start)
+            means[id(band)][:, span] = band.average(block, rows.start, columns.start)
     field.convert.require_variation()
-    if np.isnan(means[id(used[0])]).all():
+    if np.isnan(means[id(used[0])][0]).all():
         raise InputError(
             f"{field.name} gives no {_LONG_NAMES[kind]} anywhere in the equatorial Pacific. "
             "Check that the file covers it, and is deep enough."
         )
-    return [band and _label(means[id(band)], band, field, kind, source) for band in weights]
+
+    def finished(band: BandWeights) -> xr.DataArray:
+        values, shares = means[id(band)]
+        values, coverage = _without_slivers(values, shares, band, field)
+        if band is used[0] and field.lat is not None and field.lat.size > 1 and coverage < 0.95:
+            field.notes.append(f"covers only {coverage:.0%} of 5S-5N.")
+        return _label(values, replace(band, coverage=coverage), field, kind, source)
+
+    return [band and finished(band) for band in weights]
+
+
+def _without_slivers(
+    means: np.ndarray, shares: np.ndarray, band: BandWeights, field: GriddedField
+) -> tuple[np.ndarray, float]:
+    """The means, less those of a mostly masked band, and the share of the band that has data.
+
+    Land is told from a mask by where it is. A profile with no 20 degC crossing is neither.
+    """
+    best = shares.max(axis=0)
+    usual = float(np.median(best[best > 0])) if best.any() else 0.0
+    if not field.has_profiles:
+        open_ocean = (band.lon >= _OPEN_OCEAN[0]) & (band.lon <= _OPEN_OCEAN[1])
+        means[open_ocean & (shares < usual / 2)] = np.nan
+    return means, band.coverage * usual
 
 
 def _weights(
@@ -147,8 +171,6 @@ def _weights(
             f"to {np.nanmax(field.lon):g}. Give a file that covers it."
         )
     if lat.size > 1:
-        if equatorial.coverage < 0.95:
-            field.notes.append(f"covers only {equatorial.coverage:.0%} of 5S-5N.")
         return [equatorial, *(band_weights(lat, field.lon, band) for band in bands[1:])]
     # A section, or a lone row that is some tool's mean over latitude, stands for the band.
     averaged = field.lat is None or (lat[0] == 0 and field.lon.size > 1)
@@ -166,7 +188,7 @@ def _require_size(section_values: int, values_per_step: int) -> None:
             f"{MOST_SECTION_VALUES:,}. Take daily or monthly means first."
         )
     remedy = "Cut the period or coarsen the grid first."
-    require_memory(24 * section_values + 48 * values_per_step, "reading it", remedy)
+    require_memory(40 * section_values + 48 * values_per_step, "reading it", remedy)
 
 
 def _label(
@@ -188,4 +210,4 @@ def _label(
     if named_step := re.search("monthly|daily", field.words):
         attrs["step"] = named_step.group()
     coords = {"time": field.times, "lon": ("lon", band.lon, LONGITUDE_ATTRS)}
-    return xr.DataArray(means, coords, ("time", "lon"), kind, attrs)
+    return xr.DataArray(means.copy(), coords, ("time", "lon"), kind, attrs)

@@ -14,7 +14,7 @@ _LONGEST_SPAN_YEARS = 100_000
 
 
 def decode_times(time: xr.DataArray, bounds: xr.DataArray | None = None) -> np.ndarray:
-    """Stamps as datetime64[s]. With sound bounds, a stamp is the middle of its interval."""
+    """Stamps as datetime64[s]. One that closes its bounds moves to their middle."""
     values = np.atleast_1d(time.values)
     if values.size == 0:
         raise InputError("has no time steps. Download or make it again.")
@@ -26,7 +26,7 @@ def decode_times(time: xr.DataArray, bounds: xr.DataArray | None = None) -> np.n
         units = str(time.attrs.get("units", "")).strip()
         calendar = str(time.attrs.get("calendar", "standard")).lower()
         try:
-            stamps = _decode_numbers(_centred(values, bounds), units, calendar)
+            stamps = _decode_numbers(values, units, calendar)
         except (ValueError, OverflowError, TypeError):
             raise InputError(
                 f"its time axis {time.name} (units {units!r}, calendar {calendar!r}, first value "
@@ -38,16 +38,25 @@ def decode_times(time: xr.DataArray, bounds: xr.DataArray | None = None) -> np.n
             f"its time axis has missing dates, or spans over {_LONGEST_SPAN_YEARS:,} years. "
             "Check its values and units."
         )
-    return stamps
+    return stamps if bounds is None else _centred(stamps, time, bounds)
 
 
-def _centred(values: np.ndarray, bounds: xr.DataArray | None) -> np.ndarray:
+def _centred(stamps: np.ndarray, time: xr.DataArray, bounds: xr.DataArray) -> np.ndarray:
     """Some models stamp January's mean 1 February; some providers' bounds are junk."""
-    if bounds is None or bounds.size != 2 * values.size or bounds.shape[-1] != 2:
-        return values
-    lower, upper = bounds.values.astype(float).reshape(-1, 2).T
-    closes_interval = (lower < values) & (values == upper)
-    return (lower + upper) / 2 if closes_interval.all() else values
+    if bounds.size != 2 * stamps.size or bounds.shape[-1] != 2:
+        return stamps
+    ends = bounds.values.reshape(-1, 2)
+
+    def decoded(values: np.ndarray) -> np.ndarray:
+        return decode_times(xr.DataArray(values, attrs=time.attrs | bounds.attrs))
+
+    try:
+        if decoded(ends[:1, 1])[0] != stamps[0]:
+            return stamps
+        lower, upper = decoded(ends[:, 0]), decoded(ends[:, 1])
+    except InputError:
+        return stamps
+    return lower + (upper - lower) // 2 if ((lower < stamps) & (stamps == upper)).all() else stamps
 
 
 def _decode_numbers(values: np.ndarray, units: str, calendar: str) -> np.ndarray:

@@ -45,6 +45,7 @@ WIND = Measure(
     (-100, 100),
     100,
 )
+MEASURES = {"sst": SST, "thermocline": DEPTH, "wind": WIND}
 _PRESSURES = {"hpa|hectopascals?|mb|mbar|millibars?": (1.0, 0.0), "pa|pascals?": (0.01, 0.0)}
 
 # Codes that files use for missing values without declaring them; HadISST's ice is -1000.
@@ -88,6 +89,12 @@ def _conversion(
 def is_length(units: str) -> bool:
     """Whether `units` spells a length."""
     return _conversion(units, _LENGTHS) is not None
+
+
+def anomaly_factor(units: str, kind: str) -> float:
+    """What turns anomalies in `units` into the kind's own; 1 for units that are not known."""
+    conversion = _conversion(units, MEASURES[kind].spellings)
+    return conversion[0] if conversion else 1.0
 
 
 def pressures_in_hpa(levels: np.ndarray, units: str) -> np.ndarray | None:
@@ -182,7 +189,12 @@ class Converter:
                     f"its values stay within {size:.2g} m of zero, too little for a thermocline. "
                     "Choose another variable with --variable, or state the units with --units."
                 )
-            return (factor if self.is_anomaly else np.copysign(factor, middle)), 0.0
+            if middle < 0 and not self.is_anomaly:
+                self.is_anomaly = size < 40  # Too shallow for depths that count upward.
+                if not self.is_anomaly:
+                    self.notes.append("its values are negative, and are taken as heights.")
+                    return -factor, 0.0
+            return factor, 0.0
         if self.measure is not WIND:
             self.is_anomaly = size < 12
         return factor, 0.0 if self.is_anomaly else offset

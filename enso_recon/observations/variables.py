@@ -51,6 +51,11 @@ _SOMETHING_ELSE = re.compile(
 )
 
 
+_OTHER_ISOTHERM = re.compile(
+    r"\b(so|[dzt]|iso)(1\d|2[1-9])(chgt|d)?\b|\b(1\d|2[1-9])\W*\w*\W*isotherm"
+)
+
+
 def words_on(variable: xr.DataArray) -> str:
     """A variable's name and description, in lower case."""
     described = (variable.attrs.get(key, "") for key in ("standard_name", "long_name"))
@@ -91,7 +96,8 @@ def choose_variable(dataset: xr.Dataset, kind: str, name: str | None, notes: lis
 
 def _is_nameless(variable: xr.DataArray) -> bool:
     another_kind = any(_rank(variable, description) for description in KINDS.values())
-    return not (another_kind or _SOMETHING_ELSE.search(words_on(variable)))
+    words = words_on(variable)
+    return not (another_kind or _SOMETHING_ELSE.search(words) or _OTHER_ISOTHERM.search(words))
 
 
 def _rank(variable: xr.DataArray, description: Description) -> tuple[int, int, int] | None:
@@ -100,6 +106,8 @@ def _rank(variable: xr.DataArray, description: Description) -> tuple[int, int, i
     names, standard_names = description.names.split(), description.standard_names.split()
     by_name = names.index(name) if name in names else len(names)
     words = words_on(variable)
+    if _OTHER_ISOTHERM.search(words):
+        return None
     if standard_name in standard_names:
         return 0, by_name, standard_names.index(standard_name)
     if _SOMETHING_ELSE.search(words.replace("at height", "")) and not re.search(

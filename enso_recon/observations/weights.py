@@ -27,13 +27,18 @@ class BandWeights:
     coverage: float
 
     def average(self, block: np.ndarray, first_row: int, first_column: int) -> np.ndarray:
-        """Means over the cells with data, from a (time, row, column) window of the grid."""
+        """Means over the cells with data, and those cells' share of the area.
+
+        `block` is a (time, row, column) window of the grid.
+        """
         cells = block[:, self.rows - first_row, self.columns - first_column]
         present = ~np.isnan(cells)
         starts = np.searchsorted(self.targets, np.arange(self.lon.size))
         total = np.add.reduceat(np.where(present, cells, 0) * self.areas, starts, axis=1)
         area = np.add.reduceat(present * self.areas, starts, axis=1)
-        return total / np.where(area > 0, area, np.nan)
+        return np.stack(
+            [total / np.where(area > 0, area, np.nan), area / np.add.reduceat(self.areas, starts)]
+        )
 
 
 def band_weights(lat: np.ndarray, lon: np.ndarray, band: Band) -> BandWeights | None:

@@ -1,9 +1,8 @@
 """Results as CSV."""
 
+import numpy as np
 import pandas as pd
 import xarray as xr
-
-from enso_recon.observations.times import cadence
 
 
 def _text(value: object) -> object:
@@ -19,7 +18,9 @@ def _csv(table: pd.DataFrame, digits: str = "%.4f") -> str:
 def indices_csv(indices: xr.Dataset) -> str:
     """`time` as an ISO date, then one column for each index; a gap is an empty cell."""
     times = indices.time.values
-    stamps = times.astype("datetime64[m]" if cadence(times) == "sub-daily" else "datetime64[D]")
+    stamps = times.astype("datetime64[D]")
+    if np.unique(stamps).size < stamps.size:
+        stamps = times.astype("datetime64[m]")
     columns = {str(name): series.values for name, series in indices.items()}
     return _csv(pd.DataFrame({"time": stamps.astype(str), **columns}))
 

@@ -9,6 +9,7 @@ from enso_recon.comparison.grid import sweep_batches
 from enso_recon.configuration import WORKFLOW_ROOT, resolve
 from enso_recon.figures.catalogue import FIGURES, FORMATS, figure_groups
 from enso_recon.jobs import reporting
+from enso_recon.observations.providers.sources import Source
 from enso_recon.plan import CACHE, Plan
 
 with reporting():
@@ -76,6 +77,12 @@ def declared(files):
 def undeclared(files):
     """What tells Snakemake, through `params`, that one of those has changed."""
     return verbatim([(file, os.stat(file).st_mtime_ns) for file in files if "{" in file])
+
+
+def source_identity(kind):
+    """What results say of a downloaded field. Where it comes from is no part of that."""
+    source = PLAN.sources.get(kind)
+    return source and (source.label, source.definition, source.ending_note())
 
 
 def simulation_memory(years, copies):

@@ -5,6 +5,8 @@ rule fetch:
     localrule: True
     output:
         receipt=f"{CACHE}/{{source}}/{{year}}.sha256",
+    params:
+        definition=lambda wildcards: Source.from_config(config, wildcards.source).definition,
     log:
         "logs/fetch/{source}/{year}.log",
     conda:
@@ -26,6 +28,8 @@ rule manifest:
             manifest=f"{SECTIONS}/{{kind}}.manifest.json",
             checksum=f"{SECTIONS}/{{kind}}.sha256",
         ),
+    params:
+        source=lambda wildcards: source_identity(wildcards.kind),
     log:
         f"{LOGS}/manifest_{{kind}}.log",
     conda:

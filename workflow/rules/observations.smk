@@ -15,6 +15,7 @@ for kind in PLAN.kinds:
         params:
             field=verbatim({"kind": kind, **PLAN.dataset[kind]}),
             files=undeclared(PLAN.files(kind)),
+            source=verbatim(source_identity(kind)),
             release=__version__,
         log:
             f"{LOGS}/section_{kind}.log",

@@ -17,6 +17,9 @@ from enso_recon.observations.providers.sources import ONE_DAY, Source, Window
 from enso_recon.observations.sections import gap_notes
 from enso_recon.storage import load, save
 
+# After this long, a hole is taken to be for good, and a preliminary step to be final.
+_PATIENCE = 180 * ONE_DAY
+
 
 @dataclass(frozen=True)
 class Entry:
@@ -26,6 +29,7 @@ class Entry:
         downloaded: When these values first arrived, in UTC. `checked` is when it was last asked.
         checksum: SHA-256 of the section's times, longitudes and values. The bytes of a subset
             differ on every request, so they cannot serve.
+        source_reached: The last date that the source was known to have at that check.
     """
 
     year: int
@@ -36,6 +40,8 @@ class Entry:
     steps: int
     missing_steps: int
     last_date: str
+    source_reached: str
+    definition: str
 
 
 def checksum(piece: xr.DataArray | None) -> str:
@@ -61,17 +67,23 @@ class Cache:
         return self.root / self.source.name
 
     def read(self, year: int) -> tuple[Entry | None, xr.DataArray | None]:
-        """The year's entry and section. A file that is absent or damaged gives neither."""
+        """The year's entry and section. An absent, damaged or outdated file gives neither."""
         try:
             stored = load(self.folder / f"{year}.nc")
             entry = Entry(**{f.name: _plain(stored.attrs[f.name]) for f in fields(Entry)})
-        except (OSError, RuntimeError, KeyError):
+        except (OSError, RuntimeError, KeyError, AttributeError, UnicodeError):
             return None, None
         piece = stored.get(self.source.kind)
-        return (entry, piece) if checksum(piece) == entry.checksum else (None, None)
+        sound = checksum(piece) == entry.checksum and entry.definition == self.source.definition
+        return (entry, piece) if sound else (None, None)
 
     def write(
-        self, year: int, piece: xr.DataArray | None, url: str, now: datetime.datetime
+        self,
+        year: int,
+        piece: xr.DataArray | None,
+        url: str,
+        now: datetime.datetime,
+        reached: str = "",
     ) -> Entry:
         """Store a checked piece, or the fact that the year does not exist yet."""
         old, days, digest = self.read(year)[0], days_of(piece), checksum(piece)
@@ -89,24 +101,39 @@ class Cache:
             if last
             else 0,
             last_date=str(last or ""),
+            source_reached=max(reached, str(last or "")),
+            definition=self.source.definition,
         )
         content = xr.Dataset() if piece is None else piece.to_dataset(name=self.source.kind)
         save(content.assign_attrs(asdict(entry)), self.folder / f"{year}.nc")
         return entry
 
-    def is_settled(self, entry: Entry, window: Window) -> bool:
-        """Whether the entry reaches the window's end, and was checked after its last revision."""
+    def is_settled(self, entry: Entry, piece: xr.DataArray | None, window: Window) -> bool:
+        """Whether the window had no holes and no preliminary steps when it was last checked.
+
+        Steps are final once the source has moved on past them, which a stall delays.
+        """
         steps = self.source.steps(window)
         if not steps:
             return True
         end = self.source.step_end(steps[-1])
-        final = end + self.source.revision_days * ONE_DAY
-        return entry.last_date >= str(end) and entry.checked[:10] > str(final)
+        if entry.last_date < str(end):
+            return False
+        final = min(end + self.source.revision_days * ONE_DAY, self.source.end)
+        whole = set(steps) <= set(days_of(piece))
+        return (whole and entry.source_reached >= str(final)) or entry.checked > str(
+            end + _PATIENCE
+        )
 
     def is_open(self, year: int) -> bool:
         """Whether asking for the year again could change it."""
+        entry, piece = self.read(year)
+        return entry is None or not self.is_settled(entry, piece, Window.months(year))
+
+    def last_date(self, year: int) -> str:
+        """The last day that is cached of the year, or an empty string."""
         entry = self.read(year)[0]
-        return entry is None or not self.is_settled(entry, Window.months(year))
+        return entry.last_date if entry else ""
 
     def entries(self, years: range) -> list[Entry]:
         """The entries of those years that are cached."""
@@ -126,6 +153,9 @@ class Cache:
         if not pieces:
             raise InputError(f"{self.source.label}: has no data in the period. Choose another.")
         joined = merge_in_time(pieces, tolerance=0).assign_attrs(source=self.source.label)
+        joined = joined.isel(
+            time=[self.source.step_end(d) <= self.source.end for d in days_of(joined)]
+        )
         reaches_end = years[-1] == self.source.end.year
         add_notes(joined, gap_notes(joined) + ([self.source.ending_note()] if reaches_end else []))
         return joined

@@ -5,7 +5,7 @@ import logging
 import os
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import urlencode, urlsplit
@@ -20,11 +20,11 @@ from enso_recon.observations.providers.plausibility import (
     check_year,
     checked_reply,
     checked_section,
+    days_of,
     during,
 )
 from enso_recon.observations.providers.sources import Source, Window, fill
 from enso_recon.observations.providers.transfer import (
-    LONGEST_WAIT,
     Client,
     StatusError,
     UnreachableError,
@@ -33,6 +33,15 @@ from enso_recon.observations.providers.transfer import (
 from enso_recon.regions import EAST, EQUATORIAL_BAND, WEST
 
 log = logging.getLogger("enso_recon")
+_REACH_BACK = datetime.timedelta(days=92)
+
+
+class _ShortYearError(DownloadError):
+    """Sound replies add up to too little of a year."""
+
+
+class _WithdrawnError(DownloadError):
+    """Sound replies lack steps that the cache has."""
 
 
 def subset_url(source: Source, window: Window) -> str:
@@ -116,14 +125,15 @@ class Fetcher:
             except DownloadError as error:
                 errors.append(error)
                 # A server that asks for less traffic must not be asked for a larger file.
-                if isinstance(error, StatusError) and error.retry_after > LONGEST_WAIT:
+                busy = isinstance(error, StatusError) and error.asks_for_less
+                if busy or isinstance(error, _WithdrawnError):
                     break
         # A new year's file is absent at first, and then for a while empty.
         nothing_due = not source.due(Window.months(year), self.now.date())
         absent = _status(errors[-1]) == 404 and source.has_yearly_files
         if self.cache.read(year)[1] is None and (
             (absent and self._may_be_short(year))
-            or (nothing_due and (absent or isinstance(errors[-1], UnusableError)))
+            or (nothing_due and isinstance(errors[-1], UnusableError))
         ):
             self.cache.write(year, None, self._whole_url(year), self.now)
             return None
@@ -132,8 +142,11 @@ class Fetcher:
     def _failure(self, year: int, errors: list[DownloadError]) -> DownloadError:
         if all(isinstance(error, UnreachableError) for error in errors):
             remedy = "Check the network or proxy, or work offline with `--observations sample`."
-        elif _status(errors[-1]) == 404:
-            remedy = f"If it has moved or ended, say so under sources.{self.source.name}."
+        elif isinstance(errors[-1], _WithdrawnError):
+            remedy = f"Try later; if they were withdrawn, delete {self.cache.folder}/{year}.nc."
+        elif _status(errors[-1]) == 404 or isinstance(errors[-1], _ShortYearError):
+            settings = f"sources.{self.source.name}"
+            remedy = f"If it has moved or ended, set its URLs or last_date under {settings}."
         else:
             remedy = "The cache is as it was. Try again later, or run `enso-recon probe`."
         causes = "; ".join(dict.fromkeys(map(str, errors)))
@@ -147,75 +160,99 @@ class Fetcher:
     def _whole_url(self, year: int) -> str:
         return self.client.address(fill(self.source.url, datetime.date(year, 1, 1)))
 
-    def _check(self, year: int, piece: xr.DataArray | None) -> xr.DataArray | None:
-        cached = self.cache.read(year)[1]
-        check_year(piece, cached, self.source, year, self.now.date(), self._may_be_short(year))
-        return piece if piece is not None and piece.sizes["time"] else None
+    def _store(self, year: int, piece: xr.DataArray | None, url: str, reached: str) -> None:
+        """Cache a year that has its steps, and has lost none."""
+        lost = set(days_of(self.cache.read(year)[1])) - set(days_of(piece))
+        if lost := lost & set(self.source.steps(Window.months(year))):
+            raise _WithdrawnError(f"{url} lacks {len(lost)} cached steps, from {min(lost)} on")
+        try:
+            check_year(piece, self.source, year, self.now.date(), self._may_be_short(year))
+        except InputError as error:
+            raise _ShortYearError(f"{url} {error}") from None
+        self.cache.write(year, piece if days_of(piece) else None, url, self.now, reached)
 
     def _by_window(self, year: int, scratch: Path) -> None:
-        entry, cached = self.cache.read(year)
+        source, (entry, cached) = self.source, self.cache.read(year)
+        reached, url = self.cache.last_date(year + 1), self._whole_url(year)
         parts: list[xr.DataArray] = []
-        url = self._whole_url(year)
-        for window in self.source.windows(year, self.now.date()):
-            reusable = entry and not self.all_history and self.cache.is_settled(entry, window)
+        refused = None
+        for window in source.windows(year, self.now.date()):
+            reusable = (
+                entry and not self.all_history and self.cache.is_settled(entry, cached, window)
+            )
             if reusable and cached is not None:
                 parts.append(during(cached, window))
                 continue
             try:
-                part, asked = self.request(window, scratch)
+                part, asked = self._request(window, scratch)
             except StatusError as error:
-                past_the_end = error.status == (404 if self.source.index_url else 400)
-                if past_the_end and (parts or not self.source.due(window, self.now.date())):
-                    break
-                raise
-            if part is None:
-                break
-            parts, url = [*parts, part], self.client.address(asked)
-        try:
-            piece = self._check(year, xr.concat(parts, "time", join="override") if parts else None)
-        except InputError as error:
-            raise UnusableError(f"the data from {url} {error}") from None
-        self.cache.write(year, piece, url, self.now)
+                beyond_the_end = error.status == (404 if source.index_url else 400)
+                due = source.due(window, self.now.date())
+                if not beyond_the_end or (due and not parts and not self._stalled_before(year)):
+                    raise
+                refused = error
+                continue
+            if refused and not source.index_url:
+                raise refused  # That window was not beyond the end after all.
+            if part is not None:
+                parts, url = [*parts, part], self.client.address(asked)
+        self._store(
+            year, xr.concat(parts, "time", join="override") if parts else None, url, reached
+        )
 
-    def request(self, window: Window, scratch: Path) -> tuple[xr.DataArray | None, str]:
+    def _stalled_before(self, year: int) -> bool:
+        before = self.cache.read(year - 1)[0]
+        return before is not None and before.last_date < f"{year - 1}-12-31"
+
+    def _request(self, window: Window, scratch: Path) -> tuple[xr.DataArray | None, str]:
         """One window's checked section, or None if it is not finished, and the URL of its data."""
         source, today, reply = self.source, self.now.date(), scratch / "reply"
+        known_end = self.cache.last_date(window.first.year)
+
+        def checked(data: Path | xr.Dataset) -> xr.DataArray:
+            return checked_reply(data, source, window, today, known_end)
+
         if not source.index_url:
-            url = subset_url(source, window)
-            return self.client.get(
-                url, reply, lambda f: checked_reply(f, source, window, today)
-            ), url
+            # How the service answers a window wholly beyond a file's end is not known, so a year
+            # that may not have begun is asked for with the end of the year before.
+            unsure = not (source.has_yearly_files or known_end) and window.last >= today
+            first = window.first - _REACH_BACK if unsure else window.first
+            url = subset_url(source, Window(first, window.last))
+            return self.client.get(url, reply, checked), url
         url, index_url = fill(source.url, window.first), fill(source.index_url, window.first)
         span = self.client.get(index_url, reply, lambda index: grib.byte_range(index, source))
 
         def read(file: Path) -> xr.DataArray:
-            return checked_reply(
-                grib.read_record(file, source, window.first), source, window, today
-            )
+            return checked(grib.read_record(file, source, window.first))
 
         return (self.client.get(url, reply, read, span) if span else None), url
 
     def _from_whole_file(self, year: int, scratch: Path) -> None:
         """A file that holds all years fills all of them, so that it is downloaded once."""
+        source = self.source
         with exclusive(self.cache.folder / ".whole-file.lock"):
             if not self.wants(year):
                 return
-            url = fill(self.source.url, datetime.date(year, 1, 1))
-            file = scratch / urlsplit(url).path.rpartition("/")[2]
+            url = fill(source.url, datetime.date(year, 1, 1))
+            file, reached = (
+                scratch / urlsplit(url).path.rpartition("/")[2],
+                self.cache.last_date(year + 1),
+            )
+            whole = self.client.get(
+                url, file, lambda f: checked_section(f, source, self.now.date())
+            )
+            reached = max([reached, *(str(source.step_end(day)) for day in days_of(whole)[-1:])])
 
-            def read(path: Path) -> xr.DataArray:
-                whole = checked_section(path, self.source, self.now.date())
-                self._check(year, during(whole, Window.months(year)))
-                return whole
+            def store(each: int) -> None:
+                self._store(
+                    each, during(whole, Window.months(each)), self._whole_url(year), reached
+                )
 
-            whole = self.client.get(url, file, read)
-            others = () if self.source.has_yearly_files else self.source.years(None, self.now.year)
-            for each in {year, *filter(self.wants, others)}:
-                try:
-                    piece = self._check(each, during(whole, Window.months(each)))
-                except InputError:
-                    continue  # That year's own job will say what is wrong with it.
-                self.cache.write(each, piece, self.client.address(url), self.now)
+            store(year)
+            others = () if source.has_yearly_files else source.years(None, self.now.year)
+            for other in filter(self.wants, others):
+                with suppress(DownloadError):  # That year's own job will say what is wrong.
+                    store(other)
             if self.client.keep_whole_files:
                 self._keep(file)
 

@@ -6,7 +6,7 @@ from dataclasses import asdict
 from typing import Any
 
 from enso_recon.observations.providers.cache import Cache, Entry
-from enso_recon.observations.providers.sources import ONE_DAY, Source
+from enso_recon.observations.providers.sources import ONE_DAY, Source, Window
 
 
 def manifest(cache: Cache, years: range, this_year: int) -> dict[str, Any]:
@@ -17,6 +17,7 @@ def manifest(cache: Cache, years: range, this_year: int) -> dict[str, Any]:
         "source": cache.source.name,
         "label": cache.source.label,
         "as_of_year": this_year,
+        "warning": stall_warning(cache.source, entries, datetime.date.today()),
         "checksum": hashlib.sha256(combined.encode()).hexdigest(),
         "pieces": [asdict(entry) for entry in entries],
     }
@@ -37,7 +38,8 @@ def describe_change(source: Source, before: list[Entry], after: list[Entry]) -> 
     parts = [f"gained {gained:,} {unit}{'s' * (gained != 1)}"] if gained else []
     parts += [f"revised {', '.join(revised)}"] if revised else []
     parts = [*(parts or ["nothing new"]), f"last date {_last_date(after) or 'none'}"]
-    if missing := sum(entry.missing_steps for entry in after):
+    last = datetime.date.fromisoformat(_last_date(after) or "0001-01-01")
+    if missing := sum(len(source.steps(Window.months(e.year), last)) - e.steps for e in after):
         parts.append(f"{missing:,} missing {unit}{'s' * (missing != 1)}")
     if source.last_date:
         parts.append(f"ended on {source.last_date}")

@@ -13,7 +13,7 @@ from enso_recon.observations.sections import section
 from enso_recon.observations.times import cadence
 from enso_recon.regions import EAST, WEST, overlap
 
-MOST_MISSING_DAYS = 0.1
+MOST_MISSING = 0.1
 _LEAST_LONGITUDES_WITH_DATA = 0.8
 
 
@@ -59,7 +59,7 @@ def checked_section(data: Path | xr.Dataset, source: Source, today: datetime.dat
         source.step_end(day) <= today - datetime.timedelta(source.lag_days)
         for day in days_of(piece)
     ]
-    if (empty := (over & due & ~filled).sum()) > MOST_MISSING_DAYS * over.sum():
+    if (empty := (over & due & ~filled).sum()) > MOST_MISSING * over.sum():
         raise InputError(f"has {empty} empty steps, as a file does while it is being rewritten")
     kept = {key: piece.attrs[key] for key in ("long_name", "units", "level") if key in piece.attrs}
     piece.attrs = kept | {"source": source.label, "is_anomaly": 0, "band_coverage": 1.0}
@@ -67,13 +67,20 @@ def checked_section(data: Path | xr.Dataset, source: Source, today: datetime.dat
 
 
 def checked_reply(
-    data: Path | xr.Dataset, source: Source, window: Window, today: datetime.date
+    data: Path | xr.Dataset,
+    source: Source,
+    window: Window,
+    today: datetime.date,
+    known_end: str = "",
 ) -> xr.DataArray:
-    """As `checked_section`, for a reply to a request for `window`."""
+    """As `checked_section`, for a reply to a request for `window`.
+
+    A lone step marks a request that lost its times, unless the source is known to end there.
+    """
     whole = checked_section(data, source, today)
     piece, due = during(whole, window), source.due(window, today)
     days = days_of(piece)
-    if len(days) == 1 and len(due) > 1:
+    if len(days) == 1 and len(due) > 1 and str(source.step_end(days[0])) != known_end:
         raise InputError(f"has a single step, where {len(due)} were asked for")
     if days and len(days) < len(source.steps(window, source.step_end(days[-1]))) / 2:
         raise InputError(f"lacks most of the steps from {window.first} to {days[-1]}")
@@ -84,19 +91,16 @@ def checked_reply(
 
 def check_year(
     piece: xr.DataArray | None,
-    cached: xr.DataArray | None,
     source: Source,
     year: int,
     today: datetime.date,
     may_be_short: bool,
 ) -> None:
-    """Refuse a year that has holes, that stops early, or that has less than the cache."""
+    """Refuse a year that lacks more than a tenth of its steps, or for few steps, more than one."""
     days, whole_year = days_of(piece), Window.months(year)
-    if lost := sorted(set(days_of(cached)) - set(days)):
-        raise InputError(f"lacks {len(lost)} steps that the cache has, from {lost[0]} on")
     expected = source.due(whole_year, today)
     if may_be_short:
         expected = source.steps(whole_year, source.step_end(days[-1])) if days else []
     missing = sorted(set(expected) - set(days))
-    if len(missing) > (MOST_MISSING_DAYS * len(expected) if source.step == "daily" else 0):
+    if len(missing) > max(1, MOST_MISSING * len(expected)):
         raise InputError(f"lacks {len(missing)} of {len(expected)} steps, from {missing[0]} on")

@@ -55,6 +55,12 @@ class Source:
         return datetime.date.fromisoformat(self.last_date or "9999-01-01")
 
     @property
+    def definition(self) -> str:
+        """What the values are. Years that were cached under another definition do not count."""
+        level = f" at {self.level:g} hPa" if self.level else ""
+        return f"{self.step} {self.variable}{level} on {self.spacing:g} degrees"
+
+    @property
     def has_yearly_files(self) -> bool:
         """Whether each year has files of its own, rather than one file holding all years."""
         return "{year}" in self.url

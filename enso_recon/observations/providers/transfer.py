@@ -42,6 +42,7 @@ class StatusError(DownloadError):
         super().__init__(f"{response.url} answered {response.status_code} {response.reason}")
         self.status = response.status_code
         self.retry_after = _seconds_asked(response.headers.get("Retry-After", ""))
+        self.asks_for_less = self.status == 429 or self.retry_after > LONGEST_WAIT
 
 
 def _seconds_asked(header: str) -> float:
