@@ -74,7 +74,7 @@ def _skill_axes(correlation: Axes, error: Axes) -> None:
     for ax in (correlation, error):
         ax.axvspan(nino3.west, nino3.east, color=GREY, alpha=0.15, linewidth=0)
         style.longitude_axis(ax, (140, 250))
-    correlation.set_ylim(-0.5, 1.05)
+    correlation.set_ylim(-1.05, 1.05)
     style.zero_line(correlation)
 
 

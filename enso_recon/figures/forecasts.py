@@ -57,11 +57,12 @@ def outlook(future: xr.Dataset, hindcasts: xr.Dataset, indices: xr.Dataset) -> F
         plane.plot(
             recent.t_e[-1], recent.h_w[-1], "*", color=RED, markersize=14, label=future.start
         )
+        plane.axvline(0, color=GREY, linewidth=0.5)
+        style.zero_line(plane)
         plane.legend(loc="lower left")
+    else:
+        plane.axis("off")
     plane.set(xlabel=style.T_E, ylabel=style.H_W)
-    plane.axvline(0, color=GREY, linewidth=0.5)
-    style.zero_line(plane)
-
     plume, history = panels["b"], past[future.target][-24:]
     lead = np.arange(future.sizes["time"] + 1)
     paths = np.column_stack([np.full(future.sizes["quantile"], history[-1]), future.plume])
