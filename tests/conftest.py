@@ -20,6 +20,11 @@ settings.register_profile(
 settings.load_profile("quick")
 
 
+def pytest_collection_modifyitems(items):
+    """The longest files go first, so that no worker is left with one at the end."""
+    items.sort(key=lambda item: item.path.name not in ("test_refresh.py", "test_workflow.py"))
+
+
 def _from_environment(variable, what):
     folder = os.environ.get(variable)
     if not folder or not Path(folder).is_dir():
