@@ -6,8 +6,8 @@ from hypothesis import HealthCheck, settings
 from stand_in import StandIn
 
 import enso_recon as er
-from enso_recon.configuration import SAMPLE
 from enso_recon.observations.monthly import within
+from enso_recon.pipeline.configuration import SAMPLE
 
 settings.register_profile(
     "quick",

@@ -7,7 +7,7 @@ import sys
 import numpy as np
 import xarray as xr
 
-from enso_recon.configuration import WORKFLOW_ROOT
+from enso_recon.pipeline.configuration import WORKFLOW_ROOT
 
 
 def months(first, count):

@@ -13,7 +13,7 @@ import xarray as xr
 from support import command, sst_field, written
 
 import enso_recon as er
-from enso_recon.configuration import SAMPLE, WORKFLOW_ROOT
+from enso_recon.pipeline.configuration import SAMPLE, WORKFLOW_ROOT
 
 SST, WIND = SAMPLE / "hadisst.nc", SAMPLE / "ncep_wind10m.nc"
 

@@ -10,15 +10,15 @@ import stand_in
 import xarray as xr
 from support import snapshot
 
-from enso_recon.configuration import resolve
 from enso_recon.errors import DownloadError
-from enso_recon.observations.providers import transfer
-from enso_recon.observations.providers.cache import Cache
-from enso_recon.observations.providers.fetch import Fetcher
-from enso_recon.observations.providers.manifest import describe_change, stall_warning
-from enso_recon.observations.providers.probe import probe
-from enso_recon.observations.providers.sources import Source
-from enso_recon.observations.providers.transfer import Client
+from enso_recon.pipeline.configuration import resolve
+from enso_recon.providers import transfer
+from enso_recon.providers.cache import Cache
+from enso_recon.providers.fetch import Fetcher
+from enso_recon.providers.manifest import describe_change, stall_warning
+from enso_recon.providers.probe import probe
+from enso_recon.providers.sources import Source
+from enso_recon.providers.transfer import Client
 
 CONFIG = resolve({})
 BAD_REPLIES = ["html", "empty", "short", "cut", "cut-classic", "mid-rewrite", "half-written"]

@@ -9,8 +9,8 @@ import pytest
 from support import command, config_file, snakemake, snapshot
 
 import enso_recon as er
-from enso_recon.configuration import SAMPLE
 from enso_recon.figures.catalogue import FIGURES
+from enso_recon.pipeline.configuration import SAMPLE
 
 
 @pytest.fixture(scope="module")

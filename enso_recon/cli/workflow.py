@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from enso_recon.cli import options
-from enso_recon.cli.launcher import Launcher
-from enso_recon.configuration import WORKFLOW_ROOT, Config, read_config, resolve
 from enso_recon.errors import DownloadError, InputError, naming
-from enso_recon.jobs import log
-from enso_recon.locks import WORKFLOW_LOCK, exclusive
 from enso_recon.observations.paths import expand
-from enso_recon.plan import CACHE, Plan
+from enso_recon.pipeline.configuration import WORKFLOW_ROOT, Config, read_config, resolve
+from enso_recon.pipeline.jobs import log
+from enso_recon.pipeline.launcher import Launcher
+from enso_recon.pipeline.locks import WORKFLOW_LOCK, exclusive
+from enso_recon.pipeline.plan import CACHE, Plan
 
 _OWN_FILES = "own"
 
@@ -33,8 +33,8 @@ def refresh(arguments: Namespace) -> None:
     Downloads are a run of their own. Snakemake plans a run before it starts, so only a second run
     can see that the values are the same and leave the results alone.
     """
-    from enso_recon.observations.providers.cache import Cache
-    from enso_recon.observations.providers.manifest import describe_change, stall_warning
+    from enso_recon.providers.cache import Cache
+    from enso_recon.providers.manifest import describe_change, stall_warning
 
     with _workflow(arguments) as (plan, launcher):
         now = datetime.datetime.now(datetime.UTC)
@@ -66,9 +66,9 @@ def refresh(arguments: Namespace) -> None:
 
 def probe(arguments: Namespace) -> None:
     """Print a line for each source, and fail if any is not as expected."""
-    from enso_recon.observations.providers import probe as probing
-    from enso_recon.observations.providers.sources import Source
-    from enso_recon.observations.providers.transfer import Client
+    from enso_recon.providers import probe as probing
+    from enso_recon.providers.sources import Source
+    from enso_recon.providers.transfer import Client
 
     config = _configuration(arguments)
     sources = list(Plan(config).sources.values())

@@ -4,13 +4,14 @@ import os
 import sys
 from pathlib import Path
 
-from enso_recon import __version__, locks
+from enso_recon import __version__
+from enso_recon.pipeline import locks
 from enso_recon.comparison.grid import sweep_batches
-from enso_recon.configuration import WORKFLOW_ROOT, resolve
+from enso_recon.pipeline.configuration import WORKFLOW_ROOT, resolve
 from enso_recon.figures.catalogue import FIGURES, FORMATS, figure_groups
-from enso_recon.jobs import reporting
-from enso_recon.observations.providers.sources import Source
-from enso_recon.plan import CACHE, Plan
+from enso_recon.pipeline.jobs import reporting
+from enso_recon.providers.sources import Source
+from enso_recon.pipeline.plan import CACHE, Plan
 
 with reporting():
     config.update(resolve(config))

@@ -1,6 +1,6 @@
-from enso_recon.jobs import job
 from enso_recon.observations.indices import unpack_sections
 from enso_recon.observations.record import assemble, index_series
+from enso_recon.pipeline.jobs import job
 from enso_recon.regions import UNITS
 from enso_recon.report.tables import indices_csv
 from enso_recon.storage import load, save, write_text

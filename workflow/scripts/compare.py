@@ -1,8 +1,8 @@
 from enso_recon.comparison.scorecard import compare
 from enso_recon.forecast.calibration import calibrate
 from enso_recon.forecast.matching import match_statistics
-from enso_recon.jobs import job, unless_too_short
 from enso_recon.model.parameters import Parameters
+from enso_recon.pipeline.jobs import job, unless_too_short
 from enso_recon.storage import load, save
 
 with job(snakemake):

@@ -1,9 +1,9 @@
-from enso_recon.jobs import job, log
-from enso_recon.observations.providers.cache import Cache
-from enso_recon.observations.providers.fetch import Fetcher
-from enso_recon.observations.providers.sources import Source
-from enso_recon.observations.providers.transfer import Client
-from enso_recon.plan import CACHE
+from enso_recon.pipeline.jobs import job, log
+from enso_recon.pipeline.plan import CACHE
+from enso_recon.providers.cache import Cache
+from enso_recon.providers.fetch import Fetcher
+from enso_recon.providers.sources import Source
+from enso_recon.providers.transfer import Client
 from enso_recon.storage import write_text
 
 with job(snakemake):

@@ -2,7 +2,7 @@ from importlib import import_module
 
 from enso_recon.figures.catalogue import FIGURES
 from enso_recon.figures.style import save_figure
-from enso_recon.jobs import job
+from enso_recon.pipeline.jobs import job
 from enso_recon.storage import load
 
 with job(snakemake):

@@ -1,7 +1,7 @@
 from enso_recon.forecast.hindcasts import hindcast, split_years
 from enso_recon.forecast.outlooks import outlook
-from enso_recon.jobs import job, unless_too_short
 from enso_recon.model.parameters import Parameters
+from enso_recon.pipeline.jobs import job, unless_too_short
 from enso_recon.storage import load, save
 
 with job(snakemake):

@@ -1,7 +1,7 @@
-from enso_recon.jobs import job
-from enso_recon.observations.providers.cache import Cache
-from enso_recon.observations.providers.manifest import manifest
-from enso_recon.plan import CACHE, Plan
+from enso_recon.pipeline.jobs import job
+from enso_recon.pipeline.plan import CACHE, Plan
+from enso_recon.providers.cache import Cache
+from enso_recon.providers.manifest import manifest
 from enso_recon.storage import write_json, write_text
 
 with job(snakemake):

@@ -1,5 +1,5 @@
-from enso_recon.jobs import job, unless_too_short
 from enso_recon.model.parameters import Parameters
+from enso_recon.pipeline.jobs import job, unless_too_short
 from enso_recon.reconstruction.assimilation import assimilate
 from enso_recon.reconstruction.held_out import reconstruct_with_memory
 from enso_recon.reconstruction.routes import reconstruct

@@ -1,4 +1,4 @@
-from enso_recon.jobs import job
+from enso_recon.pipeline.jobs import job
 from enso_recon.report.metrics import metrics
 from enso_recon.report.page import render
 from enso_recon.storage import load, read_json, write_json, write_text

@@ -1,8 +1,8 @@
-from enso_recon.jobs import job
 from enso_recon.observations.indices import index_sections, pack_sections
 from enso_recon.observations.maps import sst_map
-from enso_recon.observations.providers.cache import Cache
-from enso_recon.plan import CACHE, Plan
+from enso_recon.pipeline.jobs import job
+from enso_recon.pipeline.plan import CACHE, Plan
+from enso_recon.providers.cache import Cache
 from enso_recon.storage import save
 
 with job(snakemake):

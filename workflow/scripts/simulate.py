@@ -1,8 +1,8 @@
 from enso_recon.comparison.truncation import SAMPLES_PER_YEAR, episode, truncation_statistics
-from enso_recon.jobs import job
 from enso_recon.model.delay_forms import delayed_comparison
 from enso_recon.model.parameters import Parameters
 from enso_recon.model.simulation import MODELS, simulate
+from enso_recon.pipeline.jobs import job
 from enso_recon.storage import save
 
 with job(snakemake):

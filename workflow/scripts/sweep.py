@@ -1,7 +1,7 @@
 from enso_recon.comparison.sweep import join_points
 from enso_recon.figures.style import save_figure
 from enso_recon.figures.sweeps import sweep
-from enso_recon.jobs import job, log
+from enso_recon.pipeline.jobs import job, log
 from enso_recon.report.tables import sweep_csv
 from enso_recon.storage import load, save, write_text
 

@@ -1,6 +1,6 @@
 from enso_recon.comparison.sweep import sweep
-from enso_recon.jobs import job
 from enso_recon.model.parameters import Parameters
+from enso_recon.pipeline.jobs import job
 from enso_recon.storage import load, save
 
 with job(snakemake):

@@ -13,18 +13,18 @@ from urllib.parse import urlencode, urlsplit
 import xarray as xr
 
 from enso_recon.errors import DownloadError, InputError
-from enso_recon.locks import exclusive
-from enso_recon.observations.providers import grib
-from enso_recon.observations.providers.cache import Cache, Entry
-from enso_recon.observations.providers.plausibility import (
+from enso_recon.pipeline.locks import exclusive
+from enso_recon.providers import grib
+from enso_recon.providers.cache import Cache, Entry
+from enso_recon.providers.plausibility import (
     check_year,
     checked_reply,
     checked_section,
     days_of,
     during,
 )
-from enso_recon.observations.providers.sources import Source, Window, fill
-from enso_recon.observations.providers.transfer import (
+from enso_recon.providers.sources import Source, Window, fill
+from enso_recon.providers.transfer import (
     Client,
     StatusError,
     UnreachableError,

@@ -7,11 +7,11 @@ from pathlib import Path
 
 from enso_recon.errors import DownloadError, InputError
 from enso_recon.observations.netcdf import is_netcdf
-from enso_recon.observations.providers import grib
-from enso_recon.observations.providers.fetch import subset_url
-from enso_recon.observations.providers.plausibility import checked_reply
-from enso_recon.observations.providers.sources import Source, Window, fill
-from enso_recon.observations.providers.transfer import Client
+from enso_recon.providers import grib
+from enso_recon.providers.fetch import subset_url
+from enso_recon.providers.plausibility import checked_reply
+from enso_recon.providers.sources import Source, Window, fill
+from enso_recon.providers.transfer import Client
 
 
 def probe(source: Source, client: Client) -> str | None:

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TextIO
 
-from enso_recon.configuration import WORKFLOW_ROOT, Config
 from enso_recon.errors import EnsoReconError
-from enso_recon.jobs import PREFIX, log
-from enso_recon.locks import HELD_BY_PARENT
 from enso_recon.machine import usable_cores
+from enso_recon.pipeline.configuration import WORKFLOW_ROOT, Config
+from enso_recon.pipeline.jobs import PREFIX, log
+from enso_recon.pipeline.locks import HELD_BY_PARENT
 from enso_recon.storage import write_text
 
 LOG = Path("logs/snakemake.log")

@@ -18,7 +18,7 @@ from enso_recon.storage import PathLike
 
 Config = dict[str, Any]
 
-_PACKAGE = Path(__file__).parent
+_PACKAGE = Path(__file__).parents[1]
 WORKFLOW_ROOT = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parent
 SAMPLE = _PACKAGE / "observations" / "sample"
 FIELD_KINDS = ("sst", "thermocline", "wind")

@@ -8,9 +8,9 @@ import xarray as xr
 
 from enso_recon.errors import InputError
 from enso_recon.observations.notes import quietly
-from enso_recon.observations.providers.sources import Source, Window
 from enso_recon.observations.sections import section
 from enso_recon.observations.times import cadence
+from enso_recon.providers.sources import Source, Window
 from enso_recon.regions import EAST, WEST, overlap
 
 MOST_MISSING = 0.1

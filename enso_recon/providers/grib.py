@@ -7,7 +7,7 @@ from pathlib import Path
 import xarray as xr
 
 from enso_recon.errors import EnsoReconError, InputError
-from enso_recon.observations.providers.sources import Source
+from enso_recon.providers.sources import Source
 
 
 def byte_range(index: Path, source: Source) -> str | None:

@@ -12,9 +12,9 @@ import xarray as xr
 from enso_recon.errors import InputError
 from enso_recon.observations.merge import merge_in_time
 from enso_recon.observations.notes import add_notes
-from enso_recon.observations.providers.plausibility import days_of
-from enso_recon.observations.providers.sources import ONE_DAY, Source, Window
 from enso_recon.observations.sections import gap_notes
+from enso_recon.providers.plausibility import days_of
+from enso_recon.providers.sources import ONE_DAY, Source, Window
 from enso_recon.storage import load, save
 
 # After this long, a hole is taken to be for good, and a preliminary step to be final.

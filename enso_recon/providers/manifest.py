@@ -5,8 +5,8 @@ import hashlib
 from dataclasses import asdict
 from typing import Any
 
-from enso_recon.observations.providers.cache import Cache, Entry
-from enso_recon.observations.providers.sources import ONE_DAY, Source, Window
+from enso_recon.providers.cache import Cache, Entry
+from enso_recon.providers.sources import ONE_DAY, Source, Window
 
 
 def manifest(cache: Cache, years: range, this_year: int) -> dict[str, Any]:

@@ -1,0 +1,1 @@
+"""The workflow: its configuration, its plan, and what keeps its results true."""
