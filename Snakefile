@@ -12,9 +12,10 @@ include: "workflow/rules/model.smk"
 include: "workflow/rules/analysis.smk"
 include: "workflow/rules/report.smk"
 include: "workflow/rules/sweep.smk"
+include: "workflow/rules/publishing.smk"
 
 
 rule all:
     default_target: True
     input:
-        rules.report.output,
+        PUBLISHED["all"],

@@ -26,12 +26,12 @@ sweep:
   resolutions: [28, 56, 112, 224]
 
 mirror: null # asked in place of each provider's scheme and host
-retries: 4
+retries: 7
 download:
-  connections: 2
+  connections: 1 # the most at once; requests are made one at a time
   timeout: 120 # seconds of silence
-  backoff: 2 # seconds before the first retry, doubled for each further one
-  pause: null # seconds between one job's requests; null is 2, or 0 for a mirror
+  backoff: 2 # seconds before the first retry, doubled for each further one; 30 times this after a 429
+  pause: null # seconds between requests to a provider; null is 4 for PSL, 0.5 for others, 0 for a mirror
   keep_whole_files: false
 
 datasets:
@@ -63,6 +63,12 @@ sources:
     spacing: 0.25
     url: https://downloads.psl.noaa.gov/Datasets/noaa.oisst.v2.highres/sst.mon.mean.nc
     subset_url: https://psl.noaa.gov/thredds/ncss/grid/Datasets/noaa.oisst.v2.highres/sst.mon.mean.nc
+    daily_urls: &oisst-days
+      - https://www.ncei.noaa.gov/data/sea-surface-temperature-optimum-interpolation/v2.1/access/avhrr/{year}{month}/oisst-avhrr-v02r01.{year}{month}{day}{_preliminary}.nc
+      - https://noaa-cdr-sea-surface-temp-optimum-interpolation-pds.s3.amazonaws.com/data/v2.1/avhrr/{year}{month}/oisst-avhrr-v02r01.{year}{month}{day}{_preliminary}.nc
+      - https://storage.googleapis.com/noaa-cdr-sea-surface-temp-optimum-interpolation/data/v2.1/avhrr/{year}{month}/oisst-avhrr-v02r01.{year}{month}{day}{_preliminary}.nc
+    file_megabytes: 2200
+    months_per_request: 30 # The server unpacks a global field for each step; about 31 pass.
     first_year: 1982
     lag_days: 45
     revision_days: 20
@@ -74,6 +80,8 @@ sources:
     spacing: 0.25
     url: https://downloads.psl.noaa.gov/Datasets/noaa.oisst.v2.highres/sst.day.mean.{year}.nc
     subset_url: https://psl.noaa.gov/thredds/ncss/grid/Datasets/noaa.oisst.v2.highres/sst.day.mean.{year}.nc
+    daily_urls: *oisst-days
+    file_megabytes: 477
     months_per_request: 1
     first_year: 1982
     lag_days: 10
@@ -97,6 +105,7 @@ sources:
     level: 850
     url: https://downloads.psl.noaa.gov/Datasets/ncep.reanalysis/Monthlies/pressure/uwnd.mon.mean.nc
     subset_url: https://psl.noaa.gov/thredds/ncss/grid/Datasets/ncep.reanalysis/Monthlies/pressure/uwnd.mon.mean.nc
+    months_per_request: 600
     first_year: 1982
     last_date: "2026-03-17"
     successor: core-monthly
@@ -109,6 +118,7 @@ sources:
     level: 850
     url: https://downloads.psl.noaa.gov/Datasets/ncep.reanalysis/Dailies/pressure/uwnd.{year}.nc
     subset_url: https://psl.noaa.gov/thredds/ncss/grid/Datasets/ncep.reanalysis/Dailies/pressure/uwnd.{year}.nc
+    file_megabytes: 156
     first_year: 1982
     last_date: "2026-03-17"
     successor: core-monthly

@@ -13,6 +13,14 @@ class InputError(EnsoReconError, ValueError):
     """A file, setting or argument cannot be used."""
 
 
+class DamagedFileError(InputError):
+    """A file is cut short, or does not open."""
+
+
+class WriteError(InputError):
+    """A file cannot be written, as when the disk is full."""
+
+
 class ShortRecordError(InputError):
     """The record is too short for what was asked of it."""
 

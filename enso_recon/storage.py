@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import json
 import os
 import uuid
@@ -11,34 +12,60 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from enso_recon import __version__
-from enso_recon.errors import InputError
+from enso_recon.errors import DamagedFileError, InputError, WriteError
 
 if TYPE_CHECKING:
     import xarray as xr
 
 FORMAT_VERSION = 1
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+FREE_SPACE = "Free some space, and run the command again."
 PathLike = str | os.PathLike[str]
+
+
+@contextmanager
+def writing(path: PathLike) -> Iterator[None]:
+    """Turn a failure to write `path` into one message with the cause and the remedy."""
+    try:
+        yield
+    except OSError as error:
+        raise write_error(path, error) from None
+
+
+def write_error(path: PathLike, error: OSError) -> WriteError:
+    """The error for a file that could not be written."""
+    if error.errno in NO_ROOM:
+        return WriteError(f"{path}: cannot be written ({error.strerror}). {FREE_SPACE}")
+    return WriteError(
+        f"{path}: cannot be written ({error.strerror or error}). "
+        "Choose a file in a writable folder that has space."
+    )
+
+
+def scratch_for(path: PathLike) -> Path:
+    """A hidden, unused name beside `path`."""
+    return Path(path).with_name(f".{Path(path).name}.{uuid.uuid4().hex[:8]}.part")
+
+
+def remove_scratch(folder: Path) -> None:
+    """Clear what killed writers left below `folder`. No other writer may be at work there."""
+    for scratch in folder.rglob(".*.????????.part"):
+        scratch.unlink(missing_ok=True)
 
 
 @contextmanager
 def atomic(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path that replaces `path` once the block has succeeded."""
-    target = Path(path)
-    scratch = target.with_name(f".{target.name}.{uuid.uuid4().hex[:8]}.part")
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
+    scratch = scratch_for(path)
+    with writing(path):
+        scratch.parent.mkdir(parents=True, exist_ok=True)
         try:
             yield scratch
             with scratch.open("rb") as written:
                 os.fsync(written.fileno())
-            scratch.replace(target)
+            scratch.replace(path)
         finally:
             scratch.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"{target}: cannot be written ({error.strerror or error}). "
-            "Choose a file in a writable folder that has space."
-        ) from None
 
 
 def write_text(text: str, path: PathLike) -> None:
@@ -54,9 +81,15 @@ def write_json(content: dict[str, Any], path: PathLike) -> None:
 
 
 def read_json(path: PathLike) -> dict[str, Any]:
-    """Read what `write_json` wrote."""
-    content = json.loads(Path(path).read_text(encoding="utf-8"))
-    _check_version(content.pop("format_version", FORMAT_VERSION), path)
+    """Read what `write_json` wrote. Anything else is a `DamagedFileError`."""
+    try:
+        content = json.loads(Path(path).read_text(encoding="utf-8"))
+    except (ValueError, RecursionError):
+        content = None
+    version = content.pop("format_version", FORMAT_VERSION) if isinstance(content, dict) else None
+    if not isinstance(version, int):
+        raise DamagedFileError(f"{path}: is damaged. Delete it, and run the command again.")
+    _check_version(version, path)
     return content
 
 
@@ -80,7 +113,13 @@ def save(data: xr.Dataset | xr.DataArray, path: PathLike) -> None:
                 units="seconds since 1970-01-01", calendar="proleptic_gregorian", dtype="int64"
             )
     with atomic(path) as scratch:
-        dataset.to_netcdf(scratch, engine="netcdf4", encoding=encoding)
+        try:
+            dataset.to_netcdf(scratch, engine="netcdf4", encoding=encoding)
+        except (RuntimeError, PermissionError):
+            # netCDF calls a full disk an "HDF error" or a lack of permission. The system knows.
+            with scratch.open("ab") as file:
+                file.write(bytes(min(dataset.nbytes, 2**26) + 2**16))
+            raise
 
 
 def load(path: PathLike) -> xr.Dataset:

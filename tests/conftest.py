@@ -3,7 +3,8 @@ from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
-from stand_in import StandIn
+from stand_in import FakeClock, StandIn
+from support import Fetching
 
 import enso_recon as er
 from enso_recon.observations.monthly import within
@@ -22,7 +23,8 @@ settings.load_profile("quick")
 
 def pytest_collection_modifyitems(items):
     """The longest files go first, so that no worker is left with one at the end."""
-    items.sort(key=lambda item: item.path.name not in ("test_refresh.py", "test_workflow.py"))
+    longest = ("test_sequences.py", "test_refresh.py", "test_workflow.py", "test_promises.py")
+    items.sort(key=lambda item: item.path.name not in longest)
 
 
 def _from_environment(variable, what):
@@ -63,3 +65,17 @@ def server(monkeypatch):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     with StandIn() as stand_in:
         yield stand_in
+
+
+@pytest.fixture
+def clock():
+    return FakeClock()
+
+
+@pytest.fixture
+def fetcher(server, clock, tmp_path):
+    def make(name="reanalysis1-monthly", today="2026-09-10", folder="cache", **options):
+        clock.set(today)
+        return Fetching(name, tmp_path / folder, server, clock, **options)
+
+    return make

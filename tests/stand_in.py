@@ -1,4 +1,4 @@
-"""A loopback stand-in for PSL's servers and the CORe bucket, with a planted signal and faults.
+"""A loopback stand-in for PSL's servers, NCEI's and the buckets, with a planted signal and faults.
 
 It has the providers' paths, query parameters, grids and attributes. Outside 5S-5N, a whole file's
 cells are left unwritten, which keeps it small.
@@ -9,6 +9,7 @@ import re
 import tempfile
 import threading
 import time
+import zlib
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from typing import NamedTuple
@@ -76,15 +77,48 @@ class Refusal(Exception):
     pass
 
 
+DAILY_HOSTS = {
+    "ncei": "/data/sea-surface-temperature-optimum-interpolation/v2.1/access/avhrr/",
+    "aws": "/data/v2.1/avhrr/",
+    "google": "/noaa-cdr-sea-surface-temp-optimum-interpolation/data/v2.1/avhrr/",
+}
+
+
+class FakeClock:
+    """Waiting takes no time, and is remembered."""
+
+    def __init__(self, start=None):
+        self.time, self.waits = datetime.datetime.now(datetime.UTC), []
+        if start:
+            self.set(start)
+
+    def set(self, day):
+        self.time = datetime.datetime.fromisoformat(day).replace(tzinfo=datetime.UTC)
+
+    def now(self):
+        return self.time
+
+    def sleep(self, seconds):
+        self.waits.append(round(seconds, 3))
+        self.time += datetime.timedelta(seconds=seconds)
+
+
 class StandIn:
-    """Set `faults` to a list for the next requests, or `always` to a fault by route."""
+    """A request's fault is the next of `faults`, else by route in `always`, else `fault_for` it.
+
+    The routes are "subset", "whole" and those of DAILY_HOSTS. `revised` adds to the values of
+    the steps whose dates start with its keys. Replies are cut at `longest_reply` bytes.
+    """
 
     def __init__(self):
         self.first_day = np.datetime64("2020-01-01")
         self.last_day = np.datetime64("2026-08-31")
         self.reanalysis_end = np.datetime64("2026-03-17")
-        self.missing_days, self.revised = [], {}
-        self.faults, self.always, self.requests = [], {}, []
+        self.missing_days, self.revised, self.real_days = [], {}, {}
+        self.faults, self.always, self.requests, self.ranges = [], {}, [], []
+        self.fault_for = lambda path: None
+        self.longest_reply, self.most_steps = None, 62
+        self.has_ranges = self.has_tags = self.states_length = True
         self.lock = threading.Lock()
 
     def __enter__(self):
@@ -127,7 +161,7 @@ class StandIn:
             with netCDF4.Dataset(
                 file, "w", format="NETCDF3_CLASSIC" if classic else "NETCDF4"
             ) as out:
-                out.history = f"request {len(self.requests)}"
+                out.history = f"request {len(self.requests)}" if query else "whole"
                 variable = _define(out, product, steps, lat, lon, levels, query is not None)
                 variable.units = "furlongs" if fault == "units" else product.units
                 self._fill(variable, product, unit, steps, lat, lon, levels, fault)
@@ -140,19 +174,56 @@ class StandIn:
             start, end = (
                 np.datetime64(query[k].removesuffix("Z")) for k in ("time_start", "time_end")
             )
-            steps = steps[(steps >= start) & (steps <= end)]
+            seconds = (np.asarray(t, "M8[s]").astype(float) for t in (steps, start, end))
+            steps = steps[_cells_between(*seconds, 86400)]
         else:
             steps = steps[-1:]
         levels = [n for n in product.levels if n == float(query.get("vertCoord", n))]
         if not steps.size or (product.levels and not levels):
             raise Refusal(400)
-        if product is OISST and steps.size > 62:
+        if product is OISST and steps.size > self.most_steps:
             raise Refusal(502)
-        spacing = product.lon[1] - product.lon[0]  # The box comes back a cell too large.
-        lat, lon = product.lat, product.lon
-        lat = lat[(lat >= float(query["south"])) & (lat <= float(query["north"]) + spacing)]
-        lon = lon[(lon >= float(query["west"])) & (lon <= float(query["east"]) + spacing)]
+        lat, lon = (
+            axis[_cells_between(axis, float(query[low]), float(query[high]))]
+            for axis, low, high in ((product.lat, "south", "north"), (product.lon, "west", "east"))
+        )
         return steps, lat, lon, levels
+
+    def _revision(self, day):
+        return sum(change for start, change in self.revised.items() if str(day).startswith(start))
+
+    def daily_file(self, name):
+        """A day of OISST as NCEI has it. The newest two weeks are preliminary."""
+        match = re.fullmatch(
+            r"(\d{4})(\d\d)/oisst-avhrr-v02r01\.\1\2(\d\d)(_preliminary)?\.nc", name
+        )
+        day = np.datetime64("-".join(match.groups()[:3])) if match else None
+        if match and not match[4] and str(day) in self.real_days:
+            return self.real_days[str(day)].read_bytes()
+        if day not in self.steps(OISST, "D", None) or bool(match[4]) != (day > self.last_day - 14):
+            raise Refusal(404)
+        out = netCDF4.Dataset("day.nc", "w", memory=1)
+        axes = {
+            "time": (
+                [(day - np.datetime64("1978-01-01")).astype(float)],
+                "days since 1978-01-01 12:00:00",
+            ),
+            "zlev": ([0], "meters"),
+            "lat": (OISST.lat, "degrees_north"),
+            "lon": (OISST.lon, "degrees_east"),
+        }
+        for axis, (values, units) in axes.items():
+            out.createDimension(axis, len(values))
+            variable = out.createVariable(axis, "f4", (axis,))
+            variable[:], variable.units = values, units
+        out["zlev"].positive = "down"
+        for field, values in (("anom", 0.5), ("sst", sst([day], OISST.lon) + self._revision(day))):
+            variable = out.createVariable(
+                field, "i2", tuple(axes), zlib=True, fill_value=-999, chunksizes=(1, 1, 60, 1440)
+            )
+            variable.setncatts({"units": "Celsius", "scale_factor": np.float32(0.01)})
+            variable[0, 0, 330:390] = np.broadcast_to(values, (60, 1440))
+        return bytes(out.close())
 
     def _fill(self, variable, product, unit, steps, lat, lon, levels, fault):
         rows = np.flatnonzero(np.abs(lat) < 7.6)
@@ -167,10 +238,13 @@ class StandIn:
                 values = (293.15 - 9 * np.tanh(below / 80))[:, None]
             else:
                 values = (wind(middle, lon) + (850 - np.array(levels)[:, None]) / 50)[:, None]
-            values = values + self.revised.get(str(day)[:4], 0) + 300 * (fault == "hot")
+            values = values + self._revision(day) + 300 * (fault == "hot")
             values = np.repeat(values, rows.size, axis=-2) * (fault != "zeros")
             if product is not R1 and fault != "zeros":
-                values[..., : rows.size // 3, (lon > 132) & (lon < 138)] = MISSING
+                land = np.nan if variable.group().history != "whole" else MISSING
+                values[..., lat[rows] < -2, :] = np.where(
+                    (lon > 132) & (lon < 138), land, values[..., lat[rows] < -2, :]
+                )
             variable[position, ..., rows[0] : rows[-1] + 1, :] = values
 
     def grib(self, month, fault):
@@ -202,6 +276,16 @@ class StandIn:
         return "\n".join(index).encode(), content
 
 
+def _cells_between(centres, low, high, lone_width=1):
+    """As the subset service selects: each limit takes the whole cell that holds it."""
+    order = np.argsort(centres)
+    rising = centres[order]
+    widths = np.diff(rising) if rising.size > 1 else np.array([lone_width])
+    lower = rising - np.r_[widths[0], np.diff(rising)] / 2
+    upper = rising + np.r_[np.diff(rising), widths[-1]] / 2
+    return np.sort(order[(upper > low) & (lower <= high)])
+
+
 def _define(out, product, steps, lat, lon, levels, is_subset):
     elapsed = (steps - np.datetime64("1800-01-01")).astype(float)
     per_day = 24 if product.time_unit == "hours" else 1
@@ -223,9 +307,11 @@ def _define(out, product, steps, lat, lon, levels, is_subset):
         zlib=not is_subset,
         complevel=1,
         chunksizes=None if is_subset else chunks,
-        fill_value=np.nan if is_subset else None,
+        fill_value=np.nan if is_subset and product is not OISST else None,  # Both are reported.
     )
     variable.missing_value = MISSING
+    if is_subset:
+        variable.coordinates = " ".join(axes) + " "
     variable.set_auto_mask(False)
     return variable
 
@@ -237,15 +323,22 @@ class _Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         stand_in, url = self.server.stand_in, urlsplit(self.path)
         route = "subset" if url.path.startswith("/thredds/ncss/grid/Datasets/") else "whole"
+        route = next(
+            (host for host, root in DAILY_HOSTS.items() if url.path.startswith(root)), route
+        )
         with stand_in.lock:
             stand_in.requests.append(self.path)
+            stand_in.ranges.append(self.headers["Range"])
             fault = stand_in.faults.pop(0) if stand_in.faults else stand_in.always.get(route)
+            fault = fault or stand_in.fault_for(self.path)
+            if fault == "hang-up":
+                return
             try:
                 status, body, headers = self._reply(stand_in, url, route, fault)
             except Refusal as refusal:
                 status, body, headers = refusal.args[0], b"refused", {}
         self.send_response(status)
-        if fault not in ("cut", "cut-classic"):
+        if stand_in.states_length and fault not in ("cut", "cut-classic"):
             headers["Content-Length"] = len(body)
         for name, value in headers.items():
             self.send_header(name, str(value))
@@ -253,7 +346,7 @@ class _Handler(BaseHTTPRequestHandler):
         if fault in ("cut", "cut-classic", "short", "stall"):
             body = body[: 9 * len(body) // 10]
         try:
-            self.wfile.write(body)
+            self.wfile.write(body[: stand_in.longest_reply])
         except ConnectionError:
             return
         if fault == "stall":
@@ -272,6 +365,8 @@ class _Handler(BaseHTTPRequestHandler):
         if match := re.fullmatch(core, url.path):
             index, records = stand_in.grib(np.datetime64(f"{match[1]}-{match[2]}"), fault)
             body = index if match[3] == "idx" else records
+        elif route in DAILY_HOSTS:
+            body = stand_in.daily_file(url.path.removeprefix(DAILY_HOSTS[route]))
         elif route == "subset" or url.path.startswith("/Datasets/"):
             query = dict(parse_qsl(url.query)) if route == "subset" else None
             body = stand_in.netcdf(url.path.partition("/Datasets/")[2], query, fault)
@@ -279,7 +374,14 @@ class _Handler(BaseHTTPRequestHandler):
             raise Refusal(404)
         if fault == "mid-rewrite":
             body = body[:64] + bytes(len(body) - 64)
-        if self.headers["Range"] and fault != "no-ranges":
+        tag = f'"{zlib.crc32(body)}"'
+        headers = {"ETag": tag} if stand_in.has_tags else {}
+        same = self.headers["If-Range"] in (None, tag)
+        if self.headers["Range"] and same and stand_in.has_ranges and fault != "no-ranges":
             start, end = self.headers["Range"].removeprefix("bytes=").split("-")
-            return 206, body[int(start) : int(end or len(body)) + 1], {}
-        return 200, body, {}
+            part = body[int(start) : int(end or len(body)) + 1]
+            if not part:
+                raise Refusal(416)
+            span = f"bytes {start}-{int(start) + len(part) - 1}/{len(body)}"
+            return 206, part, headers | {"Content-Range": span}
+        return 200, body, headers

@@ -1,13 +1,52 @@
 """Synthetic fields with known answers, and a way to call the commands."""
 
 import json
+import resource
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
-from enso_recon.pipeline.configuration import WORKFLOW_ROOT
+from enso_recon.errors import DownloadError
+from enso_recon.pipeline.configuration import WORKFLOW_ROOT, resolve
+from enso_recon.providers.cache import Cache
+from enso_recon.providers.client import Client
+from enso_recon.providers.fetch import update
+from enso_recon.providers.manifest import describe_change, manifest
+from enso_recon.providers.sources import Source
+
+CONFIG = resolve({})
+
+
+class Fetching:
+    """One run's downloads of one source, from the stand-in."""
+
+    def __init__(
+        self, name, folder, server, clock, refresh=False, all_history=False, source=None, **client
+    ):
+        self.source = replace(Source.from_config(CONFIG, name), **source or {})
+        self.cache, self.how = Cache(folder, self.source), (refresh, all_history)
+        defaults = {"mirror": server.url, "retries": 1, "backoff": 0, "timeout": 20, "pause": 0}
+        self.client = Client(**defaults | client, clock=clock)
+
+    def update(self, first, last=None):
+        self.years = range(first, (last or first) + 1)
+        self.outcome = update(self.cache, self.client, self.years, *self.how)
+        return self.outcome
+
+    def ensure(self, year):
+        """The year's entry, or the error that kept it from being fetched."""
+        if failures := self.update(year).failures:
+            raise DownloadError(f"{year}: {failures[year]}")
+        return self.cache.read(year)[0]
+
+    def change(self):
+        return describe_change(self.source, self.outcome, self.cache.entries(self.years))
+
+    def manifest(self):
+        return manifest(self.cache, self.years, self.years[-1])
 
 
 def months(first, count):
@@ -49,17 +88,32 @@ def command_line(*arguments):
     return [sys.executable, "-m", "enso_recon", *map(str, arguments)]
 
 
-def command(*arguments, cwd=None, ok=True):
-    done = subprocess.run(command_line(*arguments), cwd=cwd, capture_output=True, text=True)
+def command(*arguments, cwd=None, ok=True, **options):
+    done = subprocess.run(
+        command_line(*arguments), cwd=cwd, capture_output=True, text=True, **options
+    )
     assert "Traceback" not in done.stderr, done.stderr
     assert (done.returncode == 0) == ok, done.stderr
     return done
 
 
+def snakemake_line(*arguments, root=WORKFLOW_ROOT):
+    call = [sys.executable, "-m", "snakemake", "-s", root / "Snakefile", "--cores", "2"]
+    return [*map(str, call), *map(str, arguments)]
+
+
 def snakemake(folder, *arguments):
-    call = [sys.executable, "-m", "snakemake", "-s", WORKFLOW_ROOT / "Snakefile", "--cores", "2"]
-    done = subprocess.run([*call, *arguments], cwd=folder, capture_output=True, text=True)
+    done = subprocess.run(snakemake_line(*arguments), cwd=folder, capture_output=True, text=True)
     return done.returncode, done.stdout + done.stderr
+
+
+def files_of_at_most(size):
+    """As a `preexec_fn`, it makes the disk seem full to any larger file."""
+    return lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
+
+
+def contents(folder):
+    return {path: content for path, (_, content) in snapshot(folder).items()}
 
 
 def config_file(folder, **settings):

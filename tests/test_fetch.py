@@ -1,57 +1,27 @@
-import datetime
-import os
-import socket
-import threading
-from dataclasses import replace
+"""What enters the cache, and when it is asked for again."""
 
+import os
+
+import netCDF4
 import numpy as np
 import pytest
 import stand_in
 import xarray as xr
-from support import snapshot
+from support import CONFIG, snapshot
 
+import enso_recon as er
 from enso_recon.errors import DownloadError
-from enso_recon.pipeline.configuration import resolve
-from enso_recon.providers import transfer
-from enso_recon.providers.cache import Cache
-from enso_recon.providers.fetch import Fetcher
-from enso_recon.providers.manifest import describe_change, stall_warning
+from enso_recon.providers.manifest import stall_warning
+from enso_recon.providers.plausibility import checked_reply
 from enso_recon.providers.probe import probe
-from enso_recon.providers.sources import Source
-from enso_recon.providers.transfer import Client
+from enso_recon.providers.sources import Window
 
-CONFIG = resolve({})
 BAD_REPLIES = ["html", "empty", "short", "cut", "cut-classic", "mid-rewrite", "half-written"]
 BAD_REPLIES += ["zeros", "single", "units", "hot", "coarse", 502, 503]
 
 
-@pytest.fixture
-def fetcher(server, tmp_path):
-    def make(
-        name="reanalysis1-monthly", today="2026-09-10", refresh=False, all_history=False, **client
-    ):
-        now = datetime.datetime.fromisoformat(today).replace(tzinfo=datetime.UTC)
-        cache = Cache(tmp_path / client.pop("folder", "cache"), Source.from_config(CONFIG, name))
-        client = Client(
-            **{"mirror": server.url, "retries": 1, "backoff": 0, "timeout": 20} | client
-        )
-        return Fetcher(cache, client, now.isoformat() if refresh else "", all_history, now)
-
-    return make
-
-
-@pytest.fixture
-def waits(monkeypatch):
-    slept, sleep = [], transfer.time.sleep
-
-    def record(seconds):
-        if threading.current_thread() is not threading.main_thread():
-            sleep(seconds)
-        elif seconds:
-            slept.append(seconds)
-
-    monkeypatch.setattr(transfer.time, "sleep", record)
-    return slept
+def pieces(folder):
+    return {path: content for path, content in snapshot(folder).items() if path.suffix == ".nc"}
 
 
 @pytest.mark.parametrize(
@@ -93,9 +63,8 @@ def test_a_file_of_all_years_is_downloaded_once_and_kept_readable_on_request(fet
     server.always["subset"] = 404
     umask = os.umask(0o027)
     try:
-        fetching = fetcher(keep_whole_files=True)
-        for year in (2023, 2024, 2025):
-            fetching.ensure(year)
+        fetching = fetcher(keep_whole_files=True, source={"months_per_request": 12})
+        assert fetching.update(2023, 2025).gained == 36
     finally:
         os.umask(umask)
     assert len(server.requests) == 2
@@ -111,7 +80,7 @@ def test_a_bad_reply_never_enters_the_cache_and_a_retry_recovers(
     server.always = {"subset": fault, "whole": 500}
     with pytest.raises(DownloadError, match="2025"):
         fetcher(name, retries=0).ensure(2025)
-    assert not snapshot(tmp_path)
+    assert not pieces(tmp_path)
     server.always, server.faults = {}, [fault]
     assert fetcher(name).ensure(2025).last_date == "2025-12-31"
 
@@ -120,55 +89,11 @@ def test_a_bad_reply_never_enters_the_cache_and_a_retry_recovers(
 def test_a_bad_whole_file_leaves_the_cached_year_as_it_was(fetcher, server, tmp_path, fault):
     server.first_day = np.datetime64("2025-01-01")
     fetcher().ensure(2025)
-    before = snapshot(tmp_path)
+    before = pieces(tmp_path)
     server.always = {"subset": fault, "whole": fault}
     with pytest.raises(DownloadError):
         fetcher(today="2026-09-11", refresh=True, all_history=True, retries=0).ensure(2025)
-    assert snapshot(tmp_path) == before
-
-
-def test_a_stall_times_out_and_is_retried(fetcher, server):
-    server.faults = ["stall"]
-    assert fetcher(timeout=1.5).ensure(2024).steps == 12
-    assert len(server.requests) == 2
-
-
-def test_back_off_doubles_and_retry_after_is_honoured(fetcher, server, waits):
-    server.faults = [502, 503, (429, "30"), 504]
-    fetcher(retries=4, backoff=2).ensure(2024)
-    assert waits == [2, 4, 30, 16]
-
-
-def test_a_long_retry_after_ends_the_attempt_without_asking_for_the_whole_file(
-    fetcher, server, waits
-):
-    server.faults = [(429, "Fri, 01 Jan 2100 00:00:00 GMT")]
-    with pytest.raises(DownloadError, match="429"):
-        fetcher().ensure(2024)
-    assert (waits, len(server.requests)) == ([], 1)
-
-
-def test_a_404_is_not_retried(fetcher, server):
-    with pytest.raises(DownloadError, match=r"404.*sources\.godas"):
-        fetcher("godas", retries=5).ensure(1990)
-    assert len(server.requests) == 2
-
-
-def test_a_proxy_from_the_environment_is_used(fetcher, server, monkeypatch):
-    monkeypatch.setenv("no_proxy", "")
-    monkeypatch.setenv("NO_PROXY", "")
-    monkeypatch.setenv("http_proxy", server.url)
-    fetcher().ensure(2024)
-    assert server.requests[0].startswith(server.url)  # Only a proxy is sent the whole URL.
-
-
-def test_no_server_gives_one_message_with_the_host_and_the_sample(fetcher, waits):
-    with socket.socket() as unused:
-        unused.bind(("127.0.0.1", 0))
-        host = f"127.0.0.1:{unused.getsockname()[1]}"
-        with pytest.raises(DownloadError, match=f"cannot reach {host}.*sample"):
-            fetcher(mirror=f"http://{host}", retries=9, backoff=2).ensure(2024)
-    assert waits == [2, 2]
+    assert pieces(tmp_path) == before
 
 
 @pytest.mark.parametrize(
@@ -214,7 +139,7 @@ def test_last_year_stays_open_until_its_preliminary_days_are_final(fetcher, serv
 
 def test_a_refresh_asks_only_for_open_months_and_equals_a_fresh_fetch(fetcher, server):
     server.last_day = np.datetime64("2026-03-08")
-    before = fetcher("oisst-daily", today="2026-03-10").ensure(2026)
+    fetcher("oisst-daily", today="2026-03-10").ensure(2026)
     server.last_day, server.requests = np.datetime64("2026-03-31"), []
     later = fetcher("oisst-daily", today="2026-04-01", refresh=True)
     after = later.ensure(2026)
@@ -227,9 +152,7 @@ def test_a_refresh_asks_only_for_open_months_and_equals_a_fresh_fetch(fetcher, s
         after.checksum
         == fetcher("oisst-daily", today="2026-04-01", folder="fresh").ensure(2026).checksum
     )
-    assert "gained 23 days; last date 2026-03-31" in describe_change(
-        later.source, [before], [after]
-    )
+    assert "gained 23 days; last date 2026-03-31" in later.change()
 
 
 def test_rewritten_history_is_found_only_when_all_of_it_is_checked(fetcher, server):
@@ -239,14 +162,135 @@ def test_rewritten_history_is_found_only_when_all_of_it_is_checked(fetcher, serv
     server.revised["2022"] = 0.5
     assert fetcher("godas", today="2026-11-01", refresh=True).ensure(2022) == same
     checking = fetcher("godas", today="2026-11-01", refresh=True, all_history=True)
-    assert "revised 2022" in describe_change(checking.source, [before], [checking.ensure(2022)])
+    checking.ensure(2022)
+    assert "revised 2022" in checking.change()
+
+
+def test_a_refresh_checks_history_by_itself_twice_a_year(fetcher, server):
+    fetcher("godas", today="2026-03-01").update(2022, 2023)
+    server.revised["2022-07"], server.requests = 0.5, []
+    assert fetcher("godas", today="2026-08-27", refresh=True).update(2022, 2023).revised == []
+    assert fetcher("godas", today="2026-09-10").update(2022, 2023).revised == []
+    never = fetcher("godas", today="2026-09-10", refresh=True, source={"recheck_days": None})
+    assert (never.update(2022, 2023).revised, server.requests) == ([], [])
+    assert fetcher("godas", today="2026-08-29", refresh=True).update(2022, 2023).revised == [2022]
+    fetcher("godas", today="2026-09-05", refresh=True).update(2022, 2023)
+    assert len(server.requests) == 2
+
+
+def test_a_check_of_history_that_failed_is_repeated_by_the_next_refresh(fetcher, server):
+    fetcher("godas").update(2022, 2023)
+    server.revised["2022"], server.always = 0.5, {"subset": 503, "whole": 503}
+    failing = fetcher("godas", all_history=True)
+    assert list(failing.update(2022, 2023).failures) == [2022, 2023]
+    server.always = {}
+    offline = fetcher("godas")
+    assert offline.update(2022, 2023).failures == {}
+    assert "could not be fetched for 2022-2023" in offline.manifest()["failure"]
+    later = fetcher("godas", refresh=True)
+    assert (later.update(2022, 2023).revised, later.manifest()["failure"]) == ([2022], None)
+
+
+@pytest.mark.parametrize("name", ["godas", "oisst-monthly"])
+def test_a_revision_is_reported_even_when_the_year_also_grew(fetcher, server, name):
+    server.last_day = np.datetime64("2026-06-30")
+    fetcher(name).ensure(2026)
+    for last_day, revised, words in (
+        ("07-31", {}, ";"),
+        ("08-31", {"2026-02": 0.3}, "; revised 2026;"),
+    ):
+        server.last_day, server.revised = np.datetime64(f"2026-{last_day}"), revised
+        later = fetcher(name, refresh=True)
+        later.ensure(2026)
+        assert f"gained 1 month{words} last date" in later.change()
+
+
+@pytest.mark.parametrize("key", ["url", "subset_url"])
+def test_a_changed_url_is_warned_of_until_a_refresh_has_used_it(fetcher, server, key):
+    fetcher("godas").update(2022, 2023)
+    moved = {key: CONFIG["sources"]["godas"][key].replace("psl.noaa.gov", "moved.invalid")}
+    server.revised["2023"], server.requests = 0.5, []
+    offline = fetcher("godas", source=moved)
+    offline.update(2022, 2023)
+    assert (
+        "have changed, and the cache has 2022-2023 from the old" in offline.manifest()["notes"][0]
+    )
+    assert server.requests == []
+    later = fetcher("godas", source=moved, refresh=True)
+    assert (later.update(2022, 2023).revised, later.manifest()["notes"]) == ([2023], [])
+
+
+@pytest.mark.parametrize(("gone", "last"), [(2025, 2026), (2025, 2025), (2022, 2026)])
+def test_a_404_for_a_year_is_a_fault_when_a_later_year_exists(fetcher, server, gone, last):
+    server.fault_for = lambda path: 404 if f"pottmp.{gone}" in path else None
+    for _ in "ab":
+        fetching = fetcher("godas")
+        assert list(fetching.update(2021, last).failures) == [gone]
+        assert "404" in fetching.manifest()["failure"]
+    server.fault_for = lambda path: None
+    fetching = fetcher("godas")
+    assert (fetching.update(2021, last).gained, fetching.manifest()["failure"]) == (12, None)
+
+
+def test_a_source_that_is_gone_costs_few_requests_and_a_long_hole_hides_no_later_year(
+    fetcher, server
+):
+    server.first_day = np.datetime64("2025-01-01")
+    fetching = fetcher("reanalysis1-daily")
+    assert list(fetching.update(1982, 2026).failures) == list(range(1982, 2025))
+    assert (
+        "incomplete: it lacks 1982-2024, and ends on 2026-03-17" in fetching.manifest()["failure"]
+    )
+    server.always, server.requests = {"subset": 404, "whole": 404}, []
+    gone = fetcher("godas")
+    gone.update(1982, 2026)
+    assert gone.manifest()["failure"].startswith("The thermocline field is absent")
+    assert len(server.requests) <= 16
+
+
+def test_monthly_sst_and_wind_take_twenty_requests_at_most(fetcher, server):
+    server.first_day, server.most_steps = np.datetime64("1981-09-01"), 31
+    for name, planted, months in (
+        ("oisst-monthly", stand_in.sst, 536),
+        ("reanalysis1-monthly", stand_in.wind, 530),
+    ):
+        fetching = fetcher(name)
+        assert fetching.update(1982, 2026).gained == months
+        section = fetching.cache.section(range(1982, 2027))
+        days = section.time.values.astype("M8[D]") + 14
+        np.testing.assert_allclose(section, planted(days, section.lon.values), atol=1e-4)
+    assert len(server.requests) <= 20
+
+
+def test_the_stand_in_also_returns_the_step_after_the_window(server):
+    query = {"var": "uwnd", "south": -5, "north": 5, "west": 120, "east": 280, "vertCoord": 850}
+    query |= {"time_start": "2024-01-01T00:00:00Z", "time_end": "2024-12-31T23:59:59Z"}
+    reply = server.netcdf("ncep.reanalysis/Monthlies/pressure/uwnd.mon.mean.nc", query, None)
+    with netCDF4.Dataset("reply", memory=reply) as dataset:
+        assert dataset["uwnd"].shape == (13, 1, 5, 65)
+
+
+def test_a_real_subset_reply_is_read(reference, fetcher, clock, tmp_path):
+    """Its twelve cells are off Chile, so a copy repeats them along the equator, 8 degC warmer."""
+    real = reference / "sst/ersst_v5_thredds_reply.nc"
+    with pytest.raises(er.InputError, match="no cell in the equatorial Pacific"):
+        er.section(real, "sst")
+    reply = xr.load_dataset(real, decode_cf=False).isel(lon=np.arange(81) % 2)
+    reply["lat"] = reply.lat.copy(data=[3.75, 1.25, -1.25, -3.75])
+    reply["lon"] = reply.lon.copy(data=np.arange(120, 281, 2))
+    reply.sst.values += 8
+    reply.to_netcdf(tmp_path / "reply", format="NETCDF3_CLASSIC")
+    source = fetcher("oisst-monthly", source={"spacing": 2}).source
+    piece = checked_reply(tmp_path / "reply", source, Window.months(2024), clock.now().date())
+    assert [str(time)[:7] for time in piece.time.values[[0, -1]]] == ["2024-01", "2024-12"]
+    np.testing.assert_allclose(piece, reply.sst[2040:2052].mean("lat"), atol=0.005)
 
 
 def test_missing_days_are_counted_and_reported(fetcher, server):
     server.missing_days = ["2024-03-18", "2024-03-19", "2024-07-01"]
     fetching = fetcher("reanalysis1-daily")
-    entry = fetching.ensure(2024)
-    assert "3 missing days" in describe_change(fetching.source, [], [entry])
+    fetching.ensure(2024)
+    assert "3 missing days" in fetching.change()
     assert "3 days are missing" in fetching.cache.section(range(2024, 2025)).notes
 
 
@@ -257,7 +301,7 @@ def test_reanalysis_1_is_known_to_have_ended_and_its_part_month_is_dropped(fetch
     assert fetcher("reanalysis1-daily").ensure(2026).steps == 76
     assert not fetching.cache.is_open(2026)
     assert fetching.source.years(None, 2031)[-1] == 2026
-    assert stall_warning(fetching.source, [entry], datetime.date(2027, 1, 1)) is None
+    assert stall_warning(fetching.source, [entry]) is None
     assert "ended on 2026-03-17" in fetching.cache.section(range(2026, 2027)).notes
 
 
@@ -265,10 +309,8 @@ def test_a_source_that_stops_is_flagged_and_can_be_refreshed_for_years(fetcher, 
     server.last_day = np.datetime64("2026-05-31")
     entry = fetcher("godas", today="2026-07-01").ensure(2026)
     later = fetcher("godas", today="2029-06-01", refresh=True)
-    assert stall_warning(later.source, [entry], datetime.date(2026, 7, 1)) is None
-    assert "stopped advancing" in stall_warning(
-        later.source, [later.ensure(2026)], later.now.date()
-    )
+    assert stall_warning(later.source, [entry]) is None
+    assert "stopped advancing" in stall_warning(later.source, [later.ensure(2026)])
 
 
 def test_a_damaged_piece_is_fetched_again(fetcher):
@@ -278,23 +320,16 @@ def test_a_damaged_piece_is_fetched_again(fetcher):
     content = path.read_bytes()
     for start in range(0, len(content), 256):
         path.write_bytes(content[:start] + bytes(256) + content[start + 256 :])
-        assert fetching.ensure(2024).checksum == good.checksum
+        assert fetcher().ensure(2024).checksum == good.checksum
 
 
 def test_a_year_cached_at_another_level_does_not_count(fetcher):
     fetching = fetcher()
     fetching.ensure(2024)
     lower = fetching.cache.read(2024)[1]
-    fetching.cache = replace(fetching.cache, source=replace(fetching.source, level=700))
+    fetching = fetcher(source={"level": 700})
     fetching.ensure(2024)
     np.testing.assert_allclose(fetching.cache.read(2024)[1], lower + 3, atol=1e-5)
-
-
-def test_too_many_requests_never_leads_to_the_whole_file(fetcher, server):
-    server.always["subset"] = 429
-    with pytest.raises(DownloadError, match="429"):
-        fetcher().ensure(2024)
-    assert all("/thredds/" in request for request in server.requests)
 
 
 @pytest.mark.parametrize(

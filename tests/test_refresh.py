@@ -10,11 +10,14 @@ import time
 
 import numpy as np
 import pandas as pd
+import pytest
 import stand_in
 import xarray as xr
 from support import command, command_line, config_file, snakemake, snapshot
 
 import enso_recon as er
+from enso_recon.cli import main
+from enso_recon.providers.client import Clock
 
 THIS_MONTH = np.datetime64(datetime.datetime.now(datetime.UTC).date(), "M")
 THIS_YEAR = int(str(THIS_MONTH)[:4])
@@ -78,8 +81,6 @@ def test_monthly_sources_from_nothing_through_failures_to_a_gained_month(server,
     assert [twin.returncode for twin in twins] == [0, 0]
     assert snapshot(results) == built
 
-    server.always = {"subset": "html", "whole": 503}
-    assert command("refresh", *here, ok=False).stderr.count("error:") == 1
     server.always = {"subset": "stall"}
     asked = len(server.requests)
     kill_when(lambda: len(server.requests) > asked, "refresh", *here)
@@ -87,14 +88,24 @@ def test_monthly_sources_from_nothing_through_failures_to_a_gained_month(server,
 
     server.always, server.requests = {}, []
     server.last_day = THIS_MONTH.astype("datetime64[D]") - 1
-    table = results / "indices.csv"
-    kill_when(lambda: table.read_bytes() != built[table][1], "refresh", *here)
-    assert (results / "report.html").read_text() == page
-    assert all(er.load(path).format_version == 1 for path in results.glob("*.nc"))
+    table, staged = results / "indices.csv", folder / "data/build/noaa/results/indices.csv"
+    kill_when(lambda: not staged.exists(), "refresh", *here)
+    kill_when(staged.exists, "refresh", *here)
+    assert snapshot(results) == built
     assert all(f"time_start={THIS_YEAR - n}" not in r for r in server.requests for n in (2, 3, 4))
     assert not any("uwnd" in request for request in server.requests)
 
+    server.fault_for = lambda path: 503 if "godas" in path else None
+    done = command("refresh", *here, ok=False)
+    assert (
+        done.stderr.count("error: The thermocline field is old") == done.stderr.count("error:") == 1
+    )
+    assert "The thermocline field is old" in (results / "report.html").read_text()
+    assert pd.read_csv(table).dropna(subset="nino3").time.iloc[-1] == f"{THIS_MONTH - 1}-01"
+
+    server.fault_for = lambda path: None
     assert f"last date {server.last_day}" in command("refresh", *here).stdout
+    assert "field is old" not in (results / "report.html").read_text()
     settings = ["--configfile", options[3], "--config", "observations=noaa", f"mirror={server.url}"]
     status, output = snakemake(tmp_path, "results/noaa/reconstruction.nc", *settings)
     assert status == 0, output
@@ -131,6 +142,73 @@ def test_daily_sources_give_daily_reconstructions_and_monthly_statistics(server,
     assert routes.sizes["time"] == (server.last_day - server.first_day).astype(int)
     assert abs(routes.reconstruction.sel(route="sst").diff("time")).max() < 0.1
     assert routes.nino3_correlation.min() > 0.95
+
+
+def test_the_whole_record_comes_through_throttling_cuts_and_an_outage(
+    server, clock, tmp_path, monkeypatch, capfd
+):
+    """First with GODAS gone, which costs its own results only."""
+    server.first_day, server.last_day = np.datetime64("1981-09-01"), THIS_MONTH.astype("M8[D]") - 1
+    server.longest_reply, server.most_steps = 10_000_000, 31
+    gone, outage = ["godas"], []
+
+    def fault_for(path):
+        if len(server.requests) in (5, 60):
+            outage[:] = [clock.now() + datetime.timedelta(minutes=2)]
+        if outage and clock.now() < outage[0]:
+            return 503 if len(server.requests) < 60 else "hang-up"
+        return (
+            429 if len(server.requests) % 8 == 0 else 404 if any(g in path for g in gone) else None
+        )
+
+    server.fault_for = fault_for
+    for method in ("now", "sleep"):
+        monkeypatch.setattr(Clock, method, getattr(clock, method))
+    settings = config_file(tmp_path, hindcast={"predictors": ["h_e", "u_w"]})
+    run = ["run", "--observations", "noaa", "--mirror", server.url, "--directory", str(tmp_path)]
+    run, results = [*run, "--configfile", str(settings)], tmp_path / "results/noaa"
+    with pytest.raises(SystemExit, match="1"):
+        main(run)
+    shown = capfd.readouterr().err
+    assert shown.splitlines()[-1].startswith("enso-recon: error: The thermocline field is absent")
+    assert "429 Too Many Requests; waiting 60 s" in shown
+    assert "The thermocline field is absent" in (results / "report.html").read_text()
+    metrics = json.loads((results / "metrics.json").read_text())
+    assert {"sst", "wind"} <= metrics["reconstruction"].keys()
+    assert "h_w" not in metrics["data"]
+
+    gone.clear()
+    main(run)
+    assert "is absent" not in (results / "report.html").read_text()
+    table = pd.read_csv(results / "indices.csv").set_index("time")
+    assert table[["nino3", "h_w"]].notnull().all(axis=None)
+    assert table.index[[0, -1]].tolist() == ["1982-01-01", f"{THIS_MONTH - 1}-01"]
+    assert table.u_w.count() == 530
+    assert all("/thredds/" in request or "godas" in request for request in server.requests)
+
+
+def test_snakemake_alone_also_goes_on_without_a_field_and_then_fails(server, tmp_path):
+    options = prepare(server, tmp_path, "noaa")
+    settings = ["--configfile", options[3], "--config", "observations=noaa", f"mirror={server.url}"]
+    # One year of GODAS comes, which gives no climatology.
+    server.fault_for = lambda path: (
+        404 if "godas" in path and f".{THIS_YEAR - 3}" not in path else None
+    )
+    status, output = snakemake(tmp_path, "results/noaa/indices.csv", *settings)
+    assert (status, "Traceback" in output) == (1, False), output
+    assert "error: The thermocline field is incomplete" in output
+    assert "too little of the thermocline" in output
+    assert {"nino3", "u_w", "h_w"} - set(pd.read_csv(tmp_path / "results/noaa/indices.csv")) == {
+        "h_w"
+    }
+
+
+def test_without_sst_the_other_fields_and_the_model_are_still_built(server, tmp_path):
+    server.fault_for = lambda path: 404 if "oisst" in path else None
+    done = command("run", *prepare(server, tmp_path, "noaa"), cwd=tmp_path, ok=False)
+    assert "error: The SST field is absent" in done.stderr
+    assert er.load(tmp_path / "data/sections/noaa/thermocline.nc").thermocline.notnull().any()
+    assert (tmp_path / "results/noaa/figures/eigenvalues.png").exists()
 
 
 def test_with_no_server_the_run_stops_with_one_message(tmp_path):

@@ -60,7 +60,9 @@ def test_a_changed_setting_reruns_only_what_depends_on_it(built, tmp_path, chang
     status, output = snakemake(built, "--dry-run", "--configfile", config_file(tmp_path, **changes))
     rules = set(re.findall(r"^(?:local)?rule (\w+):", output, re.MULTILINE))
     assert status == 0
-    assert {rule for rule in rules if not re.match("figures_|report|all", rule)} == rerun
+    assert {
+        rule for rule in rules if not re.match("figures_|report|publish_all|all", rule)
+    } == rerun
     assert bool(rules) == bool(rerun)
 
 
@@ -94,20 +96,17 @@ def test_a_sweep_covers_its_grid_and_the_resolution_check(built, tmp_path):
 
 
 def test_a_failed_job_leaves_the_old_results_whole(built, tmp_path):
-    def contents():
-        return {path: content for path, (_, content) in snapshot(built / "results").items()}
-
-    before = contents()
+    before = snapshot(built / "results")
     done = command(
         "run",
         "--directory",
         built,
         "--configfile",
-        config_file(tmp_path, model={"chi_o": 2}),
+        config_file(tmp_path, model={"chi_o": 2}, detrend=True),
         ok=False,
     )
     assert done.stderr.count("unstable") == 1
-    assert contents() == before
+    assert snapshot(built / "results") == before
 
 
 def test_index_series_alone_are_compared_and_users_text_stays_text(tmp_path, sample_indices):

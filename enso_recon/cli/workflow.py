@@ -1,7 +1,6 @@
 """The commands that drive the workflow."""
 
 import contextlib
-import datetime
 from argparse import Namespace
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,71 +10,54 @@ from enso_recon.cli import options
 from enso_recon.errors import DownloadError, InputError, naming
 from enso_recon.observations.paths import expand
 from enso_recon.pipeline.configuration import WORKFLOW_ROOT, Config, read_config, resolve
+from enso_recon.pipeline.downloads import Downloads, download, earlier_downloads, warn_of
 from enso_recon.pipeline.jobs import log
 from enso_recon.pipeline.launcher import Launcher
 from enso_recon.pipeline.locks import WORKFLOW_LOCK, exclusive
-from enso_recon.pipeline.plan import CACHE, Plan
+from enso_recon.pipeline.plan import Plan
+from enso_recon.pipeline.receipts import Fingerprints, is_done
 
 _OWN_FILES = "own"
+_WITHOUT_OBSERVATIONS = ("figures_modes", "figures_runs")
 
 
 def run(arguments: Namespace) -> None:
     """Build what is missing or out of date."""
     with _workflow(arguments) as (plan, launcher):
-        if plan.sources:
-            launcher.build(plan.config, "downloads")
-        _build_results(plan, launcher, arguments)
+        cached = not plan.sources or is_done(plan.fetch.receipt, Fingerprints())
+        _build(plan, earlier_downloads(plan) if cached else download(plan), launcher, arguments)
 
 
 def refresh(arguments: Namespace) -> None:
     """Ask again for what can have changed, then build.
 
-    Downloads are a run of their own. Snakemake plans a run before it starts, so only a second run
-    can see that the values are the same and leave the results alone.
+    The downloads come before Snakemake starts. It plans a run in advance, so only then can it see
+    that the values are the same and leave the results alone.
     """
-    from enso_recon.providers.cache import Cache
-    from enso_recon.providers.manifest import describe_change, stall_warning
-
     with _workflow(arguments) as (plan, launcher):
-        now = datetime.datetime.now(datetime.UTC)
-        settings = {"started": now.isoformat(), "all_history": arguments.all_history}
-        fresh = Plan(plan.config | {"refresh": settings})
-        caches = {kind: Cache(CACHE, source) for kind, source in plan.sources.items()}
-        before = {kind: cache.entries(fresh.years(kind)) for kind, cache in caches.items()}
-        again = [
-            fresh.receipt(kind, year)
-            for kind, cache in caches.items()
-            for year in fresh.years(kind)
-            if arguments.all_history or cache.is_open(year)
-        ]
-        if caches:
-            launcher.build(fresh.config, "downloads", force=again)
-        else:
+        downloads = download(plan, True, arguments.all_history) if plan.sources else Downloads()
+        if not plan.sources:
             log.info("the observations %r have nothing to download", plan.name)
-        stalled = []
-        for kind, cache in caches.items():
-            after = cache.entries(fresh.years(kind))
-            print(describe_change(cache.source, before[kind], after), flush=True)
-            if warning := stall_warning(cache.source, after, now.date()):
-                log.warning("%s", warning)
-                stalled.append(warning)
-        _build_results(plan, launcher, arguments)
-        if stalled and arguments.fail_on_stall:
-            raise DownloadError(stalled[0])
+        for change in downloads.changes:
+            print(change, flush=True)
+        _build(plan, downloads, launcher, arguments)
+        stalled = [content["warning"] for content in downloads.manifests.values()]
+        if arguments.fail_on_stall and any(stalled):
+            raise DownloadError(next(filter(None, stalled)))
 
 
 def probe(arguments: Namespace) -> None:
     """Print a line for each source, and fail if any is not as expected."""
     from enso_recon.providers import probe as probing
+    from enso_recon.providers.client import Client
     from enso_recon.providers.sources import Source
-    from enso_recon.providers.transfer import Client
 
     config = _configuration(arguments)
     sources = list(Plan(config).sources.values())
     sources = sources or [Source.from_config(config, name) for name in config["sources"]]
-    failed = []
+    client, failed = Client.from_config(config), []
     for source in sources:
-        problem = probing.probe(source, Client.from_config(config))
+        problem = probing.probe(source, client)
         ending = f" (ended on {source.last_date})" if source.last_date else ""
         print(f"{source.name}: {problem or 'ok'}{ending}", flush=True)
         failed += [source.name] if problem else []
@@ -86,11 +68,19 @@ def probe(arguments: Namespace) -> None:
         )
 
 
-def _build_results(plan: Plan, launcher: Launcher, arguments: Namespace) -> None:
-    built = launcher.build(plan.config, arguments.target)
-    result = "report.html" if arguments.target == "all" else "sweep.csv"
-    path = arguments.directory / "results" / plan.name / result
-    print(f"{'Wrote' if built else 'Up to date:'} {path}")
+def _build(plan: Plan, downloads: Downloads, launcher: Launcher, arguments: Namespace) -> None:
+    """Build all that the downloads allow, and only then fail if one of them did."""
+    warn_of(downloads)
+    folder = arguments.directory / "results" / plan.name
+    if "sst" not in downloads.absent:
+        built = launcher.build(plan.config, arguments.target)
+        result = "report.html" if arguments.target == "all" else "sweep.csv"
+        print(f"{'Wrote' if built else 'Up to date:'} {folder / result}", flush=True)
+    elif (kinds := set(plan.kinds) - downloads.absent) and not Path("results", plan.name).exists():
+        launcher.build(plan.config, *_WITHOUT_OBSERVATIONS, *(f"section_{kind}" for kind in kinds))
+        print(f"Wrote the model's figures in {folder}", flush=True)
+    if downloads.failure:
+        raise DownloadError(downloads.failure)
 
 
 @contextlib.contextmanager

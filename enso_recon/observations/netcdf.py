@@ -11,7 +11,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from enso_recon.errors import InputError, naming
+from enso_recon.errors import DamagedFileError, InputError, naming
 
 _SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 _GZIP = b"\x1f\x8b"
@@ -64,7 +64,7 @@ def open_raw(path: Path) -> Iterator[xr.Dataset]:
             yield dataset
         except (OSError, RuntimeError, EOFError, zlib.error) as error:
             cause = getattr(error, "strerror", None) or error
-            raise InputError(f"is damaged or cut short ({cause}). {_FETCH_AGAIN}") from None
+            raise DamagedFileError(f"is damaged or cut short ({cause}). {_FETCH_AGAIN}") from None
 
 
 def _gunzip(path: Path, folder: Path) -> Path:
@@ -104,4 +104,6 @@ def _require_whole_classic_file(path: Path, signature: bytes, dataset: xr.Datase
             except (ValueError, IndexError, TypeError):
                 whole = False
     if not whole:
-        raise InputError(f"is cut short: it holds less than its header declares. {_FETCH_AGAIN}")
+        raise DamagedFileError(
+            f"is cut short: it holds less than its header declares. {_FETCH_AGAIN}"
+        )

@@ -5,19 +5,22 @@ import os
 import re
 import subprocess
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TextIO
+from typing import BinaryIO
 
 from enso_recon.errors import EnsoReconError
 from enso_recon.machine import usable_cores
 from enso_recon.pipeline.configuration import WORKFLOW_ROOT, Config
 from enso_recon.pipeline.jobs import PREFIX, log
-from enso_recon.pipeline.locks import HELD_BY_PARENT
-from enso_recon.storage import write_text
+from enso_recon.storage import FREE_SPACE, NO_ROOM, write_text
 
+LAUNCHED = "ENSO_RECON_LAUNCHED"
+"""Tells the Snakefile that its parent holds the lock, and has done the downloads."""
 LOG = Path("logs/snakemake.log")
+_NO_ROOM = tuple(map(os.strerror, NO_ROOM))
 _SETTINGS = Path(".snakemake/enso-recon-config.json")
 
 
@@ -28,22 +31,20 @@ class Launcher:
     lock: int
     cores: int | None
     profile: str | None
-    started: bool = False
 
-    def build(self, config: Config, target: str, force: Sequence[str] = ()) -> bool:
-        """Bring `target` up to date, and say whether any job ran."""
+    def build(self, config: Config, *targets: str) -> bool:
+        """Bring `targets` up to date, and say whether any job ran."""
         write_text(json.dumps(config), _SETTINGS)
-        command = [sys.executable, "-m", "snakemake", target, "--configfile", str(_SETTINGS)]
+        command = [sys.executable, "-m", "snakemake", *targets, "--configfile", str(_SETTINGS)]
         command += ["--snakefile", str(WORKFLOW_ROOT / "Snakefile"), "--nocolor"]
         # Our lock dies with its holder; Snakemake's would outlive a kill and block the next run.
         command += ["--nolock", "--rerun-incomplete", "--scheduler", "greedy"]
         command += ["--profile", self.profile] if self.profile else []
         if self.cores or not self.profile:
             command += ["--cores", str(self.cores or usable_cores())]
-        command += ["--forcerun", *force] if force else []
         LOG.parent.mkdir(exist_ok=True)
         with (
-            LOG.open("a" if self.started else "w", encoding="utf-8", buffering=1) as record,
+            LOG.open("wb", buffering=0) as record,
             subprocess.Popen(
                 command,
                 stdin=subprocess.DEVNULL,
@@ -51,11 +52,10 @@ class Launcher:
                 stderr=subprocess.STDOUT,
                 encoding="utf-8",
                 errors="replace",
-                env=os.environ | {HELD_BY_PARENT: "1"},
+                env=os.environ | {LAUNCHED: "1"},
                 pass_fds=[self.lock],  # If we alone are killed, Snakemake still holds the lock.
             ) as process,
         ):
-            self.started = True
             assert process.stdout is not None
             ran, error = _follow(process.stdout, record)
         if process.returncode:
@@ -69,13 +69,16 @@ def _error_in(job_log: Path) -> str | None:
     return match[1] if match else None
 
 
-def _follow(lines: Iterable[str], record: TextIO) -> tuple[bool, str | None]:
+def _follow(lines: Iterable[str], record: BinaryIO) -> tuple[bool, str | None]:
     """Pass on progress and each warning once. Jobs often fail alike, so keep the first error."""
     finished, error, shown = "", None, set()
     for line in lines:
-        record.write(line)
+        with suppress(OSError):
+            record.write(line.encode())
         if line.startswith(f"{PREFIX}error: "):
             error = error or line.removeprefix(f"{PREFIX}error: ").rstrip()
+        elif not error and (cause := next((c for c in _NO_ROOM if f"] {c}" in line), None)):
+            error = f"{Path.cwd()}: cannot be written ({cause}). {FREE_SPACE}"  # By Snakemake.
         elif not error and (match := re.match(r"\s+log: ([^,]+?\.log)\b.*check log", line)):
             error = _error_in(Path(match[1]))  # A cluster job's messages reach only its log.
         elif line.startswith(PREFIX) and line not in shown:

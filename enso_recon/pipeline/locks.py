@@ -7,24 +7,22 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from enso_recon.errors import InputError
+from enso_recon.storage import writing
 
 WORKFLOW_LOCK = ".enso-recon.lock"
-HELD_BY_PARENT = "ENSO_RECON_HOLDS_LOCK"
 
 
-def acquire(path: Path) -> int:
-    """Wait for the lock, and return the descriptor that holds it until it is closed."""
-    try:
+def acquire(path: Path, wait: bool = True) -> int | None:
+    """A descriptor that holds the lock until closed; None if it is taken and not waited for."""
+    with writing(path.parent):
         path.parent.mkdir(parents=True, exist_ok=True)
         descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
-    except OSError as error:
-        raise InputError(
-            f"{path.parent}: cannot be written ({error.strerror}). Choose a writable folder."
-        ) from None
     try:
         fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError:
+        if not wait:
+            os.close(descriptor)
+            return None
         logging.getLogger("enso_recon").info("waiting for another run in %s", path.parent)
         fcntl.flock(descriptor, fcntl.LOCK_EX)
     return descriptor
@@ -34,6 +32,7 @@ def acquire(path: Path) -> int:
 def exclusive(path: Path) -> Iterator[int]:
     """Hold the lock for the length of the block."""
     descriptor = acquire(path)
+    assert descriptor is not None
     try:
         yield descriptor
     finally:

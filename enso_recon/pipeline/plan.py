@@ -1,16 +1,15 @@
 """Which files a configuration reads and writes. It imports little, since the Snakefile uses it."""
 
 import datetime
-import json
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
 from enso_recon.errors import InputError
 from enso_recon.observations.paths import expand
+from enso_recon.pipeline.build import Build, Step
 from enso_recon.pipeline.configuration import FIELD_KINDS, Config, chosen_dataset, dataset_files
 from enso_recon.providers.sources import Source
-from enso_recon.storage import read_json
 
 CACHE = Path("data/cache")
 
@@ -65,20 +64,10 @@ class Plan:
         """The record of a field's downloads."""
         return f"data/sections/{self.name}/{kind}.manifest.json"
 
-    def as_of_year(self, kind: str) -> int:
-        """The last year to ask for. Only a refresh moves it, so a full cache needs no network."""
-        manifest = Path(self.manifest(kind))
-        if "refresh" not in self.config and manifest.exists():
-            try:
-                return read_json(manifest)["as_of_year"]
-            except (json.JSONDecodeError, UnicodeError, KeyError):
-                manifest.unlink()  # It is damaged, and the workflow makes it again from the cache.
-        return datetime.datetime.now(datetime.UTC).year
-
-    def years(self, kind: str) -> range:
-        """The years of a downloaded field."""
+    def years(self, kind: str, this_year: int) -> range:
+        """The years of a downloaded field, up to `this_year`."""
         source = self.sources[kind]
-        years = source.years(self.config["period"], self.as_of_year(kind))
+        years = source.years(self.config["period"], this_year)
         if not years:
             raise InputError(
                 f"{source.label} starts in {source.first_year}, and has no year of the period. "
@@ -86,12 +75,21 @@ class Plan:
             )
         return years
 
-    def receipt(self, kind: str, year: int) -> str:
-        """The small file that stands for a cached year, so Snakemake never deletes the year."""
-        return f"{CACHE}/{self.sources[kind].name}/{year}.sha256"
+    @property
+    def build(self) -> Build:
+        """Where the steps work."""
+        return Build(self.name)
+
+    @property
+    def fetch(self) -> Step:
+        """The step that downloads. How data is asked for is no part of the result."""
+        sources = {kind: asdict(source) for kind, source in self.sources.items()}
+        period, refresh = self.config["period"], self.config.get("refresh")
+        return self.build.step("fetch", sources=sources, period=period, refresh=refresh)
 
     def check_files(self) -> None:
         """Refuse a file that is not there, or an empty period, before any work starts."""
         _ = self.tables, self.series
+        this_year = datetime.datetime.now(datetime.UTC).year
         for kind in self.kinds:
-            _ = self.years(kind) if kind in self.sources else self.files(kind)
+            _ = self.years(kind, this_year) if kind in self.sources else self.files(kind)

@@ -2,20 +2,25 @@
 
 import datetime
 import hashlib
-from dataclasses import asdict, dataclass, fields
+import logging
+import re
+from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+from urllib.parse import urlsplit
 
 import numpy as np
 import xarray as xr
 
-from enso_recon.errors import InputError
+from enso_recon.errors import DamagedFileError, InputError
 from enso_recon.observations.merge import merge_in_time
 from enso_recon.observations.notes import add_notes
 from enso_recon.observations.sections import gap_notes
 from enso_recon.providers.plausibility import days_of
 from enso_recon.providers.sources import ONE_DAY, Source, Window
-from enso_recon.storage import load, save
+from enso_recon.storage import load, read_json, save, write_json
+
+log = logging.getLogger("enso_recon")
 
 # After this long, a hole is taken to be for good, and a preliminary step to be final.
 _PATIENCE = 180 * ONE_DAY
@@ -30,6 +35,9 @@ class Entry:
         checksum: SHA-256 of the section's times, longitudes and values. The bytes of a subset
             differ on every request, so they cannot serve.
         source_reached: The last date that the source was known to have at that check.
+        origin: The source's URLs at that check. Release 0.1.0 did not record them.
+        borrowed: Months, as YYYY-MM and split by spaces, that were made from the daily files at
+            `borrowed_from`. They stay open until the source itself has given them.
     """
 
     year: int
@@ -42,6 +50,24 @@ class Entry:
     last_date: str
     source_reached: str
     definition: str
+    origin: str = ""
+    borrowed: str = ""
+    borrowed_from: str = ""
+
+    def has_borrowed(self, day: datetime.date) -> bool:
+        """Whether the day's month came from the daily files."""
+        return f"{day:%Y-%m}" in self.borrowed
+
+
+class Delivery(NamedTuple):
+    """What a route has got of one year. The names are those of `Entry`."""
+
+    year: int
+    piece: xr.DataArray | None
+    url: str
+    source_reached: str = ""
+    borrowed: str = ""
+    borrowed_from: str = ""
 
 
 def checksum(piece: xr.DataArray | None) -> str:
@@ -56,102 +82,144 @@ def checksum(piece: xr.DataArray | None) -> str:
 
 @dataclass(frozen=True)
 class Cache:
-    """The pieces of one source, in `root/<source>/<year>.nc`."""
+    """The pieces of one source, in `root/<source>/<year>.nc`. Each file is read once."""
 
     root: Path
     source: Source
+    _held: dict[int, tuple[Entry | None, xr.DataArray | None]] = field(
+        default_factory=dict, init=False, repr=False
+    )
 
     @property
     def folder(self) -> Path:
         """The source's own folder."""
         return self.root / self.source.name
 
+    @property
+    def failures_file(self) -> Path:
+        """Where `failures` are kept."""
+        return self.folder / "failures.json"
+
+    def file(self, year: int) -> Path:
+        """Where the year is kept."""
+        return self.folder / f"{year}.nc"
+
     def read(self, year: int) -> tuple[Entry | None, xr.DataArray | None]:
         """The year's entry and section. An absent, damaged or outdated file gives neither."""
-        try:
-            stored = load(self.folder / f"{year}.nc")
-            entry = Entry(**{f.name: _plain(stored.attrs[f.name]) for f in fields(Entry)})
-        except (OSError, RuntimeError, KeyError, AttributeError, UnicodeError):
-            return None, None
-        piece = stored.get(self.source.kind)
-        sound = checksum(piece) == entry.checksum and entry.definition == self.source.definition
-        return (entry, piece) if sound else (None, None)
+        if year not in self._held:
+            self._held[year] = self._load(year) if self.file(year).exists() else (None, None)
+        return self._held[year]
 
-    def write(
-        self,
-        year: int,
-        piece: xr.DataArray | None,
-        url: str,
-        now: datetime.datetime,
-        reached: str = "",
-    ) -> Entry:
+    def _load(self, year: int) -> tuple[Entry | None, xr.DataArray | None]:
+        try:
+            stored = load(self.file(year))
+            names = {f.name for f in fields(Entry)} & stored.attrs.keys()
+            entry = Entry(**{name: _plain(stored.attrs[name]) for name in names})
+            if entry.definition != self.source.definition:
+                return None, None
+            piece = stored.get(self.source.kind)
+            if (checksum(piece), entry.year) == (entry.checksum, year):
+                return entry, piece
+        except InputError:
+            raise  # A later release wrote it.
+        except (OSError, RuntimeError, LookupError, AttributeError, TypeError, ValueError):
+            pass
+        log.warning("%s: is damaged, and will be fetched again.", self.file(year))
+        return None, None
+
+    def write(self, delivery: Delivery, now: datetime.datetime, origin: str) -> None:
         """Store a checked piece, or the fact that the year does not exist yet."""
-        old, days, digest = self.read(year)[0], days_of(piece), checksum(piece)
-        stamp = now.isoformat()
+        year, days = delivery.year, days_of(delivery.piece)
+        piece, old = delivery.piece if days else None, self.read(year)[0]
         last = self.source.step_end(days[-1]) if days else None
-        unchanged = old if old and old.checksum == digest else None
+        expected = self.source.steps(Window.months(year), last) if last else []
+        digest, stamp = checksum(piece), now.isoformat()
+        same = old and old.checksum == digest and not self.has_moved(old)
+        unchanged = old if old and same and old.borrowed == delivery.borrowed else None
         entry = Entry(
             year=year,
-            url=unchanged.url if unchanged and days else url,
+            url=unchanged.url if unchanged and days else delivery.url,
             downloaded=unchanged.downloaded if unchanged else stamp,
             checked=stamp,
             checksum=digest,
             steps=len(days),
-            missing_steps=len(self.source.steps(Window.months(year), last)) - len(days)
-            if last
-            else 0,
+            missing_steps=len(expected) - len(days),
             last_date=str(last or ""),
-            source_reached=max(reached, str(last or "")),
+            source_reached=max(delivery.source_reached, str(last or "")),
             definition=self.source.definition,
+            origin=origin,
+            borrowed=delivery.borrowed,
+            borrowed_from=delivery.borrowed_from,
         )
         content = xr.Dataset() if piece is None else piece.to_dataset(name=self.source.kind)
-        save(content.assign_attrs(asdict(entry)), self.folder / f"{year}.nc")
-        return entry
+        save(content.assign_attrs(asdict(entry)), self.file(year))
+        self._held[year] = entry, piece
 
-    def is_settled(self, entry: Entry, piece: xr.DataArray | None, window: Window) -> bool:
-        """Whether the window had no holes and no preliminary steps when it was last checked.
+    def failures(self) -> dict[int, str]:
+        """For each year whose last fetch failed, the cause and the remedy."""
+        if not self.failures_file.exists():
+            return {}
+        try:
+            return {int(y): str(why) for y, why in read_json(self.failures_file)["years"].items()}
+        except (DamagedFileError, LookupError, AttributeError, ValueError):
+            return {}
+
+    def record_failures(self, failures: dict[int, str]) -> None:
+        """Replace what `failures` gives."""
+        if not failures:
+            self.failures_file.unlink(missing_ok=True)
+        elif failures != self.failures():
+            write_json({"years": dict(sorted(failures.items()))}, self.failures_file)
+
+    def is_settled(self, year: int, window: Window) -> bool:
+        """Whether the year's window had no holes and no preliminary steps when last checked.
 
         Steps are final once the source has moved on past them, which a stall delays.
         """
-        steps = self.source.steps(window)
-        if not steps:
-            return True
+        (entry, piece), steps = self.read(year), self.source.steps(window)
+        if entry is None or not steps:
+            return entry is not None
         end = self.source.step_end(steps[-1])
-        if entry.last_date < str(end):
+        if entry.last_date < str(end) or (entry.borrowed and any(map(entry.has_borrowed, steps))):
             return False
         final = min(end + self.source.revision_days * ONE_DAY, self.source.end)
-        whole = set(steps) <= set(days_of(piece))
-        return (whole and entry.source_reached >= str(final)) or entry.checked > str(
-            end + _PATIENCE
-        )
+        is_final = set(steps) <= set(days_of(piece)) and entry.source_reached >= str(final)
+        return is_final or entry.checked > str(end + _PATIENCE)
 
     def is_open(self, year: int) -> bool:
         """Whether asking for the year again could change it."""
-        entry, piece = self.read(year)
-        return entry is None or not self.is_settled(entry, piece, Window.months(year))
+        return not self.is_settled(year, Window.months(year))
+
+    def has_moved(self, entry: Entry) -> bool:
+        """Whether the source's URLs have changed since the entry was fetched."""
+        if entry.origin:
+            return entry.origin != self.source.origin
+        paths = (re.escape(urlsplit(url).path) for url in self.source.origin.split())
+        pattern = re.sub(r"\\\{\w+\\\}", r"\\d+", "|".join(paths))
+        return not re.search(f"({pattern})$", urlsplit(entry.url).path)
 
     def last_date(self, year: int) -> str:
         """The last day that is cached of the year, or an empty string."""
         entry = self.read(year)[0]
         return entry.last_date if entry else ""
 
+    def years(self) -> list[int]:
+        """The years that have a file, in order."""
+        return sorted(int(path.stem) for path in self.folder.glob(f"{'[0-9]' * 4}.nc"))
+
+    def next_year_with_data(self, year: int) -> int | None:
+        """The first later year that is known to exist."""
+        return next((y for y in self.years() if y > year and self.last_date(y)), None)
+
     def entries(self, years: range) -> list[Entry]:
         """The entries of those years that are cached."""
         return [entry for year in years if (entry := self.read(year)[0])]
 
-    def section(self, years: range) -> xr.DataArray:
-        """The years joined into one section."""
-        pieces = []
-        for year in years:
-            entry, piece = self.read(year)
-            if entry is None:
-                raise InputError(
-                    f"{self.folder / f'{year}.nc'}: is missing or damaged. "
-                    "Run `enso-recon refresh` to fetch it again."
-                )
-            pieces += [] if piece is None else [piece]
+    def section(self, years: range) -> xr.DataArray | None:
+        """What is cached of the years, joined into one section."""
+        pieces = [piece for year in years if (piece := self.read(year)[1]) is not None]
         if not pieces:
-            raise InputError(f"{self.source.label}: has no data in the period. Choose another.")
+            return None
         joined = merge_in_time(pieces, tolerance=0).assign_attrs(source=self.source.label)
         joined = joined.isel(
             time=[self.source.step_end(d) <= self.source.end for d in days_of(joined)]

@@ -1,264 +1,270 @@
-"""Bringing one year of one source into the cache: by subset if possible, else from a whole file."""
+"""Bringing one source's cache up to date: which years to ask for, and by which route."""
 
 import datetime
 import logging
-import os
 import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
-from urllib.parse import urlencode, urlsplit
 
-import xarray as xr
+import numpy as np
 
 from enso_recon.errors import DownloadError, InputError
-from enso_recon.pipeline.locks import exclusive
-from enso_recon.providers import grib
-from enso_recon.providers.cache import Cache, Entry
-from enso_recon.providers.plausibility import (
-    check_year,
-    checked_reply,
-    checked_section,
-    days_of,
-    during,
-)
-from enso_recon.providers.sources import Source, Window, fill
-from enso_recon.providers.transfer import (
-    Client,
-    StatusError,
+from enso_recon.providers.cache import Cache, Delivery
+from enso_recon.providers.client import Client
+from enso_recon.providers.daily_files import DailyFiles
+from enso_recon.providers.faults import (
+    NoRoomError,
+    ShortYearError,
+    ThrottledError,
     UnreachableError,
     UnusableError,
+    WithdrawnError,
+    status_of,
 )
-from enso_recon.regions import EAST, EQUATORIAL_BAND, WEST
+from enso_recon.providers.plausibility import check_year, days_of, joined, without
+from enso_recon.providers.sources import ONE_DAY, Source, Window, fill
+from enso_recon.providers.whole_files import WholeFiles
+from enso_recon.providers.windows import Windows
+from enso_recon.storage import remove_scratch, writing
 
 log = logging.getLogger("enso_recon")
-_REACH_BACK = datetime.timedelta(days=92)
 
-
-class _ShortYearError(DownloadError):
-    """Sound replies add up to too little of a year."""
-
-
-class _WithdrawnError(DownloadError):
-    """Sound replies lack steps that the cache has."""
-
-
-def subset_url(source: Source, window: Window) -> str:
-    """The THREDDS subset request for the band. Without times, it would give a single step."""
-    assert source.subset_url
-    query = {
-        "var": source.variable,
-        **dict(zip(("south", "north"), map(int, EQUATORIAL_BAND), strict=True)),
-        "west": int(WEST),
-        "east": int(EAST),
-        "horizStride": 1,
-        "time_start": f"{window.first}T00:00:00Z",
-        "time_end": f"{window.last}T23:59:59Z",
-        **({"vertCoord": f"{source.level:g}"} if source.level else {}),
-        "accept": "netcdf4",
-    }
-    return f"{fill(source.subset_url, window.first)}?{urlencode(query, safe=':')}"
-
-
-def _status(error: DownloadError) -> int | None:
-    return error.status if isinstance(error, StatusError) else None
+_FAILURES_IN_A_ROW = 3
 
 
 @dataclass
-class Fetcher:
-    """Fills a source's cache.
+class Outcome:
+    """What an update did.
 
     Attributes:
-        recheck_before: Ask again for an open piece that was last checked before this time.
-        all_history: Treat every piece as open.
+        gained: Steps that are new to the cache.
+        revised: Years in which a cached step got other values.
+        failures: For each year that could not be fetched, the cause and the remedy.
     """
 
-    cache: Cache
-    client: Client
-    recheck_before: str = ""
-    all_history: bool = False
-    now: datetime.datetime = field(default_factory=lambda: datetime.datetime.now(datetime.UTC))
+    gained: int = 0
+    revised: list[int] = field(default_factory=list)
+    failures: dict[int, str] = field(default_factory=dict)
 
-    @property
-    def source(self) -> Source:
-        """The source that is fetched."""
-        return self.cache.source
 
-    def wants(self, year: int) -> bool:
-        """Whether the year needs a request."""
-        entry = self.cache.read(year)[0]
+def update(
+    cache: Cache, client: Client, years: range, refresh: bool = False, all_history: bool = False
+) -> Outcome:
+    """Fetch the years that the cache lacks. A year that fails stays as it was.
+
+    Args:
+        refresh: Also ask for what can have changed, and for years that are due for a check.
+        all_history: Also ask for every year.
+    """
+    return _Update(cache, client, years).run(refresh or all_history, all_history)
+
+
+class _Update:
+    def __init__(self, cache: Cache, client: Client, years: range) -> None:
+        self.cache, self.client, self.years = cache, client, years
+        self.source: Source = cache.source
+        self.now = client.clock.now()
+        self.today = self.now.date()
+        self.outcome, self.stored = Outcome(), set[int]()
+        self.errors = defaultdict[int, list[DownloadError]](list)
+        self.to_verify = set[int]()
+        self.scratch = cache.folder / ".incoming"
+        self.windows = Windows(cache, client, self.scratch / "reply", self.today, self.to_verify)
+        self.daily_files = DailyFiles(cache, client, self.scratch / "reply", self.today)
+        self.whole_files = WholeFiles(cache, client, self.scratch, self.today)
+
+    def run(self, refresh: bool, all_history: bool) -> Outcome:
+        earlier = self.cache.failures()
+        if refresh:
+            self.to_verify.update(y for y in self.years if all_history or self._is_due_for_check(y))
+        urgent = [y for y in self.years if self._lacks(y) or (refresh and self.cache.is_open(y))]
+        again = earlier.keys() & self.years if refresh else set()
+        history = sorted((self.to_verify | again).difference(urgent))
+        self.to_verify.update(history)
+        if history:
+            log.info("%s: checking %d earlier years for revisions", self.source.label, len(history))
+        if wanted := urgent + history:
+            self._fetch_blocks(self.source.blocks(urgent) + self.source.blocks(history))
+        for year in wanted:
+            if why := self._failure(year):
+                self.outcome.failures[year] = why
+        standing = {year: why for year, why in earlier.items() if year not in self.stored}
+        self.cache.record_failures(standing | self.outcome.failures)
+        return self.outcome
+
+    def _is_due_for_check(self, year: int) -> bool:
+        entry, days = self.cache.read(year)[0], self.source.recheck_days
         if entry is None:
-            return True
-        return entry.checked < self.recheck_before and (
-            self.all_history or self.cache.is_open(year)
-        )
+            return False
+        aged = days is not None and entry.checked < (self.now - days * ONE_DAY).isoformat()
+        return aged or self.cache.has_moved(entry)
 
-    def ensure(self, year: int) -> Entry:
-        """The year's entry, after any request that it needs. A failure changes nothing."""
-        if self.wants(year):
-            with self._scratch(year) as scratch:
-                self._fetch(year, scratch)
-        entry = self.cache.read(year)[0]
-        assert entry is not None
-        return entry
+    def _lacks(self, year: int) -> bool:
+        return self.cache.read(year)[0] is None or self._hole(year) is not None
 
-    @contextmanager
-    def _scratch(self, year: int) -> Iterator[Path]:
-        folder = self.cache.folder / f".incoming-{year}"
-        shutil.rmtree(folder, ignore_errors=True)  # What a killed run left.
-        folder.mkdir(parents=True)
+    def _hole(self, year: int) -> str | None:
+        """What a cached year lacks that a later year shows to be a fault, not a delay."""
+        later = self.cache.next_year_with_data(year)
         try:
-            yield folder
+            if later:
+                check_year(self.cache.read(year)[1], self.source, year, self.today, False)
+        except InputError as error:
+            return f"it {error}, though {later} exists"
+        return None
+
+    def _fetch_blocks(self, blocks: list[list[int]]) -> None:
+        """After several failures in a row, go on from the other end; after as many again, stop."""
+        for left in self.cache.folder.glob(".incoming*"):  # By a run that was killed.
+            shutil.rmtree(left, ignore_errors=True)
+        remove_scratch(self.cache.folder)
+        with writing(self.scratch):
+            self.scratch.mkdir(parents=True)
+        try:
+            failures, turned = 0, False
+            while blocks:
+                block, *blocks = blocks
+                self._fetch(block)
+                errors = [e for year in block if year not in self.stored for e in self.errors[year]]
+                failures = 0 if self.stored.intersection(block) else failures + 1
+                hopeless = any(isinstance(error, ThrottledError) for error in errors)
+                if hopeless or (failures == _FAILURES_IN_A_ROW and turned):
+                    self.errors.update({y: self.errors[block[-1]] for b in blocks for y in b})
+                    return
+                if failures == _FAILURES_IN_A_ROW:
+                    blocks, failures, turned = blocks[::-1], 0, True
+            self._look_beyond_the_period()
         finally:
-            shutil.rmtree(folder, ignore_errors=True)
+            shutil.rmtree(self.scratch, ignore_errors=True)
 
-    def _fetch(self, year: int, scratch: Path) -> None:
+    def _look_beyond_the_period(self) -> None:
+        """Only the next year can tell whether an empty last year is a delay or a fault."""
+        last = self.years[-1]
+        empty = last in self.stored and not self.cache.last_date(last)
+        if empty and last + 1 in self.source.years(None, self.today.year):
+            self._fetch([last + 1])
+
+    def _fetch(self, block: list[int]) -> None:
+        def left() -> list[int]:
+            return [year for year in block if year not in self.stored]
+
+        def failed(year: int, *kinds: type[DownloadError]) -> bool:
+            return any(isinstance(error, kinds) for error in self.errors[year])
+
+        def host_is_down(year: int) -> bool:
+            answered = any(status_of(error) in (400, 404) for error in self.errors[year])
+            return not (answered or failed(year, WithdrawnError, ShortYearError))
+
         source = self.source
-        errors: list[DownloadError] = []
-        routes = [self._by_window] if source.index_url or source.subset_url else []
-        for route in routes + ([] if source.index_url else [self._from_whole_file]):
-            if errors:
-                log.info("%s; trying the whole file", errors[-1])
-            try:
-                return route(year, scratch)
-            except DownloadError as error:
-                errors.append(error)
-                # A server that asks for less traffic must not be asked for a larger file.
-                busy = isinstance(error, StatusError) and error.asks_for_less
-                if busy or isinstance(error, _WithdrawnError):
-                    break
-        # A new year's file is absent at first, and then for a while empty.
-        nothing_due = not source.due(Window.months(year), self.now.date())
-        absent = _status(errors[-1]) == 404 and source.has_yearly_files
-        if self.cache.read(year)[1] is None and (
-            (absent and self._may_be_short(year))
-            or (nothing_due and isinstance(errors[-1], UnusableError))
-        ):
-            self.cache.write(year, None, self._whole_url(year), self.now)
-            return None
-        raise self._failure(year, errors)
-
-    def _failure(self, year: int, errors: list[DownloadError]) -> DownloadError:
-        if all(isinstance(error, UnreachableError) for error in errors):
-            remedy = "Check the network or proxy, or work offline with `--observations sample`."
-        elif isinstance(errors[-1], _WithdrawnError):
-            remedy = f"Try later; if they were withdrawn, delete {self.cache.folder}/{year}.nc."
-        elif _status(errors[-1]) == 404 or isinstance(errors[-1], _ShortYearError):
-            settings = f"sources.{self.source.name}"
-            remedy = f"If it has moved or ended, set its URLs or last_date under {settings}."
+        if (source.index_url or source.subset_url) and not self.whole_files.has_all_years:
+            self._try(self.windows.deliver, block)
         else:
-            remedy = "The cache is as it was. Try again later, or run `enso-recon probe`."
-        causes = "; ".join(dict.fromkeys(map(str, errors)))
-        return DownloadError(f"{self.source.label}, {year}: {causes}. {remedy}")
+            self._try(self.whole_files.deliver, block)
+        years = [y for y in left() if host_is_down(y) and self.daily_files.can_serve(y)]
+        self._try(self.daily_files.deliver, years, "the daily files", own=False)
+        if source.subset_url and not (source.index_url or self.whole_files.has_all_years):
+            years = [year for year in left() if not failed(year, ThrottledError, WithdrawnError)]
+            self._try(self.whole_files.deliver, years, "the whole file")
+        for year in filter(self._has_not_begun, left()):
+            url = self.client.address(fill(source.url, datetime.date(year, 1, 1)))
+            self._store(Delivery(year, None, url))
+        if done := [year for year in block if year in self.stored]:
+            last = max(map(self.cache.last_date, done))
+            span = "-".join(map(str, sorted({done[0], done[-1]})))
+            log.info("%s, %s: %s", source.label, span, f"to {last}" if last else "none yet")
+
+    def _try(
+        self,
+        route: Callable[[Sequence[int]], Iterator[Delivery]],
+        years: list[int],
+        fallback: str = "",
+        own: bool = True,
+    ) -> None:
+        """Store what the route delivers, and note why it fails. `own` is false if it borrows."""
+        if years and fallback:
+            log.info("%s; trying %s", self.errors[years[0]][-1], fallback)
+        waiting = set(years)
+        try:
+            for delivery in route(years):
+                waiting.remove(delivery.year)
+                try:
+                    self._store(self._keeping_borrowed(delivery) if own else delivery, own)
+                except DownloadError as error:
+                    self.errors[delivery.year].append(error)
+        except DownloadError as error:
+            for year in waiting:
+                self.errors[year].append(error)
+
+    def _has_not_begun(self, year: int) -> bool:
+        """A new year's file is absent at first, and then for a while empty."""
+        error, nothing_due = (
+            self.errors[year][-1],
+            not self.source.due(Window.months(year), self.today),
+        )
+        absent = status_of(error) == 404 and self.source.has_yearly_files
+        return (
+            self.cache.read(year)[1] is None
+            and self._may_be_short(year)
+            and (absent or (nothing_due and isinstance(error, UnusableError)))
+        )
 
     def _may_be_short(self, year: int) -> bool:
         """A source may have stalled in a recent year, or in one that was short while recent."""
-        entry = self.cache.read(year)[0]
-        return year >= self.now.year - 1 or (entry is not None and self.cache.is_open(year))
+        was_short = self.cache.read(year)[0] is not None and self.cache.is_open(year)
+        recent = year >= self.today.year - 1
+        return (recent or was_short) and not self.cache.next_year_with_data(year)
 
-    def _whole_url(self, year: int) -> str:
-        return self.client.address(fill(self.source.url, datetime.date(year, 1, 1)))
-
-    def _store(self, year: int, piece: xr.DataArray | None, url: str, reached: str) -> None:
-        """Cache a year that has its steps, and has lost none."""
-        lost = set(days_of(self.cache.read(year)[1])) - set(days_of(piece))
-        if lost := lost & set(self.source.steps(Window.months(year))):
-            raise _WithdrawnError(f"{url} lacks {len(lost)} cached steps, from {min(lost)} on")
-        try:
-            check_year(piece, self.source, year, self.now.date(), self._may_be_short(year))
-        except InputError as error:
-            raise _ShortYearError(f"{url} {error}") from None
-        self.cache.write(year, piece if days_of(piece) else None, url, self.now, reached)
-
-    def _by_window(self, year: int, scratch: Path) -> None:
-        source, (entry, cached) = self.source, self.cache.read(year)
-        reached, url = self.cache.last_date(year + 1), self._whole_url(year)
-        parts: list[xr.DataArray] = []
-        refused = None
-        for window in source.windows(year, self.now.date()):
-            reusable = (
-                entry and not self.all_history and self.cache.is_settled(entry, cached, window)
-            )
-            if reusable and cached is not None:
-                parts.append(during(cached, window))
-                continue
-            try:
-                part, asked = self._request(window, scratch)
-            except StatusError as error:
-                beyond_the_end = error.status == (404 if source.index_url else 400)
-                due = source.due(window, self.now.date())
-                if not beyond_the_end or (due and not parts and not self._stalled_before(year)):
-                    raise
-                refused = error
-                continue
-            if refused and not source.index_url:
-                raise refused  # That window was not beyond the end after all.
-            if part is not None:
-                parts, url = [*parts, part], self.client.address(asked)
-        self._store(
-            year, xr.concat(parts, "time", join="override") if parts else None, url, reached
+    def _keeping_borrowed(self, delivery: Delivery) -> Delivery:
+        """The source may be back, and still behind the daily files."""
+        entry, cached = self.cache.read(delivery.year)
+        if entry is None or cached is None or not entry.borrowed:
+            return delivery
+        others = [day for day in days_of(cached) if not entry.has_borrowed(day)]
+        ahead = without(cached, others + days_of(delivery.piece))
+        months = " ".join(sorted({f"{day:%Y-%m}" for day in days_of(ahead)}))
+        return delivery._replace(
+            piece=joined([delivery.piece, ahead]),
+            borrowed=months,
+            borrowed_from=entry.borrowed_from if months else "",
         )
 
-    def _stalled_before(self, year: int) -> bool:
-        before = self.cache.read(year - 1)[0]
-        return before is not None and before.last_date < f"{year - 1}-12-31"
+    def _store(self, delivery: Delivery, own: bool = True) -> None:
+        """Cache a year that has its steps, and has lost none."""
+        year, piece, url = delivery[:3]
+        entry, cached = self.cache.read(year)
+        before, after = set(days_of(cached)), set(days_of(piece))
+        if lost := (before - after) & set(self.source.steps(Window.months(year))):
+            raise WithdrawnError(f"{url} lacks {len(lost)} cached steps, from {min(lost)} on")
+        try:
+            check_year(piece, self.source, year, self.today, self._may_be_short(year))
+        except InputError as error:
+            raise ShortYearError(f"{url} {error}") from None
+        self.cache.write(
+            delivery, self.now, entry.origin if entry and not own else self.source.origin
+        )
+        self.stored.add(year)
+        if year in self.years:
+            self.outcome.gained += len(after - before)
+        if cached is not None and piece is not None:
+            old, new = without(cached, before - after), without(piece, after - before)
+            if not np.array_equal(old, new, equal_nan=True):
+                self.outcome.revised.append(year)
 
-    def _request(self, window: Window, scratch: Path) -> tuple[xr.DataArray | None, str]:
-        """One window's checked section, or None if it is not finished, and the URL of its data."""
-        source, today, reply = self.source, self.now.date(), scratch / "reply"
-        known_end = self.cache.last_date(window.first.year)
-
-        def checked(data: Path | xr.Dataset) -> xr.DataArray:
-            return checked_reply(data, source, window, today, known_end)
-
-        if not source.index_url:
-            # How the service answers a window wholly beyond a file's end is not known, so a year
-            # that may not have begun is asked for with the end of the year before.
-            unsure = not (source.has_yearly_files or known_end) and window.last >= today
-            first = window.first - _REACH_BACK if unsure else window.first
-            url = subset_url(source, Window(first, window.last))
-            return self.client.get(url, reply, checked), url
-        url, index_url = fill(source.url, window.first), fill(source.index_url, window.first)
-        span = self.client.get(index_url, reply, lambda index: grib.byte_range(index, source))
-
-        def read(file: Path) -> xr.DataArray:
-            return checked(grib.read_record(file, source, window.first))
-
-        return (self.client.get(url, reply, read, span) if span else None), url
-
-    def _from_whole_file(self, year: int, scratch: Path) -> None:
-        """A file that holds all years fills all of them, so that it is downloaded once."""
-        source = self.source
-        with exclusive(self.cache.folder / ".whole-file.lock"):
-            if not self.wants(year):
-                return
-            url = fill(source.url, datetime.date(year, 1, 1))
-            file, reached = (
-                scratch / urlsplit(url).path.rpartition("/")[2],
-                self.cache.last_date(year + 1),
-            )
-            whole = self.client.get(
-                url, file, lambda f: checked_section(f, source, self.now.date())
-            )
-            reached = max([reached, *(str(source.step_end(day)) for day in days_of(whole)[-1:])])
-
-            def store(each: int) -> None:
-                self._store(
-                    each, during(whole, Window.months(each)), self._whole_url(year), reached
-                )
-
-            store(year)
-            others = () if source.has_yearly_files else source.years(None, self.now.year)
-            for other in filter(self.wants, others):
-                with suppress(DownloadError):  # That year's own job will say what is wrong.
-                    store(other)
-            if self.client.keep_whole_files:
-                self._keep(file)
-
-    def _keep(self, file: Path) -> None:
-        umask = os.umask(0)
-        os.umask(umask)
-        file.chmod(0o666 & ~umask)  # pooch leaves a file readable by its owner alone.
-        (self.cache.folder / "whole").mkdir(exist_ok=True)
-        file.replace(self.cache.folder / "whole" / file.name)
+    def _failure(self, year: int) -> str | None:
+        errors = list(self.errors[year])
+        if year in self.stored:
+            if not (hole := self._hole(year)):
+                return None
+            errors.append(ShortYearError(hole))
+        settings = f"sources.{self.source.name}"
+        if all(isinstance(error, UnreachableError) for error in errors):
+            remedy = "Check the network or proxy, or work offline with `--observations sample`."
+        elif isinstance(errors[-1], WithdrawnError):
+            remedy = f"Try later; if they were withdrawn, delete {self.cache.file(year)}."
+        elif isinstance(errors[-1], NoRoomError):
+            remedy = "Free some space, or try later, when a smaller request may do."
+        elif status_of(errors[-1]) == 404 or isinstance(errors[-1], ShortYearError):
+            remedy = f"If it has moved or ended, set its URLs or last_date under {settings}."
+        else:
+            remedy = "Try again later, or run `enso-recon probe`."
+        return f"{'; '.join(dict.fromkeys(map(str, errors)))}. {remedy}"

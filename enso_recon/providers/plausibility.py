@@ -1,6 +1,7 @@
 """What a reply, and then a whole year, must be like to enter the cache."""
 
 import datetime
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +28,18 @@ def during(piece: xr.DataArray, window: Window) -> xr.DataArray:
     return piece.isel(
         time=[n for n, d in enumerate(days_of(piece)) if window.first <= d <= window.last]
     )
+
+
+def without(piece: xr.DataArray, days: Iterable[datetime.date]) -> xr.DataArray:
+    """The steps that begin on other days."""
+    unwanted = set(days)
+    return piece.isel(time=[n for n, day in enumerate(days_of(piece)) if day not in unwanted])
+
+
+def joined(parts: Iterable[xr.DataArray | None]) -> xr.DataArray | None:
+    """Checked sections of different steps as one, or None if they have no step."""
+    filled = [part for part in parts if part is not None and part.size]
+    return xr.concat(filled, "time", join="override").sortby("time") if filled else None
 
 
 def checked_section(data: Path | xr.Dataset, source: Source, today: datetime.date) -> xr.DataArray:

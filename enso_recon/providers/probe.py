@@ -8,15 +8,15 @@ from pathlib import Path
 from enso_recon.errors import DownloadError, InputError
 from enso_recon.observations.netcdf import is_netcdf
 from enso_recon.providers import grib
-from enso_recon.providers.fetch import subset_url
+from enso_recon.providers.client import Client
 from enso_recon.providers.plausibility import checked_reply
 from enso_recon.providers.sources import Source, Window, fill
-from enso_recon.providers.transfer import Client
+from enso_recon.providers.windows import subset_url
 
 
 def probe(source: Source, client: Client) -> str | None:
     """What is wrong with the source, or None. It asks once, for the first step or its index."""
-    day, client = datetime.date(source.first_year, 1, 1), replace(client, retries=0)
+    day, client = datetime.date(source.first_year, 1, 1), replace(client, retries=0, backoff=0)
     window = Window(day, source.step_end(day))
 
     def read(reply: Path) -> None:
@@ -25,7 +25,7 @@ def probe(source: Source, client: Client) -> str | None:
         elif not source.subset_url:
             if not is_netcdf(reply):
                 raise InputError("is not a netCDF file")
-        elif not checked_reply(reply, source, window, datetime.date.today()).size:
+        elif not checked_reply(reply, source, window, client.clock.now().date()).size:
             raise InputError(f"has nothing for {day}")
 
     by_subset = source.subset_url and not source.index_url
@@ -33,7 +33,7 @@ def probe(source: Source, client: Client) -> str | None:
     byte_range = "" if by_subset or source.index_url else "0-63"
     with tempfile.TemporaryDirectory() as folder:
         try:
-            client.get(url, Path(folder) / "reply", read, byte_range)
+            client.get(url, Path(folder) / "reply", read, byte_range=byte_range)
         except DownloadError as error:
             return str(error)
     return None

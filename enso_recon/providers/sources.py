@@ -1,7 +1,8 @@
 """What a provider publishes, and when."""
 
 import datetime
-from collections.abc import Mapping
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -22,6 +23,13 @@ class Window(NamedTuple):
         after = datetime.date(year + (month + count > 12), (month + count - 1) % 12 + 1, 1)
         return cls(datetime.date(year, month, 1), after - ONE_DAY)
 
+    def split(self, months: int) -> list["Window"]:
+        """Runs of at most so many months, of a window that starts on the 1st."""
+        start, stop = (12 * day.year + day.month - 1 for day in self)
+        firsts = [datetime.date(n // 12, n % 12 + 1, 1) for n in range(start, stop + 1, months)]
+        lasts = [*(first - ONE_DAY for first in firsts[1:]), self.last]
+        return [Window(first, last) for first, last in zip(firsts, lasts, strict=False)]
+
 
 @dataclass(frozen=True)
 class Source:
@@ -37,11 +45,14 @@ class Source:
     first_year: int
     subset_url: str | None = None
     index_url: str | None = None
+    daily_urls: Sequence[str] = ()
+    file_megabytes: float = 0
     level: float | None = None
     months_per_request: int = 12
     last_date: str | None = None
     lag_days: int = 30
     revision_days: int = 0
+    recheck_days: int | None = 180
     successor: str | None = None
 
     @classmethod
@@ -61,6 +72,11 @@ class Source:
         return f"{self.step} {self.variable}{level} on {self.spacing:g} degrees"
 
     @property
+    def origin(self) -> str:
+        """Where the values come from, whichever mirror is asked for them."""
+        return " ".join(filter(None, (self.url, self.subset_url, self.index_url)))
+
+    @property
     def has_yearly_files(self) -> bool:
         """Whether each year has files of its own, rather than one file holding all years."""
         return "{year}" in self.url
@@ -70,10 +86,21 @@ class Source:
         first, last = period or (self.first_year, this_year)
         return range(max(first, self.first_year), min(last, this_year, self.end.year) + 1)
 
-    def windows(self, year: int, today: datetime.date) -> list[Window]:
-        """One window for each request that a year takes, as far as it has begun."""
-        size = self.months_per_request
-        windows = (Window.months(year, month, size) for month in range(1, 13, size))
+    def blocks(self, years: Iterable[int]) -> list[list[int]]:
+        """Runs of years that fill whole requests, such as five years for two of 30 months."""
+        size = 1 if self.has_yearly_files else math.lcm(self.months_per_request, 12) // 12
+        blocks: list[list[int]] = []
+        for year in years:
+            if blocks and blocks[-1][-1] == year - 1 and len(blocks[-1]) < size:
+                blocks[-1].append(year)
+            else:
+                blocks.append([year])
+        return blocks
+
+    def windows(self, block: Sequence[int], today: datetime.date) -> list[Window]:
+        """One window for each request that a block of years takes, as far as it has begun."""
+        span = Window(datetime.date(block[0], 1, 1), datetime.date(block[-1], 12, 31))
+        windows = span.split(self.months_per_request)
         return [window for window in windows if window.first <= min(today, self.end)]
 
     def steps(self, window: Window, by: datetime.date = datetime.date.max) -> list[datetime.date]:
@@ -102,5 +129,7 @@ class Source:
 
 
 def fill(template: str, day: datetime.date) -> str:
-    """A URL with the year and month of `day` filled in."""
-    return template.replace("{year}", str(day.year)).replace("{month}", f"{day.month:02}")
+    """A URL with the year, month and day filled in."""
+    for name, value in (("year", day.year), ("month", day.month), ("day", day.day)):
+        template = template.replace(f"{{{name}}}", f"{value:02}")
+    return template

@@ -1,174 +1,165 @@
-"""Polite downloads through pooch: time-outs, back-off, Retry-After, and no retry of a refusal."""
+"""One file over HTTP, carried on from where it broke off if the server allows that."""
 
-import datetime
-import email.utils
 import logging
+import re
+import shutil
 import time
-from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar
 from urllib.parse import urlsplit
 
-import pooch
 import requests
 
 from enso_recon import __version__
-from enso_recon.errors import DownloadError, InputError
+from enso_recon.providers.faults import (
+    CutError,
+    NoAnswerError,
+    NoRoomError,
+    StatusError,
+    ThrottledError,
+    UnknownHostError,
+    UnreachableError,
+    UnusableError,
+)
+from enso_recon.storage import writing
 
 log = logging.getLogger("enso_recon")
-pooch.get_logger().setLevel(logging.WARNING)
 
-T = TypeVar("T")
-LONGEST_WAIT = 900.0
 _CONNECT_TIMEOUT = 10.0
-_RETRIES_WHEN_UNREACHABLE = 1
 _SLOWEST_BYTES_PER_SECOND = 1000
-_TRANSIENT = {408, 425, 429, 500, 502, 503, 504}
+_SECONDS_BETWEEN_REPORTS = 10
+_LARGE = 100_000_000
+_SPARE_ROOM = 200_000_000  # The results need some too.
+_CHUNK = 2**14
+# Asked for twice, to see that the file is the same, since a server may send no ETag or date.
+_OVERLAP = 2**10
 
 
-class UnreachableError(DownloadError):
-    """No connection could be made."""
+def in_words(size: float) -> str:
+    """A number of bytes, as people say it.
 
-
-class UnusableError(DownloadError):
-    """The reply arrived, and is not the data that was asked for."""
-
-
-class StatusError(DownloadError):
-    """The server answered with an error status."""
-
-    def __init__(self, response: requests.Response) -> None:
-        super().__init__(f"{response.url} answered {response.status_code} {response.reason}")
-        self.status = response.status_code
-        self.retry_after = _seconds_asked(response.headers.get("Retry-After", ""))
-        self.asks_for_less = self.status == 429 or self.retry_after > LONGEST_WAIT
-
-
-def _seconds_asked(header: str) -> float:
-    if header.strip().isdecimal():
-        return float(header)
-    try:
-        asked = email.utils.parsedate_to_datetime(header) - datetime.datetime.now(datetime.UTC)
-    except (ValueError, TypeError):
-        return 0.0
-    return max(0.0, asked.total_seconds())
-
-
-class _Progress:
-    """The progress bar that pooch drives: a line now and then, and an end to a mere trickle."""
-
-    def __init__(self, name: str, grace: float) -> None:
-        self.name, self.grace, self.total, self.done = name, grace, 0, 0
-        self.started = self.reported = time.monotonic()
-
-    def update(self, size: int) -> None:
-        self.done += size
-        now = time.monotonic()
-        if now - self.started > self.grace + self.done / _SLOWEST_BYTES_PER_SECOND:
-            raise requests.Timeout
-        if now - self.reported > 10:
-            log.info("%s: %.0f of %.0f MB", self.name, self.done / 1e6, self.total / 1e6)
-            self.reported = now
-
-    def reset(self) -> None:
-        self.done, self.started = 0, time.monotonic()
-
-    def close(self) -> None:
-        """Nothing is left on the screen."""
+    >>> in_words(2.2e9), in_words(477e6)
+    ('2.2 GB', '477 MB')
+    """
+    return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:.0f} MB"
 
 
 @dataclass
-class Client:
-    """Download settings. Proxies come from the environment, as `requests` reads them."""
+class Transfer:
+    """The download of `address` to `file`. Proxies come from the environment.
 
-    mirror: str | None = None
-    retries: int = 4
-    timeout: float = 120.0
-    backoff: float = 2.0
-    pause: float = 0.0
-    keep_whole_files: bool = False
-    _next_request: float = 0.0
+    Attributes:
+        timeout: Seconds of silence that end an attempt.
+        byte_range: The part of the file to ask for, such as "0-63".
+        resumable: Whether the address gives the same bytes each time, as a subset's does not.
+        usual_size: Bytes to expect if the server does not say.
+    """
 
-    @classmethod
-    def from_config(cls, config: Mapping[str, Any]) -> "Client":
-        """The client that a resolved configuration asks for."""
-        settings = {k: v for k, v in config["download"].items() if k != "connections"}
-        if settings["pause"] is None:
-            settings["pause"] = 0.0 if config["mirror"] else 2.0
-        return cls(config["mirror"], config["retries"], **settings)
+    address: str
+    file: Path
+    timeout: float
+    byte_range: str = ""
+    resumable: bool = False
+    usual_size: float = 0
+    received: int = 0
+    total: int | None = None
+    _version: str = ""
+    _announced: bool = False
 
-    def address(self, url: str) -> str:
-        """The URL that is really asked."""
-        if not self.mirror:
-            return url
-        return self.mirror.rstrip("/") + urlsplit(url)._replace(scheme="", netloc="").geturl()
+    @property
+    def name(self) -> str:
+        """The file's name at the provider."""
+        return urlsplit(self.address).path.rpartition("/")[2]
 
-    def get(self, url: str, file: Path, read: Callable[[Path], T], byte_range: str = "") -> T:
-        """Download to `file` until `read` accepts it, and return what `read` gives."""
-        address, attempt = self.address(url), 0
-        while True:
-            try:
-                self._download(address, file, byte_range)
-                try:
-                    return read(file)
-                except InputError as error:
-                    cause = str(error).removeprefix(f"{file}: ").split(". ")[0].rstrip(".")
-                    raise UnusableError(f"the reply from {address} {cause}") from None
-            except DownloadError as error:
-                wait = self._wait_before_retry(error, attempt)
-                if wait is None:
-                    raise
-                log.info("%s; trying again in %.0f s", error, wait)
-                time.sleep(wait)
-                attempt += 1
-
-    def _wait_before_retry(self, error: DownloadError, attempt: int) -> float | None:
-        unreachable = isinstance(error, UnreachableError)
-        if attempt >= (
-            min(self.retries, _RETRIES_WHEN_UNREACHABLE) if unreachable else self.retries
-        ):
-            return None
-        wait = min(self.backoff * 2**attempt, LONGEST_WAIT)
-        if not isinstance(error, StatusError):
-            return wait
-        if error.status not in _TRANSIENT or error.retry_after > LONGEST_WAIT:
-            return None
-        return max(wait, error.retry_after)
-
-    def _download(self, address: str, file: Path, byte_range: str) -> None:
-        answered = False
-
-        def check(response: requests.Response, **_: Any) -> None:
-            nonlocal answered
-            answered = True
+    def attempt(self) -> None:
+        """Make one request, for all that is still lacking."""
+        start = max(0, self.received - _OVERLAP) if self.resumable else 0
+        with self._request(start) as response:
+            if start and response.status_code == 416:
+                raise self._changed()
             if response.status_code >= 400:
-                raise StatusError(response)
-            if byte_range and response.status_code == 200:
-                raise UnusableError(f"{address} ignored the request for a byte range")
+                raise (ThrottledError if response.status_code == 429 else StatusError)(response)
+            if self.byte_range and response.status_code != 206:
+                raise UnusableError(f"{self.address} ignored the request for a byte range")
+            if start and response.status_code == 206:
+                self._continue(response, start)
+            else:
+                start = 0
+                self._begin(response)
+            self._require_room()
+            self._receive(response, start)
 
-        headers = {"User-Agent": f"enso-recon/{__version__}"}
-        downloader = pooch.HTTPDownloader(
-            progressbar=_Progress(urlsplit(address).path.rpartition("/")[2], self.timeout),
-            chunk_size=2**16,
-            timeout=(min(_CONNECT_TIMEOUT, self.timeout), self.timeout),
-            headers=headers | ({"Range": f"bytes={byte_range}"} if byte_range else {}),
-            hooks={"response": check},
-        )
-        time.sleep(max(0.0, self._next_request - time.monotonic()))
-        file.unlink(missing_ok=True)  # Without a hash, pooch would take an old file as good.
+    def _request(self, start: int) -> requests.Response:
+        headers = {"User-Agent": f"enso-recon/{__version__}", "Accept-Encoding": "identity"}
+        if start or self.byte_range:
+            headers["Range"] = f"bytes={self.byte_range or f'{start}-'}"
+        if start and self._version:
+            headers["If-Range"] = self._version
+        timeout = (min(_CONNECT_TIMEOUT, self.timeout), self.timeout)
         try:
-            pooch.retrieve(address, None, file.name, file.parent, downloader=downloader)
+            return requests.get(self.address, headers=headers, timeout=timeout, stream=True)
         except requests.RequestException as error:
-            if answered or isinstance(error, requests.ReadTimeout):
-                raise DownloadError(f"{address} stalled or broke off") from None
-            if "Connection aborted" in str(error):
-                raise DownloadError(f"{address} hung up without an answer") from None
-            host = urlsplit(address).netloc.rpartition("@")[2]
+            host = urlsplit(self.address).netloc.rpartition("@")[2]
+            if isinstance(error, requests.ReadTimeout) or "Connection aborted" in str(error):
+                raise NoAnswerError(f"{self.address} gave no answer") from None
+            if "NameResolutionError" in str(error):
+                raise UnknownHostError(f"cannot reach {host} (its name is not known)") from None
             raise UnreachableError(f"cannot reach {host} ({type(error).__name__})") from None
-        except OSError as error:
-            raise InputError(
-                f"{file.parent}: cannot be written ({error.strerror}). Free some space."
-            ) from None
-        finally:
-            self._next_request = time.monotonic() + self.pause
+
+    def _begin(self, response: requests.Response) -> None:
+        length = response.headers.get("Content-Length", "")
+        stated = length.isdecimal() and "Content-Encoding" not in response.headers
+        self.received, self.total = 0, int(length) if stated else None
+        self._version = _version_of(response)
+
+    def _continue(self, response: requests.Response, start: int) -> None:
+        span = re.fullmatch(r"bytes (\d+)-\d+/(\d+)", response.headers.get("Content-Range", ""))
+        moved = span and (int(span[1]) != start or self.total not in (None, int(span[2])))
+        if moved or _version_of(response) not in ("", self._version):
+            raise self._changed()
+        self.total = int(span[2]) if span else self.total
+
+    def _changed(self) -> UnusableError:
+        self.received = 0
+        return UnusableError(f"{self.address} changed while it was being downloaded")
+
+    def _require_room(self) -> None:
+        size = self.total or self.usual_size
+        words = f"{self.name} is {'' if self.total else 'about '}{in_words(size)}"
+        free = shutil.disk_usage(self.file.parent).free
+        if size >= _LARGE and size - self.received + _SPARE_ROOM > free:
+            raise NoRoomError(f"{words}, and the disk has {in_words(free)} free")
+        if size >= _LARGE and not self._announced:
+            log.info("%s; downloading it", words)
+            self._announced = True
+
+    def _receive(self, response: requests.Response, start: int) -> None:
+        began = reported = time.monotonic()
+        with writing(self.file), self.file.open("r+b" if start else "wb") as file:
+            file.seek(start)
+            try:
+                for chunk in response.iter_content(_CHUNK):
+                    known = min(len(chunk), self.received - file.tell())
+                    if known and file.read(known) != chunk[:known]:
+                        raise self._changed()
+                    file.write(chunk[known:])
+                    self.received, now = max(self.received, file.tell()), time.monotonic()
+                    allowed = self.timeout + (file.tell() - start) / _SLOWEST_BYTES_PER_SECOND
+                    if now - began > allowed:
+                        raise requests.Timeout
+                    if now - reported > _SECONDS_BETWEEN_REPORTS:
+                        log.info("%s: %s", self.name, self.progress())
+                        reported = now
+            except requests.RequestException:
+                raise CutError(f"{self.address} stalled or broke off") from None
+        if self.received < (self.total or 0):
+            raise CutError(f"{self.address} broke off")
+
+    def progress(self) -> str:
+        """How much has arrived, in words."""
+        return in_words(self.received) + (f" of {in_words(self.total)}" if self.total else "")
+
+
+def _version_of(response: requests.Response) -> str:
+    tag = response.headers.get("ETag", "")
+    return tag if tag and not tag.startswith("W/") else response.headers.get("Last-Modified", "")

@@ -1,14 +1,26 @@
 """Where the model meets the observations."""
 
+RECONSTRUCTED = ("reconstruction", "reconstruction_memory", "assimilation")
+RECONSTRUCT = BUILD.step("reconstruct", model=config["model"], kinds=PLAN.kinds)
+COMPARE = BUILD.step("compare", model=config["model"], simulation=SIMULATION)
+HINDCAST = BUILD.step(
+    "hindcast",
+    model=config["model"],
+    hindcast=config["hindcast"],
+    detrend=config["detrend"],
+    seed=SIMULATION["seed"],
+)
+
 if "sst" in PLAN.kinds:
 
     rule reconstruct:
         input:
             **anomaly_sections(),
         output:
-            **kept_results("reconstruction", "reconstruction_memory", "assimilation"),
+            **results(*RECONSTRUCTED),
+            receipt=RECONSTRUCT.receipt,
         params:
-            model=config["model"],
+            **RECONSTRUCT.params,
         log:
             f"{LOGS}/reconstruct.log",
         conda:
@@ -25,10 +37,10 @@ rule compare:
         **results("indices"),
         **{name: result(f"simulation_{name}") for name in SIMULATED},
     output:
-        **kept_results("comparison", "calibration", "simulation_calibrated"),
+        **results("comparison", "calibration", "simulation_calibrated"),
+        receipt=COMPARE.receipt,
     params:
-        model=config["model"],
-        simulation=SIMULATION,
+        **COMPARE.params,
     log:
         f"{LOGS}/compare.log",
     conda:
@@ -44,12 +56,10 @@ rule hindcast:
     input:
         **results("indices"),
     output:
-        **kept_results("hindcast", "outlook"),
+        **results("hindcast", "outlook"),
+        receipt=HINDCAST.receipt,
     params:
-        model=config["model"],
-        hindcast=verbatim(config["hindcast"]),
-        detrend=config["detrend"],
-        seed=SIMULATION["seed"],
+        **HINDCAST.params,
     log:
         f"{LOGS}/hindcast.log",
     conda:

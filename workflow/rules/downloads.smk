@@ -1,46 +1,32 @@
-"""One job for each source and year. They stay on the login node, which has the network."""
+"""One job for all sources, so that it paces its requests. It stays on the login node."""
 
+from enso_recon.pipeline.downloads import earlier_downloads, warn_of
 
-rule fetch:
-    localrule: True
-    output:
-        receipt=f"{CACHE}/{{source}}/{{year}}.sha256",
-    params:
-        definition=lambda wildcards: Source.from_config(config, wildcards.source).definition,
-    log:
-        "logs/fetch/{source}/{year}.log",
-    conda:
-        ENVIRONMENT
-    resources:
-        connections=1,
-        mem_mb=500,
-        runtime=120,
-    script:
-        "../scripts/fetch.py"
+DOWNLOADED = [BUILD.downloaded(kind, part) for kind in PLAN.sources for part in ("values", "manifest")]
+# `enso-recon` does this step itself, before it starts Snakemake.
+FETCHES = bool(PLAN.sources) and LAUNCHED not in os.environ
 
+if FETCHES:
+    if IS_ALONE and Path(PLAN.fetch.receipt).exists():
+        with reporting():
+            warn_of(earlier_downloads(PLAN))
 
-rule manifest:
-    localrule: True
-    input:
-        lambda wildcards: [PLAN.receipt(wildcards.kind, year) for year in PLAN.years(wildcards.kind)],
-    output:
-        **kept(
-            manifest=f"{SECTIONS}/{{kind}}.manifest.json",
-            checksum=f"{SECTIONS}/{{kind}}.sha256",
-        ),
-    params:
-        source=lambda wildcards: source_identity(wildcards.kind),
-    log:
-        f"{LOGS}/manifest_{{kind}}.log",
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=400,
-        runtime=5,
-    script:
-        "../scripts/manifest.py"
+    rule fetch:
+        localrule: True
+        output:
+            DOWNLOADED,
+            receipt=PLAN.fetch.receipt,
+        log:
+            f"{LOGS}/fetch.log",
+        conda:
+            ENVIRONMENT
+        resources:
+            mem_mb=500,
+            runtime=600,
+        script:
+            "../scripts/fetch.py"
 
 
 rule downloads:
     input:
-        [PLAN.manifest(kind) for kind in PLAN.sources],
+        [PLAN.fetch.receipt] if FETCHES else [],

@@ -1,12 +1,15 @@
 """The model's modes and its long runs, which need no observations."""
 
+MODEL = BUILD.step("model", model=config["model"])
+SIMULATE = BUILD.step("simulate", model=config["model"], simulation=SIMULATION)
+
 
 rule model:
     output:
-        **kept_results("model"),
+        **results("model"),
+        receipt=MODEL.receipt,
     params:
-        model=config["model"],
-        release=__version__,
+        **MODEL.params,
     log:
         f"{LOGS}/model.log",
     conda:
@@ -20,12 +23,11 @@ rule model:
 
 rule simulate:
     output:
-        **kept(**{name: result(f"simulation_{name}") for name in SIMULATED}),
-        **kept_results("truncation", "episode", "delayed_comparison"),
+        **{name: result(f"simulation_{name}") for name in SIMULATED},
+        **results("truncation", "episode", "delayed_comparison"),
+        receipt=SIMULATE.receipt,
     params:
-        model=config["model"],
-        release=__version__,
-        simulation=SIMULATION,
+        **SIMULATE.params,
     log:
         f"{LOGS}/simulate.log",
     conda:

@@ -1,28 +1,41 @@
 """From files or the cache to sections, anomalies and indices."""
 
-TABLES = PLAN.tables + [file for entry in PLAN.series.values() for file in entry["files"]]
+ANOMALIES = BUILD.step(
+    "anomalies",
+    kinds=PLAN.kinds,
+    reads=PLAN.tables + [file for entry in PLAN.series.values() for file in entry["files"]],
+    tables=PLAN.tables,
+    series=PLAN.series,
+    period=config["period"],
+    base=config["base_period"],
+    detrend=config["detrend"],
+)
 
 for kind in PLAN.kinds:
+    section = BUILD.step(
+        f"section_{kind}",
+        field={"kind": kind, **PLAN.dataset[kind]},
+        reads=PLAN.files(kind),
+        source=source_identity(kind),
+    )
 
     rule:
         name:
             f"section_{kind}"
         input:
-            declared(PLAN.files(kind) or [f"{SECTIONS}/{kind}.sha256"]),
+            [BUILD.downloaded(kind, "values")] if kind in PLAN.sources else [],
         output:
-            **kept(section=f"{SECTIONS}/{kind}.nc"),
-            **(kept_results("sst_map") if kind == "sst" else {}),
+            section=f"{SECTIONS}/{kind}.nc",
+            **(results("sst_map") if kind == "sst" else {}),
+            receipt=section.receipt,
         params:
-            field=verbatim({"kind": kind, **PLAN.dataset[kind]}),
-            files=undeclared(PLAN.files(kind)),
-            source=verbatim(source_identity(kind)),
-            release=__version__,
+            **section.params,
         log:
             f"{LOGS}/section_{kind}.log",
         conda:
             ENVIRONMENT
         # Large compressed files are unpacked by several processes.
-        threads: lambda wildcards, input: min(4, 1 + int(input.size_mb) // 100)
+        threads: min(4, 1 + total_size(PLAN.files(kind)) // 10**8)
         resources:
             mem_mb=lambda wildcards, threads: 800 + 200 * threads,
             runtime=5 if kind in PLAN.sources else 120,
@@ -33,17 +46,13 @@ for kind in PLAN.kinds:
 rule anomalies:
     input:
         **{kind: f"{SECTIONS}/{kind}.nc" for kind in PLAN.kinds},
-        files=declared(TABLES),
     output:
-        **kept(**anomaly_sections(), indices=result("indices"), table=f"{RESULTS}/indices.csv"),
+        **anomaly_sections(),
+        **results("indices"),
+        table=f"{RESULTS}/indices.csv",
+        receipt=ANOMALIES.receipt,
     params:
-        files=undeclared(TABLES),
-        tables=verbatim(PLAN.tables),
-        series=verbatim(PLAN.series),
-        period=config["period"],
-        base=config["base_period"],
-        detrend=config["detrend"],
-        release=__version__,
+        **ANOMALIES.params,
     log:
         f"{LOGS}/anomalies.log",
     conda:

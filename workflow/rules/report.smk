@@ -2,6 +2,7 @@
 
 GROUPS = figure_groups(PLAN.kinds)
 SHOWN = [name for names in GROUPS.values() for name in names]
+REPORT = BUILD.step("report", name=PLAN.name, kinds=PLAN.kinds, downloaded=list(PLAN.sources))
 
 for group, names in GROUPS.items():
 
@@ -11,7 +12,8 @@ for group, names in GROUPS.items():
         input:
             **results(*(source for name in names for source in FIGURES[name].inputs)),
         output:
-            **{name: kept(*figure_files([name])) for name in names},
+            **{name: figure_files([name]) for name in names},
+            receipt=BUILD.step(f"figures_{group}").receipt,
         log:
             f"{LOGS}/figures_{group}.log",
         conda:
@@ -28,10 +30,13 @@ rule report:
         **results("indices", "model", "truncation", "comparison", "calibration", "hindcast", "outlook"),
         **(results("reconstruction", "reconstruction_memory") if "sst" in PLAN.kinds else {}),
         figures=figure_files(SHOWN),
-        # A refresh rewrites the manifests even when no value has changed.
-        manifests=[ancient(PLAN.manifest(kind)) for kind in PLAN.sources],
+        manifests=[BUILD.downloaded(kind, "manifest") for kind in PLAN.sources],
     output:
-        **kept(page=f"{RESULTS}/report.html", metrics=f"{RESULTS}/metrics.json"),
+        page=f"{RESULTS}/report.html",
+        metrics=f"{RESULTS}/metrics.json",
+        receipt=REPORT.receipt,
+    params:
+        **REPORT.params,
     log:
         f"{LOGS}/report.log",
     conda:

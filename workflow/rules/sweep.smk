@@ -1,18 +1,23 @@
 """The `sweep` target: the oscillator and its scorecard over a grid of parameters."""
 
 BATCHES = sweep_batches(config["sweep"])
+BATCH = BUILD.step(
+    "sweep_batch_{batch}", sweep=config["sweep"], model=config["model"], seed=SIMULATION["seed"]
+)
+SUMMARY = BUILD.step("sweep_summary", sweep=config["sweep"])
 
 
 rule sweep_batch:
     input:
         **results("indices"),
     output:
-        points=f"{RESULTS}/sweep/{{batch}}.nc",
+        points=f"{BUILD.folder}/sweep/{{batch}}.nc",
+        receipt=BATCH.receipt,
     params:
+        **BATCH.params,
         points=lambda wildcards: BATCHES[int(wildcards.batch)],
-        model=config["model"],
-        years=config["sweep"]["years"],
-        seed=SIMULATION["seed"],
+    wildcard_constraints:
+        batch=r"\d+",
     log:
         f"{LOGS}/sweep/{{batch}}.log",
     conda:
@@ -24,19 +29,21 @@ rule sweep_batch:
         "../scripts/sweep_batch.py"
 
 
-rule sweep:
+rule sweep_summary:
     input:
         **results("indices"),
-        batches=[f"{RESULTS}/sweep/{batch}.nc" for batch in range(len(BATCHES))],
+        batches=[f"{BUILD.folder}/sweep/{batch}.nc" for batch in range(len(BATCHES))],
     output:
-        **kept(points=result("sweep"), table=f"{RESULTS}/sweep.csv"),
-        figure=kept(*figure_files(["sweep"])),
+        points=result("sweep"),
+        table=f"{RESULTS}/sweep.csv",
+        figure=figure_files(["sweep"]),
+        receipt=SUMMARY.receipt,
     log:
-        f"{LOGS}/sweep.log",
+        f"{LOGS}/sweep_summary.log",
     conda:
         ENVIRONMENT
     resources:
         mem_mb=800,
         runtime=10,
     script:
-        "../scripts/sweep.py"
+        "../scripts/sweep_summary.py"

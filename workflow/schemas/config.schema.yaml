@@ -44,7 +44,7 @@ properties:
       pause: {type: [number, "null"], minimum: 0}
       keep_whole_files: {type: boolean}
   refresh:
-    description: Set by `enso-recon refresh` for its own run.
+    description: Makes this run a refresh. `started` is any text that is new with each one.
     type: object
     additionalProperties: false
     required: [started, all_history]
@@ -80,11 +80,14 @@ properties:
         url: {$ref: "#/$defs/url", type: string}
         subset_url: {$ref: "#/$defs/url"}
         index_url: {$ref: "#/$defs/url"}
-        months_per_request: {enum: [1, 2, 3, 4, 6, 12]}
+        daily_urls: {type: array, uniqueItems: true, items: {$ref: "#/$defs/url", type: string}}
+        file_megabytes: {type: number, minimum: 0}
+        months_per_request: {type: integer, minimum: 1, maximum: 1200}
         first_year: {type: integer, minimum: 1800, maximum: 2200}
         last_date: {type: [string, "null"], format: date, description: a date such as 2026-03-17}
         lag_days: {type: integer, minimum: 0, maximum: 10000}
         revision_days: {type: integer, minimum: 0, maximum: 10000}
+        recheck_days: {type: [integer, "null"], minimum: 0, maximum: 10000}
         successor: {type: [string, "null"]}
 $defs:
   name:

@@ -2,10 +2,10 @@ from enso_recon.comparison.scorecard import compare
 from enso_recon.forecast.calibration import calibrate
 from enso_recon.forecast.matching import match_statistics
 from enso_recon.model.parameters import Parameters
-from enso_recon.pipeline.jobs import job, unless_too_short
+from enso_recon.pipeline.jobs import step, unless_too_short
 from enso_recon.storage import load, save
 
-with job(snakemake):
+with step(snakemake):
     parameters = Parameters(**snakemake.params.model)
     years, members, seed = map(snakemake.params.simulation.get, ("years", "members", "seed"))
     runs = {name: load(path) for name, path in snakemake.input.items()}

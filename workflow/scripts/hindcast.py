@@ -1,13 +1,15 @@
 from enso_recon.forecast.hindcasts import hindcast, split_years
 from enso_recon.forecast.outlooks import outlook
 from enso_recon.model.parameters import Parameters
-from enso_recon.pipeline.jobs import job, unless_too_short
+from enso_recon.pipeline.jobs import step, unless_too_short
+from enso_recon.pipeline.observations import present_predictors
 from enso_recon.storage import load, save
 
-with job(snakemake):
+with step(snakemake):
     params, indices = snakemake.params, load(snakemake.input.indices)
     target = "nino34" if "nino34" in indices else "t_e"
-    names = (indices, target, [*(indices.keys() & {"h_w"}), *params.hindcast["predictors"]])
+    predictors = present_predictors(indices, params.hindcast["predictors"])
+    names = (indices, target, [*(indices.keys() & {"h_w"}), *predictors])
     shared = {"seed": params.seed, "parameters": Parameters(**params.model)}
     train, test = params.hindcast["train"], params.hindcast["test"]
     train, test = (train, test) if train else split_years(*names)

@@ -1,7 +1,7 @@
 from enso_recon.model.parameters import Parameters
 from enso_recon.model.portrait import portrait
-from enso_recon.pipeline.jobs import job
+from enso_recon.pipeline.jobs import step
 from enso_recon.storage import save
 
-with job(snakemake):
+with step(snakemake):
     save(portrait(Parameters(**snakemake.params.model)), snakemake.output.model)

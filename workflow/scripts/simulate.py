@@ -2,10 +2,10 @@ from enso_recon.comparison.truncation import SAMPLES_PER_YEAR, episode, truncati
 from enso_recon.model.delay_forms import delayed_comparison
 from enso_recon.model.parameters import Parameters
 from enso_recon.model.simulation import MODELS, simulate
-from enso_recon.pipeline.jobs import job
+from enso_recon.pipeline.jobs import step
 from enso_recon.storage import save
 
-with job(snakemake):
+with step(snakemake):
     parameters = Parameters(**snakemake.params.model)
     years, members, seed = map(snakemake.params.simulation.get, ("years", "members", "seed"))
     settings = {"members": members, "seed": seed, "parameters": parameters}

@@ -1,0 +1,156 @@
+"""The step that brings every downloaded field up to date, as far as its provider allows."""
+
+import datetime
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from enso_recon.errors import DamagedFileError, EnsoReconError
+from enso_recon.pipeline.plan import CACHE, Plan
+from enso_recon.pipeline.receipts import Fingerprints, Receipt
+from enso_recon.storage import read_json, write_json
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from enso_recon.providers.cache import Cache
+
+log = logging.getLogger("enso_recon")
+
+Manifest = dict[str, Any]
+_LONG_UNASKED = datetime.timedelta(days=45)
+_CHANGES_WITH_EVERY_CHECK = ("checked", "source_reached")
+
+
+@dataclass
+class Downloads:
+    """How the downloads went.
+
+    Attributes:
+        changes: A line for each source.
+        failure: What to tell the user at the end, if a source failed in this run.
+    """
+
+    manifests: dict[str, Manifest] = field(default_factory=dict)
+    changes: list[str] = field(default_factory=list)
+    failure: str = ""
+
+    @property
+    def absent(self) -> set[str]:
+        """The kinds of field of which there is nothing."""
+        return {kind for kind, content in self.manifests.items() if not _last_piece(content)}
+
+
+def download(plan: Plan, refresh: bool = False, all_history: bool = False) -> Downloads:
+    """Fetch what the cache lacks, and with `refresh` what can have changed, from every source."""
+    # Imported here, since a run that has all its downloads does without xarray.
+    from enso_recon.providers.cache import Cache
+    from enso_recon.providers.client import Client
+    from enso_recon.providers.fetch import update
+    from enso_recon.providers.manifest import describe_change, manifest
+
+    caches = {kind: Cache(CACHE, source) for kind, source in plan.sources.items()}
+    client = Client.from_config(plan.config, has_worked=any(c.years() for c in caches.values()))
+    done, failed, watched = Downloads(), [], list[Path | str]()
+    for kind, cache in caches.items():
+        this_year = _as_of_year(plan.manifest(kind), cache, client.clock.now().year, refresh)
+        years = plan.years(kind, this_year)
+        outcome = update(cache, client, years, refresh, all_history)
+        content = done.manifests[kind] = manifest(cache, years, this_year)
+        done.changes.append(describe_change(cache.source, outcome, cache.entries(years)))
+        failed += [content["failure"]] if outcome.failures or kind in done.absent else []
+        watched += [*map(cache.file, [*years, years[-1] + 1]), cache.failures_file]
+        watched += _tell_the_steps(plan, kind, years, content)
+    done.failure = _summary(failed, has_report="sst" not in done.absent)
+    Receipt({}, Fingerprints().of(watched), done.failure).write(plan.fetch.receipt)
+    return done
+
+
+def earlier_downloads(plan: Plan) -> Downloads:
+    """What is known of downloads whose receipt holds."""
+    return Downloads({kind: read_json(plan.manifest(kind)) for kind in plan.sources})
+
+
+def warn_of(downloads: Downloads) -> None:
+    """Say which fields are absent, old, or not what they seem. Every run does."""
+    now = datetime.datetime.now(datetime.UTC)
+    for content in downloads.manifests.values():
+        for warning in filter(None, (content["failure"], content["warning"], *content["notes"])):
+            log.warning("%s", warning)
+        checked = max((piece["checked"] for piece in content["pieces"]), default="")
+        if content["open"] and not content["failure"] and checked < str(now - _LONG_UNASKED):
+            log.warning(
+                "%s was last asked on %s. `enso-recon refresh` fetches what is new.",
+                content["label"],
+                checked[:10],
+            )
+
+
+def cached_section(plan: Plan, kind: str, values: Mapping[str, Any]) -> "xr.DataArray | None":
+    """The section of a downloaded field, if it has any data, given its "values" file."""
+    from enso_recon.providers.cache import Cache
+    from enso_recon.providers.manifest import values_checksum
+
+    cache, years = Cache(CACHE, plan.sources[kind]), range(*values["years"])
+    if values_checksum(cache.entries(years)) != values["checksum"]:
+        raise EnsoReconError(
+            f"{cache.folder}: changed while the workflow was running. Run the command again."
+        )
+    section = cache.section(years)
+    if section is not None and values["partial"]:
+        section.attrs["partial"] = 1
+    return section
+
+
+def _as_of_year(path: str, cache: "Cache", this_year: int, refresh: bool) -> int:
+    """The last year to ask for. Only a refresh moves it, so a full cache needs no network."""
+    if not Path(path).exists():
+        return this_year
+    newest = max(cache.years(), default=this_year)
+    try:
+        recorded = read_json(path).get("as_of_year")
+    except DamagedFileError:
+        recorded = None
+    if not isinstance(recorded, int):
+        log.warning("%s: is damaged, and is made again from the cache.", path)
+        recorded = this_year if newest < this_year - 1 else newest
+    return this_year if refresh else min(this_year, max(recorded, newest))
+
+
+def _tell_the_steps(plan: Plan, kind: str, years: range, content: Manifest) -> list[str]:
+    """Write the manifest, and the steps' inputs if they differ, so that nothing else reruns."""
+    values = {
+        "years": [years.start, years.stop],
+        "checksum": content["checksum"],
+        "partial": bool(content["failure"]),
+    }
+    write_json(content, plan.manifest(kind))
+    paths = [plan.build.downloaded(kind, part) for part in ("values", "manifest")]
+    for path, new in zip(paths, (values, content), strict=True):
+        try:
+            same = _lasting(read_json(path)) == _lasting(new)
+        except (OSError, DamagedFileError):
+            same = False
+        if not same:
+            write_json(new, path)
+    return [plan.manifest(kind), *paths]
+
+
+def _lasting(content: Any) -> Any:
+    if isinstance(content, dict):
+        return {k: _lasting(v) for k, v in content.items() if k not in _CHANGES_WITH_EVERY_CHECK}
+    return list(map(_lasting, content)) if isinstance(content, list) else content
+
+
+def _last_piece(content: Manifest) -> str:
+    return max((piece["last_date"] for piece in content["pieces"]), default="")
+
+
+def _summary(failures: list[str], has_report: bool) -> str:
+    if not failures:
+        return ""
+    others = [f"{failure.partition(':')[0]}." for failure in failures[1:]]
+    outcome = "The report says so." if has_report else "No report can be made without SST."
+    return " ".join([failures[0], *others, outcome])

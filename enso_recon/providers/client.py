@@ -1,0 +1,218 @@
+"""Asking politely and patiently: one request at a time, spaced, and retried after a wait."""
+
+import datetime
+import logging
+import time
+from collections import Counter
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TypeVar
+from urllib.parse import urlsplit
+
+from enso_recon.errors import DamagedFileError, DownloadError, InputError, WriteError
+from enso_recon.providers.faults import (
+    CutError,
+    NoAnswerError,
+    StatusError,
+    ThrottledError,
+    UnknownHostError,
+    UnreachableError,
+    UnusableError,
+    status_of,
+)
+from enso_recon.providers.transfer import Transfer
+
+log = logging.getLogger("enso_recon")
+
+T = TypeVar("T")
+LONGEST_RETRY_AFTER = 900.0
+_LONGEST_BACKOFF = 300.0
+_THROTTLED_FACTOR = 30  # With the usual back-off, a 429 costs 1, 2, 4 and then 5 minutes.
+_PSL, _PSL_PAUSE, _USUAL_PAUSE = "psl.noaa.gov", 4.0, 0.5
+_OUTAGE = {408, 425, 500, 502, 503, 504}
+_RETRIES_OF_BAD_REPLY = 3
+_LEAST_GAIN = 1e-3  # The share of a file that an attempt must add, to cost no retry.
+
+
+class Clock:
+    """The time, and waiting. Tests put another in its place."""
+
+    def now(self) -> datetime.datetime:
+        """The time in UTC."""
+        return datetime.datetime.now(datetime.UTC)
+
+    def sleep(self, seconds: float) -> None:
+        """Wait."""
+        time.sleep(seconds)
+
+
+@dataclass
+class _Site:
+    """What a run has learned of one provider. PSL's two hosts are one site."""
+
+    next_turn: float = 0.0
+    answered: bool = False
+    out_of_patience: bool = False
+    closed_by: ThrottledError | None = None
+    hosts_down: set[str] = field(default_factory=set)
+
+
+@dataclass
+class Client:
+    """All of a run's requests pass through one client, so that they hold back together.
+
+    Attributes:
+        pause: Seconds between requests to a site; None is what suits each.
+        has_worked: Whether earlier runs got through, so that no connection means an outage
+            rather than no network.
+    """
+
+    mirror: str | None = None
+    retries: int = 7
+    timeout: float = 120.0
+    backoff: float = 2.0
+    pause: float | None = None
+    keep_whole_files: bool = False
+    has_worked: bool = False
+    clock: Clock = field(default_factory=Clock)
+    _sites: dict[str, _Site] = field(default_factory=dict)
+
+    @classmethod
+    def from_config(cls, config: Mapping[str, Any], **more: Any) -> "Client":
+        """The client that a resolved configuration asks for."""
+        settings = {k: v for k, v in config["download"].items() if k != "connections"}
+        if settings["pause"] is None and config["mirror"]:
+            settings["pause"] = 0.0
+        return cls(config["mirror"], config["retries"], **settings, **more)
+
+    def address(self, url: str) -> str:
+        """The URL that is really asked."""
+        if not self.mirror:
+            return url
+        return self.mirror.rstrip("/") + urlsplit(url)._replace(scheme="", netloc="").geturl()
+
+    def get(
+        self,
+        url: str,
+        file: Path,
+        read: Callable[[Path], T],
+        *,
+        has_alternative: Callable[[DownloadError], bool] = lambda error: False,
+        **options: Any,
+    ) -> T:
+        """Download to `file` until `read` accepts it, and return what `read` gives.
+
+        Args:
+            has_alternative: Picks the errors that get one retry only, since the caller has
+                something better to try.
+            options: Those of `Transfer`.
+        """
+        host = urlsplit(url).netloc
+        is_psl = f".{host}".endswith(f".{_PSL}")
+        site = self._sites.setdefault(_PSL if is_psl else host, _Site())
+        if site.closed_by:
+            raise site.closed_by
+        pause = (_PSL_PAUSE if is_psl else _USUAL_PAUSE) if self.pause is None else self.pause
+        transfer = Transfer(self.address(url), file, self.timeout, **options)
+        failures, furthest = Counter[str](), 0
+        while True:
+            self._await_turn(site)
+            try:
+                try:
+                    result = _received(transfer, read, furthest)
+                finally:
+                    site.next_turn = self._seconds() + pause
+            except DownloadError as error:
+                site.answered |= not isinstance(error, UnreachableError)
+                gained, furthest = transfer.received - furthest, max(furthest, transfer.received)
+                if isinstance(error, CutError) and self._is_worth_resuming(transfer, gained):
+                    log.info(
+                        "%s: cut at %s; asking for the rest", transfer.name, transfer.progress()
+                    )
+                else:
+                    self._hold_back_or_raise(error, site, host, failures, has_alternative(error))
+            else:
+                site.answered, site.out_of_patience = True, False
+                site.hosts_down.discard(host)
+                return result
+
+    def _seconds(self) -> float:
+        return self.clock.now().timestamp()
+
+    def _await_turn(self, site: _Site) -> None:
+        wait = min(site.next_turn - self._seconds(), max(LONGEST_RETRY_AFTER, self.pause or 0))
+        if wait > 0:
+            self.clock.sleep(wait)
+
+    def _is_worth_resuming(self, transfer: Transfer, gained: int) -> bool:
+        size = transfer.total or transfer.received
+        return transfer.resumable and self.retries > 0 and gained > _LEAST_GAIN * size
+
+    def _hold_back_or_raise(
+        self, error: DownloadError, site: _Site, host: str, failures: Counter[str], hurry: bool
+    ) -> None:
+        """Put off the site's next request, and raise the error if it is not to be retried."""
+        asked = error.seconds_asked(self.clock.now()) if isinstance(error, StatusError) else 0.0
+        kind = _kind(error)
+        if asked > LONGEST_RETRY_AFTER and kind != "refusal":
+            assert isinstance(error, StatusError)
+            site.closed_by = ThrottledError(error.response, f", and asks for {asked / 60:,.0f} min")
+            raise site.closed_by
+        factor = _THROTTLED_FACTOR if kind == "throttled" and not asked else 1
+        wait = max(asked, min(factor * self.backoff * 2 ** failures[kind], _LONGEST_BACKOFF))
+        allowed = self._retries_allowed(error, site, host)
+        allowed = min(allowed, self.retries, 1 if hurry else allowed)
+        if failures[kind] < allowed and failures.total() < self.retries:
+            failures[kind] += 1
+            site.next_turn = max(site.next_turn, self._seconds() + wait)
+            log.info("%s; waiting %.0f s to try again (retry %d)", error, wait, failures.total())
+            return
+        if kind == "throttled" or (kind == "outage" and asked):
+            site.next_turn = max(site.next_turn, self._seconds() + wait)
+            log.info("%s; its next request waits %.0f s", error, wait)
+        site.out_of_patience |= kind == "throttled"
+        if kind == "outage" and not hurry:
+            site.hosts_down.add(host)
+        raise error
+
+    def _retries_allowed(self, error: DownloadError, site: _Site, host: str) -> int:
+        """A host that has used up one request's retries gets no more until it answers."""
+        kind = _kind(error)
+        if kind == "bad reply":
+            return _RETRIES_OF_BAD_REPLY
+        if kind == "throttled":
+            return 0 if site.out_of_patience else self.retries
+        if kind == "refusal" or host in site.hosts_down:
+            return 0
+        if isinstance(error, UnreachableError) and not site.answered:
+            offline = isinstance(error, UnknownHostError) or not self.has_worked
+            return 1 if offline else self.retries
+        return self.retries
+
+
+def _kind(error: DownloadError) -> str:
+    if isinstance(error, ThrottledError):
+        return "throttled"
+    if isinstance(error, NoAnswerError) or status_of(error) in _OUTAGE:
+        return "outage"
+    return "bad reply" if isinstance(error, CutError | UnusableError) else "refusal"
+
+
+def _received(transfer: Transfer, read: Callable[[Path], T], furthest: int) -> T:
+    transfer.attempt()
+    try:
+        return read(transfer.file)
+    except WriteError:
+        raise
+    except InputError as error:
+        cause = str(error).removeprefix(f"{transfer.file}: ").split(". ")[0].rstrip(".")
+        message = f"the reply from {transfer.address} {cause}"
+        # A server may cut a file and call it whole. Only asking for more of it can tell.
+        if isinstance(error, DamagedFileError) and transfer.received > furthest:
+            transfer.total = None
+        else:
+            transfer.received = 0
+        raise (CutError if isinstance(error, DamagedFileError) else UnusableError)(
+            message
+        ) from None

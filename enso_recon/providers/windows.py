@@ -1,0 +1,202 @@
+"""The usual route: a window of time in each request, from a subset service or a GRIB index."""
+
+import datetime
+import logging
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from urllib.parse import urlencode
+
+import xarray as xr
+
+from enso_recon.errors import DownloadError
+from enso_recon.providers import grib
+from enso_recon.providers.cache import Cache, Delivery
+from enso_recon.providers.client import Client
+from enso_recon.providers.faults import (
+    CutError,
+    NoAnswerError,
+    StatusError,
+    UnreachableError,
+    status_of,
+)
+from enso_recon.providers.plausibility import checked_reply, days_of, during, joined
+from enso_recon.providers.sources import ONE_DAY, Source, Window, fill
+from enso_recon.regions import EAST, EQUATORIAL_BAND, WEST
+
+log = logging.getLogger("enso_recon")
+_REACH_BACK = 92 * ONE_DAY
+
+
+def subset_url(source: Source, window: Window) -> str:
+    """The THREDDS subset request for the band. Without times, it would give a single step.
+
+    The reply also has the step after the window, whose cell holds the last second asked for.
+    """
+    assert source.subset_url
+    query = {
+        "var": source.variable,
+        **dict(zip(("south", "north"), map(int, EQUATORIAL_BAND), strict=True)),
+        "west": int(WEST),
+        "east": int(EAST),
+        "horizStride": 1,
+        "time_start": f"{window.first}T00:00:00Z",
+        "time_end": f"{window.last}T23:59:59Z",
+        **({"vertCoord": f"{source.level:g}"} if source.level else {}),
+        "accept": "netcdf4",
+    }
+    return f"{fill(source.subset_url, window.first)}?{urlencode(query, safe=':')}"
+
+
+def _is_a_time_out(error: DownloadError) -> bool:
+    silent = isinstance(error, NoAnswerError) and not isinstance(error, UnreachableError)
+    return silent or status_of(error) in (502, 504)
+
+
+def _may_be_too_large(error: DownloadError) -> bool:
+    return isinstance(error, CutError) or status_of(error) in (403, 413) or _is_a_time_out(error)
+
+
+@dataclass
+class Windows:
+    """Fetches blocks of years, in windows no longer than the server has been found to bear.
+
+    Attributes:
+        reply: A scratch file.
+        whole_years: The years of which even the settled windows are asked for.
+    """
+
+    cache: Cache
+    client: Client
+    reply: Path
+    today: datetime.date
+    whole_years: Collection[int]
+    _most_steps: float = float("inf")
+
+    @property
+    def source(self) -> Source:
+        """The source that is fetched."""
+        return self.cache.source
+
+    def deliver(self, years: Sequence[int]) -> Iterator[Delivery]:
+        """Each of these years, as soon as its last window has come."""
+        for block in self.source.blocks(years):
+            waiting, windows = list(block), self.source.windows(block, self.today)
+            parts: list[xr.DataArray] = []
+            urls: dict[int, str] = {}
+            for window, part, url in self._parts(windows):
+                parts.append(part)
+                urls |= dict.fromkeys((day.year for day in days_of(part) if url), url)
+                while waiting and datetime.date(waiting[0], 12, 31) <= window.last:
+                    yield self._delivery(waiting.pop(0), parts, urls)
+            yield from (self._delivery(year, parts, urls) for year in waiting)
+
+    def _delivery(self, year: int, parts: list[xr.DataArray], urls: dict[int, str]) -> Delivery:
+        whole = joined(parts)
+        piece = None if whole is None else during(whole, Window.months(year))
+        ends = [str(self.source.step_end(day)) for day in days_of(whole)[-1:]]
+        url = urls.get(year) or fill(self.source.url, datetime.date(year, 1, 1))
+        reached = max([self.cache.last_date(year + 1), *ends])
+        return Delivery(year, piece, self.client.address(url), reached)
+
+    def _parts(self, windows: list[Window]) -> Iterator[tuple[Window, xr.DataArray, str]]:
+        """Each window's section and its URL, which is empty for one that the cache had."""
+        begun, refused = False, None
+        while windows:
+            window, *windows = windows
+            if (cached := self._reusable(window)) is not None:
+                begun = True
+                yield window, cached, ""
+                continue
+            answer = None
+            try:
+                if len(self._steps(window)) <= self._most_steps:
+                    answer = self._request_if_it_fits(window)
+            except StatusError as error:
+                if not self._is_beyond_the_end(error, window, begun):
+                    raise
+                refused = error
+                continue
+            if answer is None:
+                windows = [*self._halves(window), *windows]
+            elif refused and not self.source.index_url:
+                raise refused  # That window was not beyond the end after all.
+            elif answer[0] is not None:
+                begun = True
+                yield window, answer[0], answer[1]
+
+    def _reusable(self, window: Window) -> xr.DataArray | None:
+        year = window.first.year
+        cached = self.cache.read(year)[1]
+        a_request = window in self.source.windows([year], self.today)  # Not half of one.
+        if cached is None or not a_request or year in self.whole_years:
+            return None
+        return during(cached, window) if self.cache.is_settled(year, window) else None
+
+    def _is_beyond_the_end(self, error: StatusError, window: Window, begun: bool) -> bool:
+        if status_of(error) != (404 if self.source.index_url else 400):
+            return False
+        year = window.first.year
+        before = self.cache.read(year - 1)[0]
+        stalled = before is not None and before.last_date < f"{year - 1}-12-31"
+        return begun or stalled or not self.source.due(window, self.today)
+
+    def _steps(self, window: Window) -> list[datetime.date]:
+        return self.source.steps(window, self.today)
+
+    def _halves(self, window: Window) -> list[Window]:
+        steps = self._steps(window)
+        middle = steps[len(steps) // 2]
+        return [Window(window.first, middle - ONE_DAY), Window(middle, window.last)]
+
+    def _request_if_it_fits(self, window: Window) -> tuple[xr.DataArray | None, str] | None:
+        """As `_request`, or None for a window that proves too large."""
+        steps = self._steps(window)
+        if self.source.index_url or len(steps) < 2:
+            return self._request(window)
+        try:
+            return self._request(window, can_halve=True)
+        except DownloadError as error:
+            if not _may_be_too_large(error):
+                raise
+            failure = error
+        # An outage looks the same. A single step cannot be too large, and waits the outage out.
+        self._request(Window(steps[0], self.source.step_end(steps[0])))
+        if _is_a_time_out(failure):
+            try:
+                return self._request(window, can_halve=True)
+            except DownloadError as error:
+                if not _may_be_too_large(error):
+                    raise
+        self._most_steps = (len(steps) + 1) // 2
+        log.info("%s; asking for at most %d steps at a time", failure, self._most_steps)
+        return None
+
+    def _request(self, window: Window, can_halve: bool = False) -> tuple[xr.DataArray | None, str]:
+        """One window's checked section, or None if it is not finished, and the URL of its data."""
+        source, known_end = self.source, self.cache.last_date(window.first.year)
+
+        def checked(data: Path | xr.Dataset) -> xr.DataArray:
+            return checked_reply(data, source, window, self.today, known_end)
+
+        if not source.index_url:
+            # A window wholly beyond a file's end is refused like a malformed request, so a year
+            # that may not have begun is asked for with the end of the year before.
+            this_year = window.first == datetime.date(self.today.year, 1, 1)
+            unsure = this_year and window.last >= self.today and not known_end
+            back = _REACH_BACK if unsure and not source.has_yearly_files else 0 * ONE_DAY
+            url = subset_url(source, Window(window.first - back, window.last))
+            part = self.client.get(
+                url,
+                self.reply,
+                checked,
+                has_alternative=lambda e: can_halve and _may_be_too_large(e),
+            )
+            return part, url
+        url, index_url = fill(source.url, window.first), fill(source.index_url, window.first)
+        span = self.client.get(index_url, self.reply, lambda index: grib.byte_range(index, source))
+
+        def read(file: Path) -> xr.DataArray:
+            return checked(grib.read_record(file, source, window.first))
+
+        return (self.client.get(url, self.reply, read, byte_range=span) if span else None), url

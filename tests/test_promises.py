@@ -1,0 +1,110 @@
+"""What was written against the first release, or stored by it, still works."""
+
+import datetime
+import json
+import os
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import xarray as xr
+from support import command, command_line, config_file, snapshot
+
+import enso_recon as er
+from enso_recon.pipeline.configuration import WORKFLOW_ROOT, read_config, resolve
+
+FIRST_RELEASE = "4fa2688"
+THIS_YEAR = datetime.datetime.now(datetime.UTC).year
+INTERFACE = """
+import inspect, json, enso_recon
+from enso_recon.cli.parser import build_parser
+
+def arguments(thing):
+    try:
+        found = inspect.signature(thing).parameters.values()
+    except ValueError:
+        return []
+    return [[p.name, p.kind.name, p.default is p.empty] for p in found]
+
+commands = build_parser()._subparsers._group_actions[0].choices
+options = [
+    f"{name} {word} {choice}"
+    for name, parser in commands.items()
+    for action in parser._actions
+    for word in action.option_strings or [action.dest]
+    for choice in action.choices or [""]
+]
+names = {name: arguments(getattr(enso_recon, name)) for name in enso_recon.__all__}
+print(json.dumps([enso_recon.__file__, names, options]))
+"""
+
+
+@pytest.fixture(scope="module")
+def released(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("released")
+    git = ["git", "-C", WORKFLOW_ROOT, "archive", FIRST_RELEASE]
+    archive = shutil.which("git") and subprocess.run(git, capture_output=True).stdout
+    if not archive:
+        pytest.skip(f"needs a git clone that has commit {FIRST_RELEASE}")
+    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+    return folder
+
+
+def output_of(call, package, cwd):
+    environment = os.environ | {"PYTHONPATH": str(package)}
+    done = subprocess.run(call, cwd=cwd, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_its_names_arguments_and_options_remain(released, tmp_path):
+    (home, old_names, old_options), (_, names, options) = (
+        json.loads(output_of([sys.executable, "-c", INTERFACE], package, tmp_path))
+        for package in (released, WORKFLOW_ROOT)
+    )
+    assert home.startswith(str(released))
+    assert set(old_options) <= set(options)
+    for name, old in old_names.items():
+        in_order = [argument[:2] for argument in old if argument[1].startswith("POSITIONAL")]
+        assert [argument[:2] for argument in names[name][: len(in_order)]] == in_order, name
+        assert {word for word, *_ in old} <= {word for word, *_ in names[name]}, name
+        needed = [{word for word, _, needed in each if needed} for each in (old, names[name])]
+        assert needed[1] <= needed[0], name
+
+
+def test_its_configurations_are_still_valid(released):
+    for path in (released / "config").rglob("*.yaml"):
+        config = read_config(path)
+        assert config.keys() <= resolve(config).keys()
+
+
+def test_its_cache_runs_with_no_network_and_its_results_open(released, server, tmp_path):
+    server.first_day = np.datetime64(f"{THIS_YEAR - 4}-01-01")
+    server.last_day = np.datetime64(f"{THIS_YEAR - 1}-06-30")
+    settings = config_file(tmp_path, period=[THIS_YEAR - 4, THIS_YEAR])
+    options = ["--observations", "noaa", "--configfile", settings, "--mirror", server.url]
+    output_of(command_line("run", *options), released, tmp_path)
+    stored = [path for path in snapshot(tmp_path) if path.parts[-3] in ("results", "sections")]
+    old = {path: er.load(path) for path in stored if path.suffix == ".nc"}
+    keys = json.loads((tmp_path / "results/noaa/metrics.json").read_text()).keys()
+    cache, server.requests = snapshot(tmp_path / "data/cache"), []
+    (tmp_path / "data/sections/noaa/wind.manifest.json").write_text("[]")
+
+    done = command("run", *options, cwd=tmp_path)
+    assert server.requests == []
+    assert snapshot(tmp_path / "data/cache") == cache
+    assert done.stderr.count("wind.manifest.json: is damaged") == 1
+    assert "URLs" not in done.stderr
+    assert "Wrote" in done.stdout
+    assert all(path.exists() for path in stored)
+    assert keys <= json.loads((tmp_path / "results/noaa/metrics.json").read_text()).keys()
+    for path, was in old.items():
+        xr.testing.assert_allclose(er.load(path)[list(was)], was[list(was)])
+
+    moved = {
+        "godas": {"url": f"{server.url}/Datasets/moved/pottmp.{{year}}.nc", "subset_url": None}
+    }
+    config_file(tmp_path, period=[THIS_YEAR - 4, THIS_YEAR], sources=moved)
+    assert "URLs under sources.godas have changed" in command("run", *options, cwd=tmp_path).stderr

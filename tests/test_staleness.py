@@ -1,0 +1,125 @@
+"""Each way to a stale result on its own, where a longer sequence could hide it behind another."""
+
+import os
+import shutil
+import subprocess
+
+import pandas as pd
+import pytest
+from support import command, config_file, files_of_at_most, snakemake, snakemake_line, snapshot
+
+import enso_recon as er
+from enso_recon.pipeline import receipts
+from enso_recon.pipeline.build import Build
+from enso_recon.pipeline.configuration import WORKFLOW_ROOT
+from enso_recon.pipeline.publishing import publish
+from enso_recon.pipeline.receipts import Fingerprints, Receipt
+
+TABLE = "results/own/indices.csv"
+
+
+def write_table(path, first_value):
+    months = pd.date_range("2000-01", periods=48, freq="MS", name="time")
+    values = [first_value, *(n * 7 % 11 / 10 for n in range(47))]
+    pd.DataFrame({"nino3": values}, months).to_csv(path)
+    os.utime(path, (1e9, 1e9))
+
+
+def settings(folder, **changes):
+    datasets = {"own": {"tables": "in.csv"}}
+    return ["--configfile", config_file(folder, observations="own", datasets=datasets, **changes)]
+
+
+def test_one_file_is_never_stale_whatever_snakemake_makes_of_the_dates(tmp_path):
+    def first_value(*options, **changes):
+        status, output = snakemake(tmp_path, TABLE, *options, *settings(tmp_path, **changes))
+        assert status == 0, output
+        return pd.read_csv(tmp_path / TABLE).nino3[0], "rule anomalies" in output
+
+    write_table(tmp_path / "in.csv", 0.0)
+    first, _ = first_value()
+    assert first_value() == (first, False)
+    assert first_value("--force") == (first, True)
+    write_table(tmp_path / "in.csv", 4.0)
+    assert first_value()[0] == pytest.approx(first + 3)
+    shutil.rmtree(tmp_path / ".snakemake")
+    os.utime(tmp_path / TABLE, (4e9, 4e9))
+    assert first_value("--rerun-triggers", "mtime", base_period="2001-2003")[0] > first + 3.5
+
+
+def test_a_deleted_result_is_put_back_and_an_outdated_sweep_is_warned_of(tmp_path):
+    write_table(tmp_path / "in.csv", 0.0)
+    sweep = {"years": 400, "grid": {"chi_o": [1.3]}, "resolutions": []}
+    command("run", "--target", "sweep", *settings(tmp_path, sweep=sweep), cwd=tmp_path)
+    options = ["run", *settings(tmp_path, sweep=sweep, detrend=True)]
+    done = command(*options, cwd=tmp_path)
+    assert "warning: results/own/sweep.csv and 3 more: made from other data" in done.stderr
+    before = (tmp_path / TABLE).read_bytes()
+    (tmp_path / TABLE).unlink()
+    assert "anomalies" not in command(*options, cwd=tmp_path).stderr
+    assert (tmp_path / TABLE).read_bytes() == before
+
+    whole = snapshot(tmp_path / "results")
+    for size in (0, 3000, 40_000):
+        limit = files_of_at_most(size)
+        done = command(*options, "--base", "2001-2003", cwd=tmp_path, ok=False, preexec_fn=limit)
+        (error,) = (line for line in done.stderr.splitlines() if "error" in line)
+        assert error.endswith("(File too large). Free some space, and run the command again.")
+        assert snapshot(tmp_path / "results") == whole
+
+
+def test_a_release_that_computes_otherwise_rebuilds_without_a_new_version(tmp_path):
+    root = tmp_path / "checkout"
+    for name in ("enso_recon", "workflow", "config"):
+        shutil.copytree(WORKFLOW_ROOT / name, root / name)
+    for name in ("Snakefile", "environment.yml"):
+        shutil.copy(WORKFLOW_ROOT / name, root / name)
+    write_table(tmp_path / "in.csv", 0.0)
+    call = snakemake_line(TABLE, *settings(tmp_path), root=root)
+    module = root / "enso_recon/report/tables.py"
+    for digits in (4, 6):
+        module.write_text(module.read_text().replace("%.4f", f"%.{digits}f"))
+        os.utime(module, (1e9 + digits, 1e9 + digits))
+        subprocess.run(call, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(root)}, check=True)
+        assert len((tmp_path / TABLE).read_text().split()[1].partition(".")[2]) == digits
+
+
+@pytest.mark.parametrize("most_bytes", [0, 100])
+def test_a_replaced_file_is_noticed_though_its_size_and_date_are_the_same(
+    tmp_path, monkeypatch, most_bytes
+):
+    monkeypatch.setattr(receipts, "_MOST_BYTES_TO_READ", most_bytes)
+    for name in ("first", "second", "third"):
+        (tmp_path / name).write_text(name[:5])
+        os.utime(tmp_path / name, (1e9, 1e9))
+    link = tmp_path / "link"
+    link.symlink_to("first")
+    for replace in (
+        lambda: shutil.copy2(tmp_path / "second", tmp_path / "first"),
+        lambda: (link.unlink(), link.symlink_to("third")),
+    ):
+        recorded = Fingerprints().of_users_files([link])
+        assert Fingerprints().changed(recorded) == []
+        subprocess.run(["sleep", "0.05"])  # File times have ticks of some milliseconds.
+        replace()
+        assert Fingerprints().changed(recorded) == [str(link)]
+
+
+@pytest.mark.parametrize("mishap", ["input changed", "no place"])
+def test_results_are_published_together_or_not_at_all(tmp_path, monkeypatch, mishap):
+    monkeypatch.chdir(tmp_path)
+    build, names = Build("x"), ("a.csv", "b.csv")
+    built = [tmp_path.joinpath(build.folder, "results", n).relative_to(tmp_path) for n in names]
+    for path in (*built, tmp_path / "results/x/a.csv", tmp_path / "input"):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(str(path))
+    Receipt(Fingerprints().of(["input"]), Fingerprints().of(built)).write("receipt")
+    if mishap == "no place":
+        (tmp_path / "results/x/b.csv").mkdir()
+    else:
+        (tmp_path / "input").write_text("other")
+    before = snapshot(tmp_path / "results")
+    with pytest.raises(er.EnsoReconError, match=r"^input: changed|^results/x/b\.csv: cannot be"):
+        publish(build, {"receipt": list(map(str, built))}, ["receipt"])
+    assert snapshot(tmp_path / "results") == before
+    assert not list(tmp_path.rglob("*.part"))

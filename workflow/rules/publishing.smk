@@ -1,0 +1,93 @@
+"""From the build folder to results/<name>/ and data/sections/<name>/."""
+
+import re
+
+from enso_recon.errors import DownloadError
+from enso_recon.pipeline.publishing import publish
+from enso_recon.pipeline.receipts import Receipt
+
+STEPS = steps_so_far()
+OUTPUTS = {receipt: files.outputs for receipt, files in STEPS.items()}
+BUILT_AS = {BUILD.published(path): path for paths in OUTPUTS.values() for path in paths}
+BUILT_AS.pop(None, None)
+
+# What only other fields give, and an earlier run under this name may have left.
+LACKING = [kind for kind in FIELD_KINDS if kind not in PLAN.kinds]
+UNWANTED = [*anomaly_sections(LACKING).values(), *(f"{SECTIONS}/{kind}.nc" for kind in LACKING)]
+UNWANTED += [f"{SECTIONS}/{kind}.manifest.json" for kind in FIELD_KINDS if kind not in PLAN.sources]
+UNWANTED += figure_files(name for name in FIGURES if name not in SHOWN)
+if "sst" in LACKING:
+    UNWANTED += results("sst_map", *RECONSTRUCTED).values()
+
+PUBLISHED = {}
+for goal, last, unwanted in (("all", rules.report, UNWANTED), ("sweep", rules.sweep_summary, [])):
+    needed = receipts_behind(last.output, STEPS)
+    publishing = BUILD.step(
+        f"publish_{goal}", required=needed, unwanted=list(map(BUILD.published, unwanted))
+    )
+    PUBLISHED[goal] = [*needed, publishing.receipt]
+
+    rule:
+        name:
+            f"publish_{goal}"
+        localrule: True
+        input:
+            needed,
+        output:
+            receipt=publishing.receipt,
+        params:
+            **publishing.params,
+            steps=lambda wildcards: OUTPUTS,
+        log:
+            f"{LOGS}/publish_{goal}.log",
+        conda:
+            ENVIRONMENT
+        resources:
+            mem_mb=200,
+            runtime=10,
+        script:
+            "../scripts/publish.py"
+
+
+rule sweep:
+    input:
+        PUBLISHED["sweep"],
+
+
+def receipts_for_file(wildcards):
+    """Snakemake makes no missing input for a file that it takes as made, so it is told to."""
+    built, forced = BUILT_AS[wildcards.file], workflow.dag.forcefiles
+    if workflow.dag_settings.forcetargets and wildcards.file in forced:
+        forced.add(built)
+    if not BUILD.is_published(built, STEPS):
+        forced.add(wildcards.file)
+    return receipts_behind([built], STEPS)
+
+
+rule publish_file:
+    localrule: True
+    input:
+        receipts_for_file,
+    output:
+        "{file}",
+    params:
+        built=lambda wildcards: BUILT_AS[wildcards.file],
+    wildcard_constraints:
+        file="|".join(map(re.escape, BUILT_AS)),
+    log:
+        f"{LOGS}/publish/{{file}}.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=200,
+        runtime=10,
+    script:
+        "../scripts/publish_file.py"
+
+
+onsuccess:
+    with reporting():
+        if set(workflow.dag_settings.targets) - {"all", "sweep", "downloads"}:
+            publish(BUILD, OUTPUTS)
+        if FETCHES and (fetched := Receipt.read(PLAN.fetch.receipt)) and fetched.failure:
+            raise DownloadError(fetched.failure)
