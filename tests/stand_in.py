@@ -328,6 +328,7 @@ class _Handler(BaseHTTPRequestHandler):
         )
         with stand_in.lock:
             stand_in.requests.append(self.path)
+            stand_in.authorization = self.headers["Authorization"]
             stand_in.ranges.append(self.headers["Range"])
             fault = stand_in.faults.pop(0) if stand_in.faults else stand_in.always.get(route)
             fault = fault or stand_in.fault_for(self.path)

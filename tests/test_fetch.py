@@ -245,7 +245,9 @@ def test_a_source_that_is_gone_costs_few_requests_and_a_long_hole_hides_no_later
     gone = fetcher("godas")
     gone.update(1982, 2026)
     assert gone.manifest()["failure"].startswith("The thermocline field is absent")
-    assert len(server.requests) <= 16
+    assert len(server.requests) == 12
+    server.always, server.requests = {}, []
+    assert fetcher("godas").update(2025, 2026).gained == 20
 
 
 def test_monthly_sst_and_wind_take_twenty_requests_at_most(fetcher, server):

@@ -10,7 +10,7 @@ import sys
 import numpy as np
 import pytest
 import xarray as xr
-from support import command, command_line, config_file, snapshot
+from support import command, command_line, config_file, snakemake, snapshot
 
 import enso_recon as er
 from enso_recon.pipeline.configuration import WORKFLOW_ROOT, read_config, resolve
@@ -107,4 +107,6 @@ def test_its_cache_runs_with_no_network_and_its_results_open(released, server, t
         "godas": {"url": f"{server.url}/Datasets/moved/pottmp.{{year}}.nc", "subset_url": None}
     }
     config_file(tmp_path, period=[THIS_YEAR - 4, THIS_YEAR], sources=moved)
-    assert "URLs under sources.godas have changed" in command("run", *options, cwd=tmp_path).stderr
+    where = ["observations=noaa", f"mirror={server.url}"]
+    _, output = snakemake(tmp_path, "downloads", "--configfile", settings, "--config", *where)
+    assert "URLs under sources.godas have changed" in output

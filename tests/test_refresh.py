@@ -148,7 +148,8 @@ def test_the_whole_record_comes_through_throttling_cuts_and_an_outage(
     server, clock, tmp_path, monkeypatch, capfd
 ):
     """First with GODAS gone, which costs its own results only."""
-    server.first_day, server.last_day = np.datetime64("1981-09-01"), THIS_MONTH.astype("M8[D]") - 1
+    clock.set("2026-12-21")
+    server.first_day, server.last_day = np.datetime64("1981-09-01"), np.datetime64("2026-11-30")
     server.longest_reply, server.most_steps = 10_000_000, 31
     gone, outage = ["godas"], []
 
@@ -164,7 +165,7 @@ def test_the_whole_record_comes_through_throttling_cuts_and_an_outage(
     server.fault_for = fault_for
     for method in ("now", "sleep"):
         monkeypatch.setattr(Clock, method, getattr(clock, method))
-    settings = config_file(tmp_path, hindcast={"predictors": ["h_e", "u_w"]})
+    settings = config_file(tmp_path, hindcast={"predictors": ["h_e"]})
     run = ["run", "--observations", "noaa", "--mirror", server.url, "--directory", str(tmp_path)]
     run, results = [*run, "--configfile", str(settings)], tmp_path / "results/noaa"
     with pytest.raises(SystemExit, match="1"):
@@ -178,11 +179,12 @@ def test_the_whole_record_comes_through_throttling_cuts_and_an_outage(
     assert "h_w" not in metrics["data"]
 
     gone.clear()
+    config_file(tmp_path)
     main(run)
     assert "is absent" not in (results / "report.html").read_text()
     table = pd.read_csv(results / "indices.csv").set_index("time")
     assert table[["nino3", "h_w"]].notnull().all(axis=None)
-    assert table.index[[0, -1]].tolist() == ["1982-01-01", f"{THIS_MONTH - 1}-01"]
+    assert table.index[[0, -1]].tolist() == ["1982-01-01", "2026-11-01"]
     assert table.u_w.count() == 530
     assert all("/thredds/" in request or "godas" in request for request in server.requests)
 

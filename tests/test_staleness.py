@@ -81,7 +81,7 @@ def test_a_release_that_computes_otherwise_rebuilds_without_a_new_version(tmp_pa
         module.write_text(module.read_text().replace("%.4f", f"%.{digits}f"))
         os.utime(module, (1e9 + digits, 1e9 + digits))
         subprocess.run(call, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(root)}, check=True)
-        assert len((tmp_path / TABLE).read_text().split()[1].partition(".")[2]) == digits
+        assert len((tmp_path / TABLE).read_text().split()[1].rpartition(".")[2]) == digits
 
 
 @pytest.mark.parametrize("most_bytes", [0, 100])

@@ -1,5 +1,6 @@
 """Getting through: pacing, waiting, asking for less, resuming, and the second hosts."""
 
+import base64
 import logging
 import shutil
 import socket
@@ -104,6 +105,14 @@ def test_a_proxy_from_the_environment_is_used(fetcher, server, monkeypatch):
     monkeypatch.setenv("http_proxy", server.url)
     fetcher().ensure(2024)
     assert server.requests[0].startswith(server.url)  # Only a proxy is sent the whole URL.
+
+
+def test_a_mirrors_password_is_sent_and_never_recorded(fetcher, server):
+    server.fault_for = lambda path: 404 if "2024" in path else None
+    fetching = fetcher("godas", mirror=server.url.replace("//", "//me:secret@"))
+    assert list(fetching.update(2024, 2025).failures) == [2024]
+    assert server.authorization == f"Basic {base64.b64encode(b'me:secret').decode()}"
+    assert "secret" not in str(fetching.manifest())
 
 
 @pytest.mark.parametrize(("has_worked", "waits"), [(False, [2]), (True, [2, 4, 8])])

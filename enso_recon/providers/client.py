@@ -10,6 +10,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 from urllib.parse import urlsplit
 
+from requests.utils import get_auth_from_url, urldefragauth
+
 from enso_recon.errors import DamagedFileError, DownloadError, InputError, WriteError
 from enso_recon.providers.faults import (
     CutError,
@@ -87,10 +89,13 @@ class Client:
         return cls(config["mirror"], config["retries"], **settings, **more)
 
     def address(self, url: str) -> str:
-        """The URL that is really asked."""
+        """The URL that is really asked. Reports show it, so it has no password of the mirror's."""
         if not self.mirror:
             return url
-        return self.mirror.rstrip("/") + urlsplit(url)._replace(scheme="", netloc="").geturl()
+        return (
+            urldefragauth(self.mirror).rstrip("/")
+            + urlsplit(url)._replace(scheme="", netloc="").geturl()
+        )
 
     def get(
         self,
@@ -114,7 +119,10 @@ class Client:
         if site.closed_by:
             raise site.closed_by
         pause = (_PSL_PAUSE if is_psl else _USUAL_PAUSE) if self.pause is None else self.pause
-        transfer = Transfer(self.address(url), file, self.timeout, **options)
+        auth = get_auth_from_url(self.mirror or "")
+        transfer = Transfer(
+            self.address(url), file, self.timeout, auth if any(auth) else None, **options
+        )
         failures, furthest = Counter[str](), 0
         while True:
             self._await_turn(site)
@@ -207,7 +215,7 @@ def _received(transfer: Transfer, read: Callable[[Path], T], furthest: int) -> T
         raise
     except InputError as error:
         cause = str(error).removeprefix(f"{transfer.file}: ").split(". ")[0].rstrip(".")
-        message = f"the reply from {transfer.address} {cause}"
+        message = f"the reply from {transfer.place} {cause}"
         # A server may cut a file and call it whole. Only asking for more of it can tell.
         if isinstance(error, DamagedFileError) and transfer.received > furthest:
             transfer.total = None

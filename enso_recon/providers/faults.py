@@ -8,6 +8,11 @@ import requests
 from enso_recon.errors import DownloadError
 
 
+def without_query(url: str) -> str:
+    """A subset's parameters would fill the screen."""
+    return url.partition("?")[0]
+
+
 class NoAnswerError(DownloadError):
     """The server hung up, or stayed silent."""
 
@@ -44,7 +49,8 @@ class StatusError(DownloadError):
     """The server answered with an error status."""
 
     def __init__(self, response: requests.Response, more: str = "") -> None:
-        super().__init__(f"{response.url} answered {response.status_code} {response.reason}{more}")
+        answer = f"{response.status_code} {response.reason}{more}"
+        super().__init__(f"{without_query(response.url)} answered {answer}")
         self.response = response
 
     def seconds_asked(self, now: datetime.datetime) -> float:

@@ -21,6 +21,7 @@ from enso_recon.providers.faults import (
     UnusableError,
     WithdrawnError,
     status_of,
+    without_query,
 )
 from enso_recon.providers.plausibility import check_year, days_of, joined, without
 from enso_recon.providers.sources import ONE_DAY, Source, Window, fill
@@ -101,7 +102,8 @@ class _Update:
         return aged or self.cache.has_moved(entry)
 
     def _lacks(self, year: int) -> bool:
-        return self.cache.read(year)[0] is None or self._hole(year) is not None
+        has_nothing = not any(map(self.cache.last_date, self.years))
+        return has_nothing or self.cache.read(year)[0] is None or self._hole(year) is not None
 
     def _hole(self, year: int) -> str | None:
         """What a cached year lacks that a later year shows to be a fault, not a delay."""
@@ -196,17 +198,17 @@ class _Update:
                 self.errors[year].append(error)
 
     def _has_not_begun(self, year: int) -> bool:
-        """A new year's file is absent at first, and then for a while empty."""
-        error, nothing_due = (
-            self.errors[year][-1],
-            not self.source.due(Window.months(year), self.today),
-        )
+        """A new year's file is absent at first, and then for a while empty.
+
+        If the year before is absent too, it is the source that has gone.
+        """
+        if self.cache.read(year)[1] is not None or not self._may_be_short(year):
+            return False
+        error = self.errors[year][-1]
         absent = status_of(error) == 404 and self.source.has_yearly_files
-        return (
-            self.cache.read(year)[1] is None
-            and self._may_be_short(year)
-            and (absent or (nothing_due and isinstance(error, UnusableError)))
-        )
+        if not self.source.due(Window.months(year), self.today):
+            return absent or isinstance(error, UnusableError)
+        return absent and self.cache.read(year - 1)[0] is not None
 
     def _may_be_short(self, year: int) -> bool:
         """A source may have stalled in a recent year, or in one that was short while recent."""
@@ -230,7 +232,7 @@ class _Update:
 
     def _store(self, delivery: Delivery, own: bool = True) -> None:
         """Cache a year that has its steps, and has lost none."""
-        year, piece, url = delivery[:3]
+        year, piece, url = delivery.year, delivery.piece, without_query(delivery.url)
         entry, cached = self.cache.read(year)
         before, after = set(days_of(cached)), set(days_of(piece))
         if lost := (before - after) & set(self.source.steps(Window.months(year))):

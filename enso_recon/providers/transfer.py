@@ -20,6 +20,7 @@ from enso_recon.providers.faults import (
     UnknownHostError,
     UnreachableError,
     UnusableError,
+    without_query,
 )
 from enso_recon.storage import writing
 
@@ -58,6 +59,7 @@ class Transfer:
     address: str
     file: Path
     timeout: float
+    auth: tuple[str, str] | None = None
     byte_range: str = ""
     resumable: bool = False
     usual_size: float = 0
@@ -71,6 +73,11 @@ class Transfer:
         """The file's name at the provider."""
         return urlsplit(self.address).path.rpartition("/")[2]
 
+    @property
+    def place(self) -> str:
+        """The address as messages give it."""
+        return without_query(self.address)
+
     def attempt(self) -> None:
         """Make one request, for all that is still lacking."""
         start = max(0, self.received - _OVERLAP) if self.resumable else 0
@@ -80,7 +87,7 @@ class Transfer:
             if response.status_code >= 400:
                 raise (ThrottledError if response.status_code == 429 else StatusError)(response)
             if self.byte_range and response.status_code != 206:
-                raise UnusableError(f"{self.address} ignored the request for a byte range")
+                raise UnusableError(f"{self.place} ignored the request for a byte range")
             if start and response.status_code == 206:
                 self._continue(response, start)
             else:
@@ -97,11 +104,13 @@ class Transfer:
             headers["If-Range"] = self._version
         timeout = (min(_CONNECT_TIMEOUT, self.timeout), self.timeout)
         try:
-            return requests.get(self.address, headers=headers, timeout=timeout, stream=True)
+            return requests.get(
+                self.address, headers=headers, auth=self.auth, timeout=timeout, stream=True
+            )
         except requests.RequestException as error:
             host = urlsplit(self.address).netloc.rpartition("@")[2]
             if isinstance(error, requests.ReadTimeout) or "Connection aborted" in str(error):
-                raise NoAnswerError(f"{self.address} gave no answer") from None
+                raise NoAnswerError(f"{self.place} gave no answer") from None
             if "NameResolutionError" in str(error):
                 raise UnknownHostError(f"cannot reach {host} (its name is not known)") from None
             raise UnreachableError(f"cannot reach {host} ({type(error).__name__})") from None
@@ -121,7 +130,7 @@ class Transfer:
 
     def _changed(self) -> UnusableError:
         self.received = 0
-        return UnusableError(f"{self.address} changed while it was being downloaded")
+        return UnusableError(f"{self.place} changed while it was being downloaded")
 
     def _require_room(self) -> None:
         size = self.total or self.usual_size
@@ -151,9 +160,9 @@ class Transfer:
                         log.info("%s: %s", self.name, self.progress())
                         reported = now
             except requests.RequestException:
-                raise CutError(f"{self.address} stalled or broke off") from None
+                raise CutError(f"{self.place} stalled or broke off") from None
         if self.received < (self.total or 0):
-            raise CutError(f"{self.address} broke off")
+            raise CutError(f"{self.place} broke off")
 
     def progress(self) -> str:
         """How much has arrived, in words."""
