@@ -5,6 +5,7 @@ from __future__ import annotations
 import errno
 import json
 import os
+import tempfile
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -40,6 +41,12 @@ def write_error(path: PathLike, error: OSError) -> WriteError:
         f"{path}: cannot be written ({error.strerror or error}). "
         "Choose a file in a writable folder that has space."
     )
+
+
+def require_room(folder: Path) -> None:
+    """Refuse a folder whose disk has no room left at all."""
+    with writing(folder), tempfile.TemporaryFile(dir=folder) as file:
+        file.write(bytes(2**16))
 
 
 def scratch_for(path: PathLike) -> Path:

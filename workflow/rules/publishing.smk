@@ -5,6 +5,7 @@ import re
 from enso_recon.errors import DownloadError
 from enso_recon.pipeline.publishing import publish
 from enso_recon.pipeline.receipts import Receipt
+from enso_recon.storage import require_room
 
 STEPS = steps_so_far()
 OUTPUTS = {receipt: files.outputs for receipt, files in STEPS.items()}
@@ -91,3 +92,9 @@ onsuccess:
             publish(BUILD, OUTPUTS)
         if FETCHES and (fetched := Receipt.read(PLAN.fetch.receipt)) and fetched.failure:
             raise DownloadError(fetched.failure)
+
+
+onerror:
+    # On a disk this full, a job fails before it can say why.
+    with reporting():
+        require_room(Path.cwd())
