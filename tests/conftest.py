@@ -7,8 +7,8 @@ from stand_in import FakeClock, StandIn
 from support import Fetching
 
 import enso_recon as er
-from enso_recon.observations.monthly import within
 from enso_recon.pipeline.configuration import SAMPLE
+from enso_recon.series.monthly import within
 
 settings.register_profile(
     "quick",

@@ -12,9 +12,10 @@ import xarray as xr
 from support import rms
 
 import enso_recon as er
-from enso_recon.observations.indices import all_indices, index_sections
-from enso_recon.observations.monthly import within
+from enso_recon.observations.indices import all_indices
 from enso_recon.pipeline.configuration import SAMPLE
+from enso_recon.reading.grids.sections import index_sections
+from enso_recon.series.monthly import within
 
 ERSST, ERSST_TABLE = "sst/ersst_v5_1950-2020.nc", "indices/ersst5.nino.mth.91-20.ascii"
 OISST = "sst/oisst_v2_1982-2010.nc"

@@ -10,14 +10,15 @@ import xarray as xr
 
 from enso_recon.cli import options
 from enso_recon.errors import InputError
-from enso_recon.observations import sections
 from enso_recon.observations.anomalies import anomalies
-from enso_recon.observations.indices import all_indices, index_sections
-from enso_recon.observations.monthly import monthly_means, within
-from enso_recon.observations.paths import expand
-from enso_recon.observations.tables import read_indices
-from enso_recon.observations.times import cadence
+from enso_recon.observations.indices import all_indices
+from enso_recon.reading.grids import sections
+from enso_recon.reading.grids.sections import index_sections
+from enso_recon.reading.paths import expand
+from enso_recon.reading.tables.indices import read_indices
 from enso_recon.report.tables import hindcast_csv, indices_csv
+from enso_recon.series.monthly import monthly_means, within
+from enso_recon.series.stamps import cadence
 from enso_recon.storage import save
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from enso_recon import __version__
 from enso_recon.errors import InputError
-from enso_recon.periods import Period, parse_period
+from enso_recon.series.periods import Period, parse_period
 
 KINDS = ("sst", "thermocline", "wind")
 Parser = argparse.ArgumentParser

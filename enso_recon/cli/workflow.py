@@ -8,7 +8,6 @@ from typing import Any
 
 from enso_recon.cli import options
 from enso_recon.errors import DownloadError, InputError, naming
-from enso_recon.observations.paths import expand
 from enso_recon.pipeline.configuration import WORKFLOW_ROOT, Config, read_config, resolve
 from enso_recon.pipeline.downloads import Downloads, download, earlier_downloads, warn_of
 from enso_recon.pipeline.jobs import log
@@ -16,6 +15,7 @@ from enso_recon.pipeline.launcher import Launcher
 from enso_recon.pipeline.locks import WORKFLOW_LOCK, exclusive
 from enso_recon.pipeline.plan import Plan
 from enso_recon.pipeline.receipts import Fingerprints, is_done
+from enso_recon.reading.paths import expand
 
 _OWN_FILES = "own"
 _WITHOUT_OBSERVATIONS = ("figures_modes", "figures_runs")

@@ -9,8 +9,8 @@ import xarray as xr
 
 from enso_recon.comparison import statistics as stats
 from enso_recon.errors import InputError, ShortRecordError
-from enso_recon.observations.monthly import monthly_means
-from enso_recon.observations.times import months_of, span_label
+from enso_recon.series.monthly import monthly_means
+from enso_recon.series.stamps import months_of, span_label
 
 RANGE = (5, 95)
 LEAST_MONTHS = 24

@@ -17,8 +17,8 @@ from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator
 
 from enso_recon.model.fields import FIELDS
-from enso_recon.observations.times import decimal_years, span_label
 from enso_recon.regions import EAST, WEST, cell_edges, longitude_label
+from enso_recon.series.stamps import decimal_years, span_label
 from enso_recon.storage import atomic
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.

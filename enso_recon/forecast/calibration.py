@@ -10,7 +10,6 @@ import pandas as pd
 import xarray as xr
 
 from enso_recon.errors import InputError, ModelError, ShortRecordError
-from enso_recon.folds import year_blocks
 from enso_recon.forecast.oscillator import (
     EXTRA_TERMS,
     HARMONICS,
@@ -26,9 +25,10 @@ from enso_recon.forecast.oscillator import (
     thermocline_quantity,
 )
 from enso_recon.model.parameters import PAPER, Parameters
-from enso_recon.observations.monthly import monthly_means
-from enso_recon.observations.tables import column
-from enso_recon.observations.times import months_of, span_label, years_of
+from enso_recon.series.folds import year_blocks
+from enso_recon.series.monthly import monthly_means
+from enso_recon.series.names import column
+from enso_recon.series.stamps import months_of, span_label, years_of
 
 LEAST_YEARS = 10
 MOST_INDICES = 30

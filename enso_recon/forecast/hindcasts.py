@@ -10,9 +10,9 @@ from enso_recon.forecast.calibration import Record, calibrate, ordered_indices, 
 from enso_recon.forecast.oscillator import SeasonalOscillator
 from enso_recon.model.parameters import PAPER, Parameters
 from enso_recon.observations.anomalies import anomalies
-from enso_recon.observations.monthly import within
-from enso_recon.observations.times import months_of, span_label, years_of
-from enso_recon.periods import Period
+from enso_recon.series.monthly import within
+from enso_recon.series.periods import Period
+from enso_recon.series.stamps import months_of, span_label, years_of
 
 LEADS = 18
 MEMBERS = 200

@@ -14,7 +14,7 @@ from scipy.linalg import block_diag
 from enso_recon.comparison import statistics as stats
 from enso_recon.forecast.calibration import Calibration, ordered_indices
 from enso_recon.forecast.oscillator import SeasonalOscillator
-from enso_recon.observations.times import months_of
+from enso_recon.series.stamps import months_of
 
 MATCHED = ("amplitude", "skewness", "acf_6", "acf_12", "acf_24", "seasonality")
 MATCHED_WITH_H_W = ("h_w_amplitude", "h_w_correlation", "phase")

@@ -16,8 +16,8 @@ import numpy as np
 import xarray as xr
 from scipy.linalg import expm
 
-from enso_recon.compiled import compiled
 from enso_recon.errors import InputError
+from enso_recon.model.compiled import compiled
 from enso_recon.model.covariance import monthly_covariances
 from enso_recon.model.fields import NAMED_QUANTITIES, Quantity
 from enso_recon.model.oscillators import two_mode_model

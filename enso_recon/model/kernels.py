@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from enso_recon.compiled import compiled
+from enso_recon.model.compiled import compiled
 
 
 class Bursts(NamedTuple):

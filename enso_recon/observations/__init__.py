@@ -1,1 +1,1 @@
-"""Observations: from providers and files to equatorial sections, anomalies and indices."""
+"""Anomalies, indices, the record and the sample."""

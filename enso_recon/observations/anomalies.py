@@ -4,17 +4,10 @@ import numpy as np
 import xarray as xr
 
 from enso_recon.errors import InputError, ShortRecordError
-from enso_recon.observations.monthly import dated
-from enso_recon.observations.notes import add_notes
-from enso_recon.observations.times import (
-    DAY,
-    cadence,
-    decimal_years,
-    months_of,
-    span_label,
-    years_of,
-)
-from enso_recon.periods import Period
+from enso_recon.series.monthly import dated
+from enso_recon.series.notes import add_notes
+from enso_recon.series.periods import Period
+from enso_recon.series.stamps import DAY, cadence, decimal_years, months_of, span_label, years_of
 
 LEAST_YEARS = 2
 DAILY_HARMONICS = 4

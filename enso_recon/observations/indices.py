@@ -1,19 +1,15 @@
 """Regional indices from sections."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 
 from enso_recon.errors import InputError
 from enso_recon.observations.anomalies import anomalies
-from enso_recon.observations.monthly import monthly_means
-from enso_recon.observations.notes import add_notes, notes_of
-from enso_recon.observations.paths import Files
-from enso_recon.observations.sections import band_sections
-from enso_recon.observations.times import cadence, months_of, years_of
-from enso_recon.periods import Period
 from enso_recon.regions import EQUATORIAL_BAND, REGIONS, UNITS, Region, longitude_label, overlap
+from enso_recon.series.monthly import monthly_means
+from enso_recon.series.notes import add_notes, notes_of
+from enso_recon.series.periods import Period
+from enso_recon.series.stamps import cadence, months_of, years_of
 
 LEAST_COVERAGE = 0.6
 ONI_BASE_YEARS = 30
@@ -114,11 +110,6 @@ def all_indices(
         if oni is not None:
             found["oni"], notes = oni, notes + notes_of(oni)
     return found[[n for n in (*REGIONS, "oni") if n in found]].assign_attrs(notes="\n".join(notes))
-
-
-def index_sections(files: Files, kind: str, **reading: Any) -> list[xr.DataArray | None]:
-    """The sections that `all_indices` takes."""
-    return band_sections(files, kind, [REGIONS["nino12"].band] if kind == "sst" else [], **reading)
 
 
 def pack_sections(sections: list[xr.DataArray | None]) -> xr.Dataset:

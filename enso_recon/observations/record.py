@@ -1,60 +1,20 @@
 """One set of observations: its sections and tables brought to one period and one climatology."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Mapping
 
 import xarray as xr
 
 from enso_recon.errors import InputError
 from enso_recon.observations.anomalies import anomalies
 from enso_recon.observations.indices import all_indices
-from enso_recon.observations.merge import merge_in_time
-from enso_recon.observations.monthly import monthly_means, within
-from enso_recon.observations.notes import add_notes, notes_of, quietly
-from enso_recon.observations.sections import gap_notes
-from enso_recon.observations.tables import column, read_indices, standard_name
-from enso_recon.observations.times import years_of
-from enso_recon.observations.values import MEASURES, anomaly_factor
-from enso_recon.periods import Period
+from enso_recon.reading.units import MEASURES, anomaly_factor
 from enso_recon.regions import REGIONS, index_attrs
+from enso_recon.series.monthly import gap_notes, monthly_means, within
+from enso_recon.series.notes import add_notes, notes_of, quietly
+from enso_recon.series.periods import Period
+from enso_recon.series.stamps import years_of
 
 _STAND_INS_FOR_T_E = ("nino3", "nino34", "oni")
-
-
-def index_series(
-    tables: Sequence[str], named: Mapping[str, Mapping[str, Any]]
-) -> dict[str, xr.DataArray]:
-    """The known indices of whole `tables`, and then series by name: {files, column, label}."""
-    series: dict[str, xr.DataArray] = {}
-    for path in tables:
-        table = read_indices(path)
-        known = {
-            name: table[key]
-            for name in (*REGIONS, "oni")
-            for key in (name, f"{name}_anom")  # A provider's own anomaly wins over its absolute.
-            if key in table
-        }
-        if not known:
-            raise InputError(
-                f"{path}: has no index with a known name; it has {', '.join(map(str, table))}. "
-                "Say which is which, as in --index h_w=FILE, or under `indices`."
-            )
-        series |= known
-    for name, entry in named.items():
-        parts = [_one_series(read_indices(path), name, entry) for path in entry["files"]]
-        merged = merge_in_time(parts, tolerance=0)
-        series[standard_name(name)] = merged.assign_attrs(source=entry.get("label", merged.source))
-    return series
-
-
-def _one_series(table: xr.Dataset, name: str, entry: Mapping[str, Any]) -> xr.DataArray:
-    only = str(next(iter(table))) if len(table) == 1 else name
-    try:
-        return column(table, entry.get("column", only))
-    except InputError as error:
-        raise InputError(
-            f"{error} Name it with --column {name}=COLUMN, or under `column`."
-        ) from None
 
 
 def assemble(

@@ -12,8 +12,8 @@ import yaml
 
 from enso_recon.errors import InputError, naming, unknown_name
 from enso_recon.model.parameters import Parameters
-from enso_recon.observations.paths import expand
-from enso_recon.periods import parse_period
+from enso_recon.reading.paths import expand
+from enso_recon.series.periods import parse_period
 from enso_recon.storage import PathLike
 
 Config = dict[str, Any]

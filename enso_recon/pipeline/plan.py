@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from enso_recon.errors import InputError
-from enso_recon.observations.paths import expand
 from enso_recon.pipeline.build import Build, Step
 from enso_recon.pipeline.configuration import FIELD_KINDS, Config, chosen_dataset, dataset_files
 from enso_recon.providers.sources import Source
+from enso_recon.reading.paths import expand
 
 CACHE = Path("data/cache")
 

@@ -13,11 +13,11 @@ import numpy as np
 import xarray as xr
 
 from enso_recon.errors import DamagedFileError, InputError
-from enso_recon.observations.merge import merge_in_time
-from enso_recon.observations.notes import add_notes
-from enso_recon.observations.sections import gap_notes
 from enso_recon.providers.plausibility import days_of
 from enso_recon.providers.sources import ONE_DAY, Source, Window
+from enso_recon.series.joining import merge_in_time
+from enso_recon.series.monthly import gap_notes
+from enso_recon.series.notes import add_notes
 from enso_recon.storage import load, read_json, save, write_json
 
 log = logging.getLogger("enso_recon")

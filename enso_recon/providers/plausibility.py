@@ -8,11 +8,11 @@ import numpy as np
 import xarray as xr
 
 from enso_recon.errors import InputError
-from enso_recon.observations.notes import quietly
-from enso_recon.observations.sections import section
-from enso_recon.observations.times import cadence
 from enso_recon.providers.sources import Source, Window
+from enso_recon.reading.grids.sections import section
 from enso_recon.regions import EAST, WEST, overlap
+from enso_recon.series.notes import quietly
+from enso_recon.series.stamps import cadence
 
 MOST_MISSING = 0.1
 _LEAST_LONGITUDES_WITH_DATA = 0.8

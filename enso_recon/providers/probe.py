@@ -6,12 +6,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from enso_recon.errors import DownloadError, InputError
-from enso_recon.observations.netcdf import is_netcdf
 from enso_recon.providers import grib
 from enso_recon.providers.client import Client
 from enso_recon.providers.plausibility import checked_reply
 from enso_recon.providers.sources import Source, Window, fill
 from enso_recon.providers.windows import subset_url
+from enso_recon.reading.netcdf import is_netcdf
 
 
 def probe(source: Source, client: Client) -> str | None:

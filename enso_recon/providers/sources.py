@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from enso_recon.periods import Period
+from enso_recon.series.periods import Period
 
 ONE_DAY = datetime.timedelta(days=1)
 

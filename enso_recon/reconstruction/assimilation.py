@@ -13,11 +13,11 @@ from enso_recon.model.fields import FIELDS, meridional_basis, physical_fields
 from enso_recon.model.modes import eigenmodes
 from enso_recon.model.operator import burst_forcing, burst_profile, coupled_operator
 from enso_recon.model.parameters import PAPER, Parameters
-from enso_recon.observations.monthly import monthly_means
 from enso_recon.reconstruction import kalman
 from enso_recon.reconstruction.projection import fit_patterns, on_longitudes
 from enso_recon.reconstruction.routes import require_anomalies
 from enso_recon.regions import REGIONS, overlap
+from enso_recon.series.monthly import monthly_means
 
 STATE_PATTERNS = 10
 PATTERNS_PER_FIELD = 3

@@ -4,10 +4,7 @@ import numpy as np
 import xarray as xr
 
 from enso_recon.errors import ShortRecordError
-from enso_recon.folds import year_blocks
 from enso_recon.model.parameters import PAPER, Parameters
-from enso_recon.observations.monthly import monthly_means
-from enso_recon.observations.times import span_label, years_of
 from enso_recon.reconstruction.assimilation import (
     Observed,
     field_estimates,
@@ -18,6 +15,9 @@ from enso_recon.reconstruction.assimilation import (
 from enso_recon.reconstruction.memory import held_out_from_history
 from enso_recon.reconstruction.projection import on_longitudes
 from enso_recon.reconstruction.routes import on_times_of, score_routes
+from enso_recon.series.folds import year_blocks
+from enso_recon.series.monthly import monthly_means
+from enso_recon.series.stamps import span_label, years_of
 
 LEAST_YEARS = 10
 

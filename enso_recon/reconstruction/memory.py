@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from enso_recon.folds import year_blocks
+from enso_recon.series.folds import year_blocks
 
 MONTHS_OF_MEMORY = 18
 _PENALTIES = (0.01, 0.03, 0.1, 0.3, 1.0)

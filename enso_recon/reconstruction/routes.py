@@ -7,10 +7,10 @@ from enso_recon.errors import InputError
 from enso_recon.model.modes import eigenmodes
 from enso_recon.model.parameters import PAPER, Parameters
 from enso_recon.observations.indices import box_mean
-from enso_recon.observations.monthly import monthly_means
-from enso_recon.observations.times import cadence, span_label
 from enso_recon.reconstruction.projection import mode_amplitude, mode_patterns
 from enso_recon.regions import REGIONS
+from enso_recon.series.monthly import monthly_means
+from enso_recon.series.stamps import cadence, span_label
 
 ROUTES = {
     "sst": ("SST on the two modes", "in-sample"),

@@ -10,9 +10,9 @@ import xarray as xr
 
 from enso_recon import __version__
 from enso_recon.comparison.paper import PRINTED
-from enso_recon.observations.notes import notes_of
-from enso_recon.observations.times import span_label
 from enso_recon.regions import REGIONS
+from enso_recon.series.notes import notes_of
+from enso_recon.series.stamps import span_label
 
 Results = Mapping[str, xr.Dataset]
 _NORMAL_90 = 1.645

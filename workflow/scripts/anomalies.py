@@ -1,6 +1,6 @@
-from enso_recon.observations.record import index_series
 from enso_recon.pipeline.jobs import step
-from enso_recon.pipeline.observations import anomaly_record
+from enso_recon.pipeline.steps.observations import anomaly_record
+from enso_recon.reading.tables.indices import index_series
 from enso_recon.report.tables import indices_csv
 from enso_recon.storage import load, save, write_text
 

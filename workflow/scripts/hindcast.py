@@ -2,7 +2,7 @@ from enso_recon.forecast.hindcasts import hindcast, split_years
 from enso_recon.forecast.outlooks import outlook
 from enso_recon.model.parameters import Parameters
 from enso_recon.pipeline.jobs import step, unless_too_short
-from enso_recon.pipeline.observations import present_predictors
+from enso_recon.pipeline.steps.observations import present_predictors
 from enso_recon.storage import load, save
 
 with step(snakemake):

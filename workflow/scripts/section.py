@@ -1,6 +1,6 @@
 from enso_recon.pipeline.jobs import step
-from enso_recon.pipeline.observations import field_sections
 from enso_recon.pipeline.plan import Plan
+from enso_recon.pipeline.steps.observations import field_sections
 from enso_recon.storage import save
 
 with step(snakemake) as outputs:

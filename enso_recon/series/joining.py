@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from enso_recon.errors import InputError
-from enso_recon.observations.times import DAY, cadence
+from enso_recon.series.stamps import DAY, cadence
 
 
 def merge_in_time(parts: list[xr.DataArray], tolerance: float) -> xr.DataArray:

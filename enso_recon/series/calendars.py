@@ -8,13 +8,16 @@ import numpy as np
 import xarray as xr
 
 from enso_recon.errors import InputError
+from enso_recon.series.stamps import (
+    days_in,
+    years_of,
+)
 
-DAY = np.timedelta64(86400, "s")
 _LONGEST_SPAN_YEARS = 100_000
 
 
-def decode_times(time: xr.DataArray, bounds: xr.DataArray | None = None) -> np.ndarray:
-    """Stamps as datetime64[s]. One that closes its bounds moves to their middle."""
+def decode_times(time: xr.DataArray) -> np.ndarray:
+    """Stamps as datetime64[s]."""
     values = np.atleast_1d(time.values)
     if values.size == 0:
         raise InputError("has no time steps. Download or make it again.")
@@ -38,25 +41,7 @@ def decode_times(time: xr.DataArray, bounds: xr.DataArray | None = None) -> np.n
             f"its time axis has missing dates, or spans over {_LONGEST_SPAN_YEARS:,} years. "
             "Check its values and units."
         )
-    return stamps if bounds is None else _centred(stamps, time, bounds)
-
-
-def _centred(stamps: np.ndarray, time: xr.DataArray, bounds: xr.DataArray) -> np.ndarray:
-    """Some models stamp January's mean 1 February; some providers' bounds are junk."""
-    if bounds.size != 2 * stamps.size or bounds.shape[-1] != 2:
-        return stamps
-    ends = bounds.values.reshape(-1, 2)
-
-    def decoded(values: np.ndarray) -> np.ndarray:
-        return decode_times(xr.DataArray(values, attrs=time.attrs | bounds.attrs))
-
-    try:
-        if decoded(ends[:1, 1])[0] != stamps[0]:
-            return stamps
-        lower, upper = decoded(ends[:, 0]), decoded(ends[:, 1])
-    except InputError:
-        return stamps
-    return lower + (upper - lower) // 2 if ((lower < stamps) & (stamps == upper)).all() else stamps
+    return stamps
 
 
 def _decode_numbers(values: np.ndarray, units: str, calendar: str) -> np.ndarray:
@@ -107,41 +92,3 @@ def _relabel(dates: np.ndarray) -> np.ndarray:
         middle = day - 0.5 if np.ptp(second) == 0 else elapsed
         elapsed = np.where(stretched, middle * length / own_length, elapsed)
     return start + np.round(elapsed * 86400).astype("timedelta64[s]")
-
-
-def days_in(months: np.ndarray) -> np.ndarray:
-    """The number of days in each datetime64[M]."""
-    return ((months + 1).astype("datetime64[D]") - months.astype("datetime64[D]")).astype(int)
-
-
-def years_of(times: np.ndarray) -> np.ndarray:
-    """The calendar year of each stamp."""
-    return times.astype("datetime64[Y]").astype(np.int64) + 1970
-
-
-def months_of(times: np.ndarray) -> np.ndarray:
-    """The calendar month of each stamp, with January as 0."""
-    return times.astype("datetime64[M]").astype(np.int64) % 12
-
-
-def decimal_years(times: np.ndarray) -> np.ndarray:
-    """Years with their elapsed fraction, so that leap years are no special case."""
-    year = times.astype("datetime64[Y]")
-    start, end = year.astype("datetime64[s]"), (year + 1).astype("datetime64[s]")
-    return years_of(times) + (times - start) / (end - start)
-
-
-def cadence(times: np.ndarray) -> str:
-    """One of "single", "sub-daily", "daily", "sub-monthly" (such as weekly) and "monthly"."""
-    steps = np.diff(np.unique(times)) / DAY
-    if steps.size == 0:
-        return "single"
-    usual = np.median(steps)
-    if usual >= 27:
-        return "monthly"
-    return "sub-daily" if usual < 0.9 else "daily" if usual < 1.1 else "sub-monthly"
-
-
-def span_label(times: np.ndarray) -> str:
-    """The first and last month, such as '1982-01 to 2020-12'."""
-    return " to ".join(str(end.astype("datetime64[M]")) for end in (times.min(), times.max()))

@@ -8,8 +8,8 @@ import xarray as xr
 from support import months, sst_field, written
 
 import enso_recon as er
-from enso_recon.observations.isotherm import isotherm_depth
-from enso_recon.observations.sections import gap_notes
+from enso_recon.reading.grids.isotherm import isotherm_depth
+from enso_recon.series.monthly import gap_notes
 
 
 def test_rows_on_the_bands_edge_count_in_part_and_land_is_left_out():
@@ -109,9 +109,8 @@ def test_unpacking_in_several_processes_gives_the_same_section(tmp_path):
     script = f"""
 import os
 import enso_recon as er
-from enso_recon import parallel
-from enso_recon.observations import gridded, sections
-gridded._MANY_VALUES, sections._BLOCK_VALUES, parallel.usable_cores = 1, 1000, lambda: 3
+from enso_recon.reading.grids import field, parallel, sections
+field._MANY_VALUES, sections._BLOCK_VALUES, parallel.usable_cores = 1, 1000, lambda: 3
 os.register_at_fork(after_in_parent=lambda: print("forked", flush=True))
 er.save(er.section({str(path)!r}, "sst"), {str(tmp_path / "b.nc")!r})
 """

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from enso_recon.errors import InputError
-from enso_recon.observations.dates import looks_like_date, month_number
+from enso_recon.reading.tables.date_text import looks_like_date, month_number
 
 MOST_TABLE_BYTES = 100_000_000
 Rows = dict[int, list[str]]

@@ -12,16 +12,20 @@ import xarray as xr
 
 from enso_recon.errors import InputError, naming
 from enso_recon.machine import require_memory
-from enso_recon.observations.gridded import GriddedField
-from enso_recon.observations.merge import merge_in_time
-from enso_recon.observations.monthly import missing_steps
-from enso_recon.observations.netcdf import open_raw
-from enso_recon.observations.notes import add_notes
-from enso_recon.observations.paths import Files, describe_files, expand
-from enso_recon.observations.times import cadence
-from enso_recon.observations.weights import Band, BandWeights, band_weights
-from enso_recon.parallel import forked_map
-from enso_recon.regions import EQUATORIAL_BAND, LONGITUDE_ATTRS, UNITS
+from enso_recon.reading.grids.field import GriddedField
+from enso_recon.reading.grids.parallel import forked_map
+from enso_recon.reading.grids.weights import Band, BandWeights, band_weights
+from enso_recon.reading.netcdf import open_raw
+from enso_recon.reading.paths import Files, describe_files, expand
+from enso_recon.regions import (
+    EQUATORIAL_BAND,
+    LONGITUDE_ATTRS,
+    REGIONS,
+    UNITS,
+)
+from enso_recon.series.joining import merge_in_time
+from enso_recon.series.monthly import gap_notes
+from enso_recon.series.notes import add_notes
 
 MOST_SECTION_VALUES = 1_000_000_000
 _BLOCK_VALUES = 400_000
@@ -86,16 +90,6 @@ def band_sections(
     assert merged[0] is not None
     add_notes(merged[0], notes + gap_notes(merged[0]))
     return merged
-
-
-def gap_notes(record: xr.DataArray) -> list[str]:
-    """A remark on the days or months that a record lacks, if it lacks any."""
-    missing = missing_steps(record)
-    if missing.size == 0:
-        return []
-    unit = "month" if cadence(record.time.values) == "monthly" else "day"
-    count = f"{missing.size:,} {unit}{'s are' if missing.size > 1 else ' is'}"
-    return [f"{count} missing, from {missing[0]} on. Gaps are left as gaps."]
 
 
 def _reduce(
@@ -211,3 +205,8 @@ def _label(
         attrs["step"] = named_step.group()
     coords = {"time": field.times, "lon": ("lon", band.lon, LONGITUDE_ATTRS)}
     return xr.DataArray(means.copy(), coords, ("time", "lon"), kind, attrs)
+
+
+def index_sections(files: Files, kind: str, **reading: Any) -> list[xr.DataArray | None]:
+    """The equatorial section and, of SST, that of the Niño 1+2 band or None."""
+    return band_sections(files, kind, [REGIONS["nino12"].band] if kind == "sst" else [], **reading)

@@ -6,8 +6,9 @@ import numpy as np
 import xarray as xr
 
 from enso_recon.errors import InputError, ShortRecordError
-from enso_recon.observations.times import DAY, cadence, days_in, decode_times, months_of, years_of
-from enso_recon.periods import Period
+from enso_recon.series.calendars import decode_times
+from enso_recon.series.periods import Period
+from enso_recon.series.stamps import DAY, cadence, days_in, months_of, years_of
 
 Record = TypeVar("Record", xr.DataArray, xr.Dataset)
 
@@ -93,3 +94,13 @@ def within(record: Record, period: Period | None) -> Record:
             f"nothing of {period[0]}-{period[1]}. Choose a period inside it."
         )
     return dated(record).isel(time=inside)
+
+
+def gap_notes(record: xr.DataArray) -> list[str]:
+    """A remark on the days or months that a record lacks, if it lacks any."""
+    missing = missing_steps(record)
+    if missing.size == 0:
+        return []
+    unit = "month" if cadence(record.time.values) == "monthly" else "day"
+    count = f"{missing.size:,} {unit}{'s are' if missing.size > 1 else ' is'}"
+    return [f"{count} missing, from {missing[0]} on. Gaps are left as gaps."]

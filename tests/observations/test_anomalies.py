@@ -7,7 +7,7 @@ from support import series, sst_field
 
 import enso_recon as er
 from enso_recon.observations.record import assemble
-from enso_recon.observations.times import decimal_years
+from enso_recon.series.stamps import decimal_years
 
 
 def daily(first, stop, values=None):

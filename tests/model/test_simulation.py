@@ -192,7 +192,9 @@ def test_compiled_code_is_cached_when_neither_the_install_nor_the_home_is_writab
     # Files in the place of the folders stop even root from writing there.
     (tmp_path / "__pycache__").touch()
     (tmp_path / "home").touch()
-    source = "from enso_recon.compiled import compiled\n@compiled\ndef double(x): return 2 * x\n"
+    source = (
+        "from enso_recon.model.compiled import compiled\n@compiled\ndef double(x): return 2 * x\n"
+    )
     (tmp_path / "module.py").write_text(source)
     script = "from module import double; print(double(2), sum(double.stats.cache_hits.values()))"
     blocked = dict.fromkeys(("HOME", "XDG_CACHE_HOME"), str(tmp_path / "home"))

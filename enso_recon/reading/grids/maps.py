@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from enso_recon.observations.gridded import GriddedField
-from enso_recon.observations.netcdf import open_raw
-from enso_recon.observations.paths import Files, expand
-from enso_recon.observations.times import span_label
+from enso_recon.reading.grids.field import GriddedField
+from enso_recon.reading.netcdf import open_raw
+from enso_recon.reading.paths import Files, expand
 from enso_recon.regions import EQUATORIAL_BAND
+from enso_recon.series.stamps import span_label
 
 _SOUTH, _NORTH, _STEPS, _MOST_CELLS = -21, 21, 12, 400
 

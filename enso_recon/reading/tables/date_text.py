@@ -5,7 +5,7 @@ import datetime
 import re
 
 from enso_recon.errors import InputError
-from enso_recon.observations.notes import log
+from enso_recon.series.notes import log
 
 Date = tuple[int, int, int]
 

@@ -1,127 +1,16 @@
-"""From stored numbers to degC, m or m/s: packing, missing values, units and plausibility."""
+"""A variable's blocks in degC, m or m/s, with what cannot be data blanked or refused."""
 
-import re
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from netCDF4 import default_fillvals
 
 from enso_recon.errors import InputError
-
-
-class Measure(NamedTuple):
-    """A physical quantity: its unit's spellings as (factor, offset), and its tropical range."""
-
-    name: str
-    units: str
-    spellings: dict[str, tuple[float, float]]
-    plausible: tuple[float, float]
-    largest_anomaly: float
-
-
-_DEGREES = r"(deg(rees?)?|°|º)?"
-_TEMPERATURES = {
-    rf"{_DEGREES}(c|cel[sc]ius|centigrade)|℃": (1.0, 0.0),
-    rf"{_DEGREES}(k|kelvins?)": (1.0, -273.15),
-    rf"{_DEGREES}(f|fahrenheit)": (5 / 9, -160 / 9),
-}
-_METRES, _CENTIMETRES = r"(m|met(er|re)s?)", r"(cm|centimet(er|re)s?)"
-_PER_SECOND = r"((/|per)s(ec(ond)?)?|s(ec(ond)?)?-1)"
-_LENGTHS = {_METRES: (1.0, 0.0), _CENTIMETRES: (0.01, 0.0), "km": (1000.0, 0.0)}
-
-SST = Measure("SST", "degC", _TEMPERATURES, (10, 40), 15)
-SEA_TEMPERATURE = Measure("ocean temperature", "degC", _TEMPERATURES, (-3, 40), 15)
-DEPTH = Measure("a 20 degC depth", "m", _LENGTHS, (0, 600), 250)
-WIND = Measure(
-    "wind",
-    "m/s",
-    {
-        _METRES + _PER_SECOND: (1.0, 0.0),
-        _CENTIMETRES + _PER_SECOND: (0.01, 0.0),
-        "knots?|kts?": (1852 / 3600, 0.0),
-        "km/h|kmh-1": (1 / 3.6, 0.0),
-    },
-    (-100, 100),
-    100,
-)
-MEASURES = {"sst": SST, "thermocline": DEPTH, "wind": WIND}
-_PRESSURES = {"hpa|hectopascals?|mb|mbar|millibars?": (1.0, 0.0), "pa|pascals?": (0.01, 0.0)}
+from enso_recon.reading.packing import unpack
+from enso_recon.reading.units import DEPTH, WIND, Measure, conversion_from
 
 # Codes that files use for missing values without declaring them; HadISST's ice is -1000.
 _UNDECLARED_CODES = (-99.9, -99.99, -999, -999.9, -1000, -9999, 9999, -32767, -32768, 32767)
-
-
-def unpack(stored: np.ndarray, attrs: Mapping[Any, Any]) -> np.ndarray:
-    """Floats with the packing undone, and NaN for fill values and never-written cells."""
-    fills = [np.ravel(attrs[key]) for key in ("_FillValue", "missing_value") if key in attrs]
-    if stored.dtype.itemsize > 1:
-        fills.append(np.ravel(default_fillvals[stored.dtype.str[1:]]))
-    with np.errstate(invalid="ignore", over="ignore"):
-        codes = [
-            fill.astype(float).astype(stored.dtype) for fill in fills if _castable(fill, stored)
-        ]
-    missing = np.isin(stored, np.concatenate(codes)) if codes else False
-    if str(attrs.get("_Unsigned", "")).lower() == "true" and stored.dtype.kind == "i":
-        stored = stored.view(stored.dtype.str.replace("i", "u"))
-    values = stored.astype(float)
-    if "scale_factor" in attrs or "add_offset" in attrs:
-        values = values * float(attrs.get("scale_factor", 1)) + float(attrs.get("add_offset", 0))
-    values[missing | ~(np.abs(values) < 1e15)] = np.nan
-    return values
-
-
-def _castable(fill: np.ndarray, stored: np.ndarray) -> bool:
-    try:
-        numbers = fill.astype(float)
-    except ValueError:
-        return False
-    return stored.dtype.kind == "f" or bool((np.abs(numbers) < 2 ** (8 * stored.itemsize)).all())
-
-
-def _conversion(
-    units: str, spellings: dict[str, tuple[float, float]]
-) -> tuple[float, float] | None:
-    plain = re.sub(r"[\s_.*^]", "", units.lower()).replace("⁻¹", "-1")
-    return next((to for pattern, to in spellings.items() if re.fullmatch(pattern, plain)), None)
-
-
-def is_length(units: str) -> bool:
-    """Whether `units` spells a length."""
-    return _conversion(units, _LENGTHS) is not None
-
-
-def anomaly_factor(units: str, kind: str) -> float:
-    """What turns anomalies in `units` into the kind's own; 1 for units that are not known."""
-    conversion = _conversion(units, MEASURES[kind].spellings)
-    return conversion[0] if conversion else 1.0
-
-
-def pressures_in_hpa(levels: np.ndarray, units: str) -> np.ndarray | None:
-    """Vertical levels as pressures, or None if they are something else."""
-    if conversion := _conversion(units, _PRESSURES):
-        return levels * conversion[0]
-    if not units.strip() and levels.max() >= 200:
-        return levels / 100 if levels.max() > 1100 else levels
-    return None
-
-
-def depths_in_metres(levels: np.ndarray, units: str, notes: list[str]) -> np.ndarray:
-    """Vertical levels as depths, positive downward."""
-    depths = np.abs(levels)
-    if conversion := _conversion(units, _LENGTHS):
-        return depths * conversion[0]
-    if not units.strip() and depths.min() < 50 and 100 <= depths.max() < 7000:
-        inferred = "m"
-    elif not units.strip() and depths.min() >= 50 and depths.max() > 11_000:
-        inferred = "cm"
-    else:
-        raise InputError(
-            f"its depths ({depths.min():g} to {depths.max():g}) have units {units!r}. "
-            "Give that axis a units attribute of m or cm."
-        )
-    notes.append(f"its depths have no units; their values show {inferred}.")
-    return depths_in_metres(levels, inferred, notes)
 
 
 class Converter:
@@ -174,7 +63,7 @@ class Converter:
         low, middle, high = np.percentile(values, [1, 50, 99])
         stated = self.units.lower() not in ("", "none", "unknown", "n/a")
         units = self.units if stated else self._infer_units(low, high)
-        conversion = _conversion(units, self.measure.spellings)
+        conversion = conversion_from(units, self.measure.spellings)
         if conversion is None:
             raise InputError(
                 f"its units are {units!r}, which are not those of {self.measure.name}. Choose "

@@ -1,7 +1,6 @@
 """The two layouts of text tables: a row for each date, and a row for each year."""
 
 import re
-import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,8 +8,8 @@ import numpy as np
 import xarray as xr
 
 from enso_recon.errors import InputError
-from enso_recon.observations import cells
-from enso_recon.observations.dates import (
+from enso_recon.reading.tables import text_rows
+from enso_recon.reading.tables.date_text import (
     Date,
     checked,
     latest_year,
@@ -18,7 +17,8 @@ from enso_recon.observations.dates import (
     month_number,
     parse_dates,
 )
-from enso_recon.observations.times import decode_times
+from enso_recon.series.calendars import decode_times
+from enso_recon.series.names import name_key
 
 _YEAR_HEADINGS = {"year", "yr", "yyyy"}
 _MONTH_HEADINGS = {"month", "mon", "mo", "mm", "seas", "season"}
@@ -26,19 +26,13 @@ _TIME_HEADINGS = {"time", "date", "datetime", "month", "yearmonth", "yyyymm", "p
 _DECLARED_CODE = re.compile(r"\W*missing[ _]value\D*?(-?[\d.]*\d).*", re.IGNORECASE)
 
 
-def name_key(name: str) -> str:
-    """A name without its case, accents, punctuation and bracketed units."""
-    plain = unicodedata.normalize("NFKD", re.sub(r"\s*[(\[].*[)\]]", "", name)).lower()
-    return "".join(letter for letter in plain if letter.isalnum())
-
-
 @dataclass(frozen=True)
 class _Table:
     """Rows below the header, those of them that are data, and how to read their cells."""
 
     header: list[str]
-    rows: cells.Rows
-    data: cells.Rows
+    rows: text_rows.Rows
+    data: text_rows.Rows
     spaced: bool
     decimal_comma: bool
     name: str
@@ -48,9 +42,9 @@ class _Table:
     ) -> xr.DataArray:
         """A series from (line, cell) pairs, with the file's own missing-value `code` blanked."""
         values = np.array(
-            [cells.to_number(cell, line, self.decimal_comma) for line, cell in entries]
+            [text_rows.to_number(cell, line, self.decimal_comma) for line, cell in entries]
         )
-        values[values == cells.to_number(code, 0, self.decimal_comma)] = np.nan
+        values[values == text_rows.to_number(code, 0, self.decimal_comma)] = np.nan
         units = re.search(r"[(\[](.*)[)\]]", name)
         return xr.DataArray(
             values, {"time": times}, "time", name, {"units": units[1]} if units else {}
@@ -59,13 +53,15 @@ class _Table:
 
 def table_series(path: Path) -> list[xr.DataArray]:
     """Each column of numbers in a text table, by time."""
-    rows, delimiter = cells.read_rows(path)
-    data = {line: row for line, row in rows.items() if cells.is_data(row)}
+    rows, delimiter = text_rows.read_rows(path)
+    data = {line: row for line, row in rows.items() if text_rows.is_data(row)}
     if not data:
         return []
     header_line, header = _find_header(rows, data)
     rows, data = ({n: row for n, row in some.items() if n > header_line} for some in (rows, data))
-    comma = cells.uses_decimal_comma(c for r in data.values() for c in r if not looks_like_date(c))
+    comma = text_rows.uses_decimal_comma(
+        c for r in data.values() for c in r if not looks_like_date(c)
+    )
     known = re.search(r"ni[nñ][oa][ _]?(3\.?4|1\+?2|3|4)", path.name, re.IGNORECASE)
     name = known[0] if known else path.name.split(".")[0]
     table = _Table(header, rows, data, delimiter == " ", comma, name)
@@ -85,7 +81,7 @@ def table_series(path: Path) -> list[xr.DataArray]:
     return _columns(table)
 
 
-def _find_header(rows: cells.Rows, data: cells.Rows) -> tuple[int, list[str]]:
+def _find_header(rows: text_rows.Rows, data: text_rows.Rows) -> tuple[int, list[str]]:
     """The row that names a time column, or else the nearest above the data that is as wide.
 
     A title can hold a date or a year, so the data is taken to start at its usual width.
@@ -132,8 +128,8 @@ def _year_by_month(table: _Table, positions: list[int]) -> list[xr.DataArray]:
         return []
     width, last = max(map(len, years.values())), max(years)
     following = next((row for line, row in table.rows.items() if line > last), [])
-    code = following[0] if len(following) == 1 and cells.is_number(following[0]) else ""
-    blocks: dict[str, cells.Rows] = {}
+    code = following[0] if len(following) == 1 and text_rows.is_number(following[0]) else ""
+    blocks: dict[str, text_rows.Rows] = {}
     suffix = ""
     for line, row in table.rows.items():
         words = " ".join(row).lower()
@@ -165,7 +161,7 @@ def _columns(table: _Table) -> list[xr.DataArray]:
     for line, row in table.rows.items():
         padded = [*row, *[""] * len(header)]
         stamp = padded[time_columns[0]]
-        dated = looks_like_date(stamp) or cells.is_number(stamp)
+        dated = looks_like_date(stamp) or text_rows.is_number(stamp)
         if row == header or row[0].startswith("#") or not (dated or min(data) < line < max(data)):
             continue
         if any(row[len(header) :]) or (table.spaced and len(row) < len(header)):
@@ -212,11 +208,13 @@ def _time_columns(header: list[str], first_row: list[str]) -> list[int]:
     return (dates + named)[:1]
 
 
-def _times(table: _Table, body: cells.Rows, time_columns: list[int]) -> np.ndarray:
+def _times(table: _Table, body: text_rows.Rows, time_columns: list[int]) -> np.ndarray:
     if len(time_columns) == 1:
         stamps = {line: row[time_columns[0]] for line, row in body.items()}
         if units := re.search(r"\w+ since [^)\]]+", table.header[time_columns[0]]):
-            counts = [cells.to_number(cell, n, table.decimal_comma) for n, cell in stamps.items()]
+            counts = [
+                text_rows.to_number(cell, n, table.decimal_comma) for n, cell in stamps.items()
+            ]
             return decode_times(xr.DataArray(counts, name="time", attrs={"units": units[0]}))
         return _as_times(parse_dates(stamps))
     texts = {n: [re.sub(r"[.,]0+$", "", row[p]) for p in time_columns] for n, row in body.items()}

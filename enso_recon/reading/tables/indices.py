@@ -1,20 +1,24 @@
 """Index series from CSV, CPC's tables, PSL's year-by-month layout, or netCDF."""
 
 import re
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from enso_recon.errors import InputError, naming, unknown_name
-from enso_recon.observations.axes import find_axis
-from enso_recon.observations.layouts import name_key, table_series
-from enso_recon.observations.merge import merge_in_time
-from enso_recon.observations.monthly import monthly_means
-from enso_recon.observations.netcdf import is_netcdf, open_raw
-from enso_recon.observations.times import cadence, decode_times
-from enso_recon.observations.values import unpack
+from enso_recon.errors import InputError, naming
+from enso_recon.reading.axes import find_axis
+from enso_recon.reading.netcdf import is_netcdf, open_raw
+from enso_recon.reading.packing import unpack
+from enso_recon.reading.tables.layouts import table_series
+from enso_recon.reading.time_axis import read_times
 from enso_recon.regions import REGIONS
+from enso_recon.series.joining import merge_in_time
+from enso_recon.series.monthly import monthly_means
+from enso_recon.series.names import column, standard_name
+from enso_recon.series.stamps import cadence
 from enso_recon.storage import PathLike
 
 _MISSING_CODES = (-1000, -32767, -32768)
@@ -44,28 +48,6 @@ def read_indices(path: PathLike) -> xr.Dataset:
     return monthly_means(found)
 
 
-def standard_name(name: str) -> str:
-    """Our name for a known index, and any other name as it is.
-
-    >>> [standard_name(name) for name in ("Niño 3.4 (°C)", "NINO1+2_anom", "Hw", "WWV")]
-    ['nino34', 'nino12_anom', 'h_w', 'WWV']
-    """
-    key = name_key(name).replace("nina", "nino")
-    for known in (*REGIONS, "oni"):
-        if match := re.fullmatch(rf"{name_key(known)}(anom(aly)?)?", key):
-            return known + ("_anom" if match[1] else "")
-    return name
-
-
-def column(table: xr.Dataset, name: str) -> xr.DataArray:
-    """The series called `name`, however either is spelled."""
-    matches = [str(key) for key in table if name_key(str(key)) == name_key(standard_name(name))]
-    if name not in table and len(matches) != 1:
-        with naming(table.attrs.get("source", "the table")):
-            raise unknown_name("series", name, [str(key) for key in table])
-    return table[name if name in table else matches[0]]
-
-
 def _require_months(times: np.ndarray) -> None:
     months = times.astype("datetime64[M]").astype(int)
     if times.size > 2 and cadence(times) == "monthly" and np.diff(months).min() > 1:
@@ -78,7 +60,7 @@ def _netcdf_series(path: Path) -> list[xr.DataArray]:
         for name, variable in dataset.data_vars.items():
             time = find_axis(dataset, variable, "time")
             if time is not None and variable.size == time.size and variable.dtype.kind in "fiu":
-                times = decode_times(time, dataset.get(time.attrs.get("bounds")))
+                times = read_times(time, dataset.get(time.attrs.get("bounds")))
                 values = unpack(variable.values.ravel(), variable.attrs)
                 attrs = {
                     k: variable.attrs[k] for k in ("long_name", "units") if k in variable.attrs
@@ -96,3 +78,39 @@ def _without_codes(series: xr.DataArray) -> xr.DataArray:
     rest = values[~(nines | sure | np.isnan(values))]
     far = np.abs(values - (rest.max() + rest.min()) / 2) > np.ptp(rest) if rest.size else True
     return series.where(~(sure | (nines & far)))
+
+
+def index_series(
+    tables: Sequence[str], named: Mapping[str, Mapping[str, Any]]
+) -> dict[str, xr.DataArray]:
+    """The known indices of whole `tables`, and then series by name: {files, column, label}."""
+    series: dict[str, xr.DataArray] = {}
+    for path in tables:
+        table = read_indices(path)
+        known = {
+            name: table[key]
+            for name in (*REGIONS, "oni")
+            for key in (name, f"{name}_anom")  # A provider's own anomaly wins over its absolute.
+            if key in table
+        }
+        if not known:
+            raise InputError(
+                f"{path}: has no index with a known name; it has {', '.join(map(str, table))}. "
+                "Say which is which, as in --index h_w=FILE, or under `indices`."
+            )
+        series |= known
+    for name, entry in named.items():
+        parts = [_one_series(read_indices(path), name, entry) for path in entry["files"]]
+        merged = merge_in_time(parts, tolerance=0)
+        series[standard_name(name)] = merged.assign_attrs(source=entry.get("label", merged.source))
+    return series
+
+
+def _one_series(table: xr.Dataset, name: str, entry: Mapping[str, Any]) -> xr.DataArray:
+    only = str(next(iter(table))) if len(table) == 1 else name
+    try:
+        return column(table, entry.get("column", only))
+    except InputError as error:
+        raise InputError(
+            f"{error} Name it with --column {name}=COLUMN, or under `column`."
+        ) from None

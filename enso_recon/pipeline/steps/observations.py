@@ -6,14 +6,15 @@ from collections.abc import Mapping, Sequence
 import xarray as xr
 
 from enso_recon.errors import InputError
-from enso_recon.observations.indices import index_sections, pack_sections, unpack_sections
-from enso_recon.observations.maps import sst_map
-from enso_recon.observations.notes import notes_of, quietly
+from enso_recon.observations.indices import pack_sections, unpack_sections
 from enso_recon.observations.record import assemble
-from enso_recon.periods import Period
 from enso_recon.pipeline.downloads import cached_section
 from enso_recon.pipeline.plan import Plan
+from enso_recon.reading.grids.maps import sst_map
+from enso_recon.reading.grids.sections import index_sections
 from enso_recon.regions import REGIONS
+from enso_recon.series.notes import notes_of, quietly
+from enso_recon.series.periods import Period
 from enso_recon.storage import read_json
 
 log = logging.getLogger("enso_recon")

@@ -7,11 +7,22 @@ import numpy as np
 import xarray as xr
 
 from enso_recon.errors import InputError, unknown_name
-from enso_recon.observations import values
-from enso_recon.observations.axes import find_axis, require_axis
-from enso_recon.observations.isotherm import isotherm_depth
-from enso_recon.observations.times import decode_times
-from enso_recon.observations.variables import KINDS, choose_variable, words_on
+from enso_recon.reading.axes import find_axis, require_axis
+from enso_recon.reading.grids.conversion import Converter
+from enso_recon.reading.grids.isotherm import isotherm_depth
+from enso_recon.reading.grids.variables import KINDS, choose_variable, words_on
+from enso_recon.reading.packing import unpack
+from enso_recon.reading.time_axis import read_times
+from enso_recon.reading.units import (
+    DEPTH,
+    SEA_TEMPERATURE,
+    SST,
+    WIND,
+    Measure,
+    depths_in_metres,
+    is_length,
+    pressures_in_hpa,
+)
 
 WIND_LEVEL_HPA = 850
 _HIGHEST_TRADE_WIND_HPA = 700
@@ -50,7 +61,7 @@ class GriddedField:
         time = require_axis(dataset, field, "time")
         declared = time.attrs.get("bounds") or time.encoding.get("bounds")
         bounds = dataset.get(declared or f"{time.name}_bnds")
-        self.times = decode_times(time, bounds)
+        self.times = read_times(time, bounds)
         decoded = getattr(np.ravel(time.values)[0], "calendar", "standard")
         self.calendar = str(time.attrs.get("calendar", decoded)).lower()
         on_the_first = (self.times == self.times.astype("datetime64[M]")).all()
@@ -69,7 +80,7 @@ class GriddedField:
         self._dims = {"depth": depth, "time": (*time.dims, None)[0], "row": row, "column": column}
         self._field = self._without_spare_axes(field)
         measure = self._measure(kind, str(attrs.get("units", "")))
-        self.convert = values.Converter(measure, attrs, "anom" in self.words, self.notes)
+        self.convert = Converter(measure, attrs, "anom" in self.words, self.notes)
 
     @property
     def values_per_cell(self) -> int:
@@ -144,7 +155,7 @@ class GriddedField:
     ) -> xr.DataArray:
         levels, units = _coordinate_values(vertical), str(vertical.attrs.get("units", ""))
         if kind == "wind":
-            pressures = values.pressures_in_hpa(levels, units)
+            pressures = pressures_in_hpa(levels, units)
             found = (
                 [0] if pressures is None else np.flatnonzero(abs(pressures - WIND_LEVEL_HPA) < 1)
             )
@@ -167,10 +178,10 @@ class GriddedField:
                 self.notes.append(f"holds the wind at {self.level}, not {WIND_LEVEL_HPA} hPa.")
         elif levels.size == 1:
             chosen = 0
-            if kind == "sst" and values.is_length(units):
-                self._note_surface(values.depths_in_metres(levels, units, self.notes)[0], True)
+            if kind == "sst" and is_length(units):
+                self._note_surface(depths_in_metres(levels, units, self.notes)[0], True)
         else:
-            depths = values.depths_in_metres(levels, units, self.notes)
+            depths = depths_in_metres(levels, units, self.notes)
             if kind == "thermocline":
                 wanted = np.argsort(depths)[: (depths < _DEEPEST_THERMOCLINE).sum() + 1]
                 window = slice(wanted.min(), wanted.max() + 1)
@@ -196,23 +207,23 @@ class GriddedField:
                 )
         return field.variable.isel(dict.fromkeys(spare, 0))
 
-    def _measure(self, kind: str, units: str) -> values.Measure:
+    def _measure(self, kind: str, units: str) -> Measure:
         if kind != "thermocline":
-            return values.SST if kind == "sst" else values.WIND
+            return SST if kind == "sst" else WIND
         if self._depths is not None:
-            return values.SEA_TEMPERATURE
-        if not values.is_length(units) and "temp" in self.words and "dep" not in self.words:
+            return SEA_TEMPERATURE
+        if not is_length(units) and "temp" in self.words and "dep" not in self.words:
             raise InputError(
                 f"{self.name} is a temperature at one level, which gives no 20 degC depth. "
                 "Give temperature on several depths, or the depth itself."
             )
-        return values.DEPTH
+        return DEPTH
 
 
 def _coordinate_values(axis: xr.DataArray) -> np.ndarray:
     if axis.dtype.kind not in "fiu" or axis.size == 0:
         raise InputError(f"its coordinate {axis.name} holds no numbers. Make the file again.")
-    return values.unpack(np.atleast_1d(axis.values), axis.attrs)
+    return unpack(np.atleast_1d(axis.values), axis.attrs)
 
 
 def _select(dataset: xr.Dataset, name: str, wanted: object) -> xr.Dataset:

@@ -1,0 +1,1 @@
+"""One typed function for each rule, from its inputs to its results by name."""

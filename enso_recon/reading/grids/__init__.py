@@ -1,0 +1,1 @@
+"""A gridded file, its axes, variable and units, to sections."""

@@ -1,0 +1,1 @@
+"""A table's text, its layout and dates, to named series."""

@@ -1,0 +1,91 @@
+"""Units as files spell them, and the range of each quantity near the equator."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from enso_recon.errors import InputError
+
+
+class Measure(NamedTuple):
+    """A physical quantity: its unit's spellings as (factor, offset), and its tropical range."""
+
+    name: str
+    units: str
+    spellings: dict[str, tuple[float, float]]
+    plausible: tuple[float, float]
+    largest_anomaly: float
+
+
+_DEGREES = r"(deg(rees?)?|°|º)?"
+_TEMPERATURES = {
+    rf"{_DEGREES}(c|cel[sc]ius|centigrade)|℃": (1.0, 0.0),
+    rf"{_DEGREES}(k|kelvins?)": (1.0, -273.15),
+    rf"{_DEGREES}(f|fahrenheit)": (5 / 9, -160 / 9),
+}
+_METRES, _CENTIMETRES = r"(m|met(er|re)s?)", r"(cm|centimet(er|re)s?)"
+_PER_SECOND = r"((/|per)s(ec(ond)?)?|s(ec(ond)?)?-1)"
+_LENGTHS = {_METRES: (1.0, 0.0), _CENTIMETRES: (0.01, 0.0), "km": (1000.0, 0.0)}
+SST = Measure("SST", "degC", _TEMPERATURES, (10, 40), 15)
+SEA_TEMPERATURE = Measure("ocean temperature", "degC", _TEMPERATURES, (-3, 40), 15)
+DEPTH = Measure("a 20 degC depth", "m", _LENGTHS, (0, 600), 250)
+WIND = Measure(
+    "wind",
+    "m/s",
+    {
+        _METRES + _PER_SECOND: (1.0, 0.0),
+        _CENTIMETRES + _PER_SECOND: (0.01, 0.0),
+        "knots?|kts?": (1852 / 3600, 0.0),
+        "km/h|kmh-1": (1 / 3.6, 0.0),
+    },
+    (-100, 100),
+    100,
+)
+MEASURES = {"sst": SST, "thermocline": DEPTH, "wind": WIND}
+_PRESSURES = {"hpa|hectopascals?|mb|mbar|millibars?": (1.0, 0.0), "pa|pascals?": (0.01, 0.0)}
+
+
+def conversion_from(
+    units: str, spellings: dict[str, tuple[float, float]]
+) -> tuple[float, float] | None:
+    plain = re.sub(r"[\s_.*^]", "", units.lower()).replace("⁻¹", "-1")
+    return next((to for pattern, to in spellings.items() if re.fullmatch(pattern, plain)), None)
+
+
+def is_length(units: str) -> bool:
+    """Whether `units` spells a length."""
+    return conversion_from(units, _LENGTHS) is not None
+
+
+def anomaly_factor(units: str, kind: str) -> float:
+    """What turns anomalies in `units` into the kind's own; 1 for units that are not known."""
+    conversion = conversion_from(units, MEASURES[kind].spellings)
+    return conversion[0] if conversion else 1.0
+
+
+def pressures_in_hpa(levels: np.ndarray, units: str) -> np.ndarray | None:
+    """Vertical levels as pressures, or None if they are something else."""
+    if conversion := conversion_from(units, _PRESSURES):
+        return levels * conversion[0]
+    if not units.strip() and levels.max() >= 200:
+        return levels / 100 if levels.max() > 1100 else levels
+    return None
+
+
+def depths_in_metres(levels: np.ndarray, units: str, notes: list[str]) -> np.ndarray:
+    """Vertical levels as depths, positive downward."""
+    depths = np.abs(levels)
+    if conversion := conversion_from(units, _LENGTHS):
+        return depths * conversion[0]
+    if not units.strip() and depths.min() < 50 and 100 <= depths.max() < 7000:
+        inferred = "m"
+    elif not units.strip() and depths.min() >= 50 and depths.max() > 11_000:
+        inferred = "cm"
+    else:
+        raise InputError(
+            f"its depths ({depths.min():g} to {depths.max():g}) have units {units!r}. "
+            "Give that axis a units attribute of m or cm."
+        )
+    notes.append(f"its depths have no units; their values show {inferred}.")
+    return depths_in_metres(levels, inferred, notes)

@@ -1,0 +1,1 @@
+"""Dated series, whatever they hold and wherever they came from."""
