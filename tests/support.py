@@ -79,6 +79,13 @@ def series(values, first="1980-01", **attrs):
     return xr.DataArray(values, {"time": months(first, len(values))}, "time", attrs=attrs)
 
 
+def daily(first, stop, values=None):
+    times = np.arange(first, stop, dtype="datetime64[D]").astype("datetime64[s]")
+    return xr.DataArray(
+        np.arange(times.size) * 1.0 if values is None else values(times), {"time": times}
+    )
+
+
 def written(dataset, path, **options):
     dataset.to_netcdf(path, **options)
     return path

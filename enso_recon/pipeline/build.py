@@ -1,6 +1,6 @@
 """The build folder, in which every step works, so that a failure never touches the results."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -61,14 +61,17 @@ class Build:
             f"{self.folder}/downloads/"
         )
 
-    def step(self, name: str, /, **settings: Any) -> Step:
+    def step(self, name: str, inputs: Iterable[str] = (), /, **settings: Any) -> Step:
         """The step with these settings, which must be all that it uses beside its input files.
 
-        The setting `reads` names the user's files. They are not among Snakemake's inputs, since it
-        would go by their dates, and take their braces for wildcards.
+        `inputs` names those files, where the configuration decides which there are. The setting
+        `reads` names the user's files. They are not among Snakemake's inputs, since it would go by
+        their dates, and take their braces for wildcards.
         """
         params = {key: _verbatim(value) for key, value in settings.items()}
-        return Step(f"{self.folder}/receipts/{name}.{recipe(settings)}.json", params)
+        return Step(
+            f"{self.folder}/receipts/{name}.{recipe([list(inputs), settings])}.json", params
+        )
 
     def audit(self) -> None:
         """Remove each receipt that no longer holds, which makes Snakemake run its step again."""

@@ -1,14 +1,15 @@
-"""What the workflow's scripts share: logging, clean failure, and results that may be skipped."""
+"""What the workflow's scripts share: logging, clean failure, and the receipt."""
 
 import logging
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from enso_recon.errors import EnsoReconError, ShortRecordError
-from enso_recon.storage import NO_ROOM, write_error
+from enso_recon.errors import EnsoReconError
+from enso_recon.storage import NO_ROOM, load, save, write_error, write_json, write_text
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -66,26 +67,38 @@ def job(snakemake: Any) -> Iterator[None]:
             raise
 
 
+@dataclass(frozen=True)
+class Work:
+    """A step's files and settings, by the names that its rule gives them."""
+
+    inputs: dict[str, Any]
+    outputs: dict[str, Any]
+    settings: dict[str, Any]
+
+    def load(self) -> dict[str, "xr.Dataset"]:
+        """The inputs that are one netCDF file each."""
+        return {name: load(path) for name, path in self.inputs.items() if isinstance(path, str)}
+
+    def save(self, results: Mapping[str, "xr.Dataset | dict[str, Any] | str"]) -> None:
+        """Write each result as netCDF, JSON or text."""
+        for name, result in results.items():
+            if isinstance(result, str):
+                write_text(result, self.outputs[name])
+            elif isinstance(result, dict):
+                write_json(result, self.outputs[name])
+            else:
+                save(result, self.outputs[name])
+
+
 @contextmanager
-def step(snakemake: Any) -> Iterator[dict[str, Any]]:
-    """As `job`, and then write the rule's receipt. It yields the other outputs, by name."""
+def step(snakemake: Any) -> Iterator[Work]:
+    """As `job`, and then write the rule's receipt."""
     from enso_recon.pipeline.receipts import Fingerprints, Receipt
 
     with job(snakemake):
-        before, path = Fingerprints(), snakemake.output.receipt
-        inputs = before.of(snakemake.input) | before.of_users_files(
-            snakemake.params.get("reads", ())
-        )
-        yield {name: files for name, files in snakemake.output.items() if name != "receipt"}
-        Receipt(inputs, Fingerprints().of(set(snakemake.output) - {path})).write(path)
-
-
-def unless_too_short(compute: Callable[[], "xr.Dataset"]) -> "xr.Dataset":
-    """The result, or an empty one that says why a short record could not give it."""
-    import xarray as xr
-
-    try:
-        return compute()
-    except ShortRecordError as error:
-        log.warning("left out: %s", error)
-        return xr.Dataset(attrs={"skipped": str(error)})
+        named = (snakemake.input, snakemake.output, snakemake.params)
+        work, before = Work(*(dict(each.items()) for each in named)), Fingerprints()
+        receipt = work.outputs.pop("receipt")
+        read = before.of(snakemake.input) | before.of_users_files(work.settings.pop("reads", ()))
+        yield work
+        Receipt(read, Fingerprints().of(set(snakemake.output) - {receipt})).write(receipt)

@@ -36,7 +36,7 @@ def release() -> str:
     return digest.hexdigest()
 
 
-def recipe(settings: Mapping[str, Any]) -> str:
+def recipe(settings: Any) -> str:
     """A short name for these settings under this release."""
     return hashlib.sha256(json.dumps([release(), settings]).encode()).hexdigest()[:16]
 

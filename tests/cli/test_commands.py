@@ -1,4 +1,3 @@
-import ast
 import io
 import json
 import re
@@ -110,28 +109,6 @@ def test_a_failure_is_one_line_and_writes_nothing(tmp_path, arguments, words):
     assert re.fullmatch(f"enso-recon: error: .*{words}.*\n", done.stderr)
     assert not done.stdout
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [before]
-
-
-@pytest.mark.parametrize(
-    ("layer", "may_import"),
-    [
-        ("model", []),
-        ("observations", []),
-        ("reconstruction", ["model", "observations"]),
-        ("comparison", ["model", "observations"]),
-        ("forecast", ["model", "observations", "comparison"]),
-    ],
-)
-def test_imports_run_one_way(layer, may_import):
-    package = Path(er.__file__).parent
-    layers = {path.parent.name for path in package.glob("*/__init__.py")}
-    imported = {
-        node.module.split(".")[1]
-        for path in (package / layer).rglob("*.py")
-        for node in ast.walk(ast.parse(path.read_text()))
-        if isinstance(node, ast.ImportFrom) and node.module.startswith("enso_recon.")
-    }
-    assert imported & layers <= {layer, *may_import}
 
 
 def test_the_api_page_names_everything_public_and_its_examples_run(tmp_path, monkeypatch):

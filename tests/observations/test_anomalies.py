@@ -3,18 +3,11 @@ import pytest
 import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
-from support import series, sst_field
+from support import daily, series, sst_field
 
 import enso_recon as er
 from enso_recon.observations.record import assemble
 from enso_recon.series.stamps import decimal_years
-
-
-def daily(first, stop, values=None):
-    times = np.arange(first, stop, dtype="datetime64[D]").astype("datetime64[s]")
-    return xr.DataArray(
-        np.arange(times.size) * 1.0 if values is None else values(times), {"time": times}
-    )
 
 
 @given(seed=st.integers(0, 999), base=st.sampled_from([None, (1982, 1987)]))
@@ -47,23 +40,6 @@ def test_daily_anomalies_have_no_steps_at_month_ends_or_on_29_february():
         found, np.sin(2 * np.pi * decimal_years(found.time.values) / 4), atol=1e-3
     )
     assert found.sel(time="2004-02-29").notnull().all()
-
-
-def test_an_unfinished_month_is_no_monthly_mean():
-    means = er.monthly_means(daily("2000-01-02", "2000-04-30"))
-    assert means.time.dt.month.values.tolist() == [2, 3]
-    np.testing.assert_allclose(means, [44, 74])
-
-
-def test_a_month_needs_most_of_its_days_and_a_gap_stays_a_gap():
-    record = daily("2001-01", "2001-06").drop_isel(time=[40, 41, *range(62, 72), *range(90, 120)])
-    assert er.monthly_means(record).isnull().values.tolist() == [False, False, True, True, False]
-
-
-def test_sub_daily_steps_give_monthly_means():
-    times = np.arange("2001-01-01", "2001-03-01", 6, dtype="datetime64[h]")
-    record = xr.DataArray(np.arange(times.size) * 1.0, {"time": times.astype("datetime64[s]")})
-    np.testing.assert_allclose(er.monthly_means(record), record.resample(time="MS").mean())
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,7 @@
 """Where the model meets the observations."""
 
 RECONSTRUCTED = ("reconstruction", "reconstruction_memory", "assimilation")
-RECONSTRUCT = BUILD.step("reconstruct", model=config["model"], kinds=PLAN.kinds)
+RECONSTRUCT = BUILD.step("reconstruct", PLAN.kinds, model=config["model"])
 COMPARE = BUILD.step("compare", model=config["model"], simulation=SIMULATION)
 HINDCAST = BUILD.step(
     "hindcast",

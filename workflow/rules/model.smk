@@ -1,7 +1,7 @@
 """The model's modes and its long runs, which need no observations."""
 
 MODEL = BUILD.step("model", model=config["model"])
-SIMULATE = BUILD.step("simulate", model=config["model"], simulation=SIMULATION)
+SIMULATE = BUILD.step("simulate", names=SIMULATED, model=config["model"], simulation=SIMULATION)
 
 
 rule model:

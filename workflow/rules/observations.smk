@@ -2,10 +2,10 @@
 
 ANOMALIES = BUILD.step(
     "anomalies",
-    kinds=PLAN.kinds,
+    PLAN.kinds,
     reads=PLAN.tables + [file for entry in PLAN.series.values() for file in entry["files"]],
     tables=PLAN.tables,
-    series=PLAN.series,
+    named=PLAN.series,
     period=config["period"],
     base=config["base_period"],
     detrend=config["detrend"],

@@ -2,7 +2,7 @@
 
 GROUPS = figure_groups(PLAN.kinds)
 SHOWN = [name for names in GROUPS.values() for name in names]
-REPORT = BUILD.step("report", name=PLAN.name, kinds=PLAN.kinds, downloaded=list(PLAN.sources))
+REPORT = BUILD.step("report", [*PLAN.kinds, *PLAN.sources], name=PLAN.name)
 
 for group, names in GROUPS.items():
 

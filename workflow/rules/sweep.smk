@@ -4,7 +4,7 @@ BATCHES = sweep_batches(config["sweep"])
 BATCH = BUILD.step(
     "sweep_batch_{batch}", sweep=config["sweep"], model=config["model"], seed=SIMULATION["seed"]
 )
-SUMMARY = BUILD.step("sweep_summary", sweep=config["sweep"])
+SUMMARY = BUILD.step("sweep_summary", map(str, range(len(BATCHES))))
 
 
 rule sweep_batch:

@@ -1,7 +1,6 @@
 from enso_recon.model.parameters import Parameters
 from enso_recon.model.portrait import portrait
 from enso_recon.pipeline.jobs import step
-from enso_recon.storage import save
 
-with step(snakemake):
-    save(portrait(Parameters(**snakemake.params.model)), snakemake.output.model)
+with step(snakemake) as work:
+    work.save({"model": portrait(Parameters(**work.settings["model"]))})

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import xarray as xr
 
@@ -10,9 +11,11 @@ from enso_recon.observations.indices import pack_sections, unpack_sections
 from enso_recon.observations.record import assemble
 from enso_recon.pipeline.downloads import cached_section
 from enso_recon.pipeline.plan import Plan
+from enso_recon.pipeline.steps.skipping import skipped
 from enso_recon.reading.grids.maps import sst_map
 from enso_recon.reading.grids.sections import index_sections
-from enso_recon.regions import REGIONS
+from enso_recon.reading.tables.indices import index_series
+from enso_recon.report.tables import indices_csv
 from enso_recon.series.notes import notes_of, quietly
 from enso_recon.series.periods import Period
 from enso_recon.storage import read_json
@@ -22,15 +25,15 @@ log = logging.getLogger("enso_recon")
 Results = dict[str, xr.Dataset]
 
 
-def field_sections(plan: Plan, kind: str, files: Sequence[str]) -> Results:
-    """The field's `section`, from `files` or else from the cache, and for SST its `sst_map`."""
-    reading = plan.reading(kind)
+def section(plan: Plan, kind: str) -> Results:
+    """The field's `section`, from files or else from the cache, and for SST its `sst_map`."""
+    files, reading = plan.files(kind), plan.reading(kind)
     if files:
         bands = index_sections(files, kind, **reading)
     else:
         bands = [cached_section(plan, kind, read_json(plan.build.downloaded(kind, "values")))]
     if bands[0] is None:
-        return {"section": _skipped(f"{plan.sources[kind].label} could not be fetched.")}
+        return {"section": skipped(f"{plan.sources[kind].label} could not be fetched.")}
     for band in (band for band in bands if band is not None):
         band.attrs["source"] = plan.dataset[kind].get("label", band.source)
     results = {"section": pack_sections(bands)}
@@ -39,14 +42,16 @@ def field_sections(plan: Plan, kind: str, files: Sequence[str]) -> Results:
     return results
 
 
-def anomaly_record(
+def anomalies(
     stored: Results,
-    series: Mapping[str, xr.DataArray],
+    tables: Sequence[str],
+    named: Mapping[str, Mapping[str, Any]],
     period: Period | None,
     base: Period | None,
     detrend: bool,
-) -> Results:
-    """The anomalies of each stored section, by kind, and the `indices`."""
+) -> dict[str, xr.Dataset | str]:
+    """The anomalies of each stored section, by kind, and the `indices` with their `table`."""
+    series = index_series(tables, named)
     absent = {kind: str(packed.skipped) for kind, packed in stored.items() if kind not in packed}
     sections = {k: unpack_sections(packed, k) for k, packed in stored.items() if k not in absent}
     partial = [k for k in sections if k != "sst" and stored[k][k].attrs.get("partial")]
@@ -65,20 +70,9 @@ def anomaly_record(
         log.warning("%s", note)
     if absent:
         indices.attrs |= {"absent": " ".join(absent), "notes": "\n".join(notes_of(indices) + notes)}
-    results = {kind: field.to_dataset() for kind, field in fields.items()}
-    return results | {kind: _skipped(why) for kind, why in absent.items()} | {"indices": indices}
-
-
-def present_predictors(indices: xr.Dataset, predictors: Sequence[str]) -> list[str]:
-    """The predictors, less those of a field that could not be fetched."""
-    absent = indices.attrs.get("absent", "").split()
-    lost = [
-        p for p in predictors if p not in indices and p in REGIONS and REGIONS[p].field in absent
-    ]
-    if lost:
-        log.warning("the forecasts do without %s, whose field is absent.", ", ".join(lost))
-    return [name for name in predictors if name not in lost]
-
-
-def _skipped(reason: str) -> xr.Dataset:
-    return xr.Dataset(attrs={"skipped": reason})
+    return {
+        **{kind: field.to_dataset() for kind, field in fields.items()},
+        **{kind: skipped(why) for kind, why in absent.items()},
+        "indices": indices,
+        "table": indices_csv(indices),
+    }

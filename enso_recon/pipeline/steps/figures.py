@@ -1,0 +1,16 @@
+"""The step that draws a group of figures."""
+
+from collections.abc import Mapping, Sequence
+from importlib import import_module
+
+import xarray as xr
+
+from enso_recon.figures.catalogue import FIGURES
+from enso_recon.figures.style import save_figure
+
+
+def figures(results: Mapping[str, xr.Dataset], paths: Mapping[str, Sequence[str]]) -> None:
+    """Draw each figure that `paths` names, into its files."""
+    for name, files in paths.items():
+        draw = getattr(import_module(f"enso_recon.figures.{FIGURES[name].group}"), name)
+        save_figure(draw(*(results[source] for source in FIGURES[name].inputs)), files)

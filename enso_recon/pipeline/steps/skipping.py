@@ -1,0 +1,24 @@
+"""Results that a run goes on without, and that say why."""
+
+import logging
+from collections.abc import Callable
+
+import xarray as xr
+
+from enso_recon.errors import ShortRecordError
+
+log = logging.getLogger("enso_recon")
+
+
+def skipped(reason: str) -> xr.Dataset:
+    """An empty result."""
+    return xr.Dataset(attrs={"skipped": reason})
+
+
+def unless_too_short(compute: Callable[[], xr.Dataset]) -> xr.Dataset:
+    """The result, or an empty one that says why a short record could not give it."""
+    try:
+        return compute()
+    except ShortRecordError as error:
+        log.warning("left out: %s", error)
+        return skipped(str(error))

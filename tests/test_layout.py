@@ -1,0 +1,65 @@
+"""A file's path tells what it may import."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+import enso_recon as er
+
+PACKAGE = Path(er.__file__).parent
+LOOSE = {"errors", "machine", "regions", "storage"}
+SCIENCE = ["series", "model", "observations", "reconstruction", "comparison", "forecast"]
+READING = ["reading.axes", "reading.netcdf", "reading.packing", "reading.paths"]
+READING += ["reading.time_axis", "reading.units"]
+MAY_IMPORT = {
+    "model": [],
+    "series": [],
+    "reading": ["series"],
+    "reading.grids": ["series", *READING],
+    "reading.tables": ["series", *READING],
+    "providers": ["series", "reading"],
+    "observations": ["series", "reading.units"],
+    "reconstruction": ["series", "model", "observations"],
+    "comparison": ["series", "model", "observations"],
+    "forecast": ["series", "model", "observations", "comparison"],
+    "figures": SCIENCE,
+    "report": SCIENCE,
+    "pipeline": [*SCIENCE, "reading", "providers", "figures", "report"],
+    "cli": [*SCIENCE, "reading", "providers", "report", "pipeline"],
+}
+
+
+def imports_of(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            start = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            assert getattr(node, "level", 0) == 0, f"{path} has a relative import"
+            names = (start + alias.name for alias in node.names)
+            yield from (n.removeprefix("enso_recon.") for n in names if n.startswith("enso_recon."))
+
+
+def room_of(name):
+    return max(
+        (room for room in MAY_IMPORT if f"{name}.".startswith(f"{room}.")), key=len, default=""
+    )
+
+
+@pytest.mark.parametrize("room", ["", *MAY_IMPORT])
+def test_imports_run_one_way(room):
+    allowed = tuple(f"{name}." for name in (*MAY_IMPORT.get(room, []), *LOOSE, "__version__"))
+    files = [
+        path
+        for path in PACKAGE.rglob("*.py")
+        if room_of(".".join(path.relative_to(PACKAGE).parent.parts)) == room
+        and path.stem != "__main__"
+    ]
+    assert files
+    for path in files:
+        foreign = [name for name in imports_of(path) if not room or room_of(name) != room]
+        assert [name for name in foreign if not f"{name}.".startswith(allowed)] == [], path
+
+
+def test_only_what_every_room_uses_stands_loose():
+    assert {path.stem for path in PACKAGE.glob("[!_]*.py")} == LOOSE
+    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} <= MAY_IMPORT.keys()
