@@ -108,5 +108,13 @@ def test_its_cache_runs_with_no_network_and_its_results_open(released, server, t
     }
     config_file(tmp_path, period=[THIS_YEAR - 4, THIS_YEAR], sources=moved)
     where = ["observations=noaa", f"mirror={server.url}"]
-    _, output = snakemake(tmp_path, "downloads", "--configfile", settings, "--config", *where)
+    _, output = snakemake(
+        tmp_path,
+        "downloads",
+        "data/sections/noaa/sst.manifest.json",
+        "--configfile",
+        settings,
+        "--config",
+        *where,
+    )
     assert "URLs under sources.godas have changed" in output

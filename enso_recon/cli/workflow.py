@@ -72,7 +72,7 @@ def _build(plan: Plan, downloads: Downloads, launcher: Launcher, arguments: Name
     """Build all that the downloads allow, and only then fail if one of them did."""
     warn_of(downloads)
     folder = arguments.directory / "results" / plan.name
-    if "sst" not in downloads.absent:
+    if downloads.may_build:
         built = launcher.build(plan.config, arguments.target)
         result = "report.html" if arguments.target == "all" else "sweep.csv"
         print(f"{'Wrote' if built else 'Up to date:'} {folder / result}", flush=True)

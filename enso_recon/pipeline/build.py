@@ -82,11 +82,9 @@ class Build:
             if not is_done(receipt, files):
                 receipt.unlink()
 
-    def is_published(self, built: str, graph: Graph) -> bool:
-        """Whether, after an audit, the file's public copy is what the steps would give."""
-        marks = Fingerprints().of([built, self.published(built) or built])
-        done = all(Path(receipt).exists() for receipt in receipts_behind([built], graph))
-        return done and len(set(marks.values())) == 1
+    def is_published(self, built: str) -> bool:
+        """Whether the file's public copy is the same as the file."""
+        return len(set(Fingerprints().of([built, self.published(built) or built]).values())) == 1
 
 
 def receipts_behind(built: Collection[str], graph: Graph) -> list[str]:

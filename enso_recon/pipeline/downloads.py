@@ -31,11 +31,13 @@ class Downloads:
     Attributes:
         changes: A line for each source.
         failure: What to tell the user at the end, if a source failed in this run.
+        may_build: False without SST, or if the published results have years that are now lost.
     """
 
     manifests: dict[str, Manifest] = field(default_factory=dict)
     changes: list[str] = field(default_factory=list)
     failure: str = ""
+    may_build: bool = True
 
     @property
     def absent(self) -> set[str]:
@@ -63,7 +65,11 @@ def download(plan: Plan, refresh: bool = False, all_history: bool = False) -> Do
         failed += [content["failure"]] if outcome.failures or kind in done.absent else []
         watched += [*map(cache.file, [*years, years[-1] + 1]), cache.failures_file]
         watched += _tell_the_steps(plan, kind, years, content)
-    done.failure = _summary(failed, has_report="sst" not in done.absent)
+    if failed:
+        obstacle = _obstacle(plan, done, caches)
+        others = [f"{failure.partition(':')[0]}." for failure in failed[1:]]
+        done.failure = " ".join([failed[0], *others, obstacle or "The report says so."])
+        done.may_build = not obstacle
     Receipt({}, Fingerprints().of(watched), done.failure).write(plan.fetch.receipt)
     return done
 
@@ -148,9 +154,22 @@ def _last_piece(content: Manifest) -> str:
     return max((piece["last_date"] for piece in content["pieces"]), default="")
 
 
-def _summary(failures: list[str], has_report: bool) -> str:
-    if not failures:
+def _obstacle(plan: Plan, done: Downloads, caches: Mapping[str, "Cache"]) -> str:
+    """Why results must not be built from what a failure has left, if they must not."""
+    if "sst" in done.absent:
+        return "No report can be made without SST."
+    folder = f"results/{plan.name}"
+    try:
+        published = {
+            m["source"]: m["pieces"] for m in read_json(f"{folder}/metrics.json")["downloads"]
+        }
+        lost = any(
+            piece["steps"] and not cache.last_date(piece["year"])
+            for cache in caches.values()
+            for piece in published.get(cache.source.name, [])
+            if piece["year"] in cache.source.years(plan.config["period"], piece["year"])
+        )
+    except (OSError, DamagedFileError, LookupError, TypeError):
         return ""
-    others = [f"{failure.partition(':')[0]}." for failure in failures[1:]]
-    outcome = "The report says so." if has_report else "No report can be made without SST."
-    return " ".join([failures[0], *others, outcome])
+    kept = f"{folder} has years that the cache has lost, so it is left as it was."
+    return f"{kept} To build without them, move it away." if lost else ""

@@ -30,26 +30,17 @@ def publish(
     Returns:
         A receipt for the files of the `required` steps.
     """
-    files, needed = Fingerprints(), require(required)
+    files = Fingerprints()
+    needed = _require(required, files)
     current = _current(build, steps, files, needed)
     built = {path: mark for receipt in current.values() for path, mark in receipt.outputs.items()}
     places = {path: place for path in built if (place := build.published(path))}
-    replace({path: place for path, place in places.items() if files.changed({place: built[path]})})
+    _replace({path: place for path, place in places.items() if files.changed({place: built[path]})})
     for path in unwanted:
         with writing(path):
             Path(path).unlink(missing_ok=True)
 
-    others = (path for receipt in steps.keys() - current.keys() for path in steps[receipt])
-    outdated = sorted(p for p in map(build.published, others) if p and Path(p).exists())
-    if outdated:
-        shown = [path for path in outdated if path.endswith((".html", ".csv"))] or outdated[:1]
-        more = len(outdated) - len(shown)
-        log.warning(
-            "%s%s: made from other data, settings or code than this run's. Build the target `%s`.",
-            ", ".join(shown),
-            f" and {more} more" if more else "",
-            "sweep" if all("sweep" in Path(path).name for path in outdated) else "all",
-        )
+    _warn(build, steps, current)
     made = {path: built[path] for receipt in needed.values() for path in receipt.outputs}
     public = {places[path]: mark for path, mark in made.items() if path in places}
     return Receipt(
@@ -58,9 +49,29 @@ def publish(
     )
 
 
-def require(paths: Iterable[str]) -> dict[str, Receipt]:
+def warn_of_outdated(build: Build, steps: Mapping[str, Iterable[str]]) -> None:
+    """Warn of the published files that are not what the present steps would give."""
+    _warn(build, steps, _current(build, steps, Fingerprints(), {}))
+
+
+def _warn(build: Build, steps: Mapping[str, Iterable[str]], current: Mapping[str, Receipt]) -> None:
+    others = (path for receipt in steps.keys() - current.keys() for path in steps[receipt])
+    outdated = sorted(p for p in map(build.published, others) if p and Path(p).exists())
+    if outdated:
+        shown = [path for path in outdated if path.endswith((".html", ".csv"))] or outdated[:1]
+        more = len(outdated) - len(shown)
+        log.warning(
+            "%s%s: made from other data, settings or code than this run's. "
+            "Build the target `%s`, or delete them.",
+            ", ".join(shown),
+            f" and {more} more" if more else "",
+            "sweep" if all("sweep" in Path(path).name for path in outdated) else "all",
+        )
+
+
+def _require(paths: Iterable[str], files: Fingerprints) -> dict[str, Receipt]:
     """The receipts in `paths`, which must all hold."""
-    files, receipts = Fingerprints(), {}
+    receipts = {}
     for path in paths:
         receipt = Receipt.read(path)
         changed = [path] if receipt is None else receipt.changed(files)
@@ -73,7 +84,7 @@ def require(paths: Iterable[str]) -> dict[str, Receipt]:
     return receipts
 
 
-def replace(places: Mapping[str, str]) -> None:
+def _replace(places: Mapping[str, str]) -> None:
     """Give each built file its place. All that can fail comes before the first is replaced."""
     last = sorted(places, key=lambda path: path.endswith(".html"))
     scratch = {path: scratch_for(places[path]) for path in last}

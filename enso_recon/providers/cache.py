@@ -162,7 +162,8 @@ class Cache:
         try:
             return {int(y): str(why) for y, why in read_json(self.failures_file)["years"].items()}
         except (DamagedFileError, LookupError, AttributeError, ValueError):
-            return {}
+            why = f"{self.failures_file} said before it was damaged. Run `enso-recon refresh`."
+            return dict.fromkeys(self.years()[-1:], why)
 
     def record_failures(self, failures: dict[int, str]) -> None:
         """Replace what `failures` gives."""

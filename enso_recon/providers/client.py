@@ -123,7 +123,7 @@ class Client:
         transfer = Transfer(
             self.address(url), file, self.timeout, auth if any(auth) else None, **options
         )
-        failures, furthest = Counter[str](), 0
+        failures, furthest, edition = Counter[str](), 0, 0
         while True:
             self._await_turn(site)
             try:
@@ -133,8 +133,11 @@ class Client:
                     site.next_turn = self._seconds() + pause
             except DownloadError as error:
                 site.answered |= not isinstance(error, UnreachableError)
+                if edition < transfer.edition <= _RETRIES_OF_BAD_REPLY:
+                    furthest, edition = 0, transfer.edition
                 gained, furthest = transfer.received - furthest, max(furthest, transfer.received)
                 if isinstance(error, CutError) and self._is_worth_resuming(transfer, gained):
+                    failures.clear()
                     log.info(
                         "%s: cut at %s; asking for the rest", transfer.name, transfer.progress()
                     )

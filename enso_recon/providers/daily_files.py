@@ -72,11 +72,15 @@ class DailyFiles:
                     parts, template, absent = [*parts, found[0]], found[1], []
                 else:
                     absent.append(day)
+            lacking = source.step == "monthly" and len(parts) < len(days)
+            is_new = self.cache.last_date(year) < str(month.last)
+            if lacking and is_new and month.last < self.today - _LAG:
+                raise DownloadError(f"the daily files lack some days of {month.first:%Y-%m}")
             if (part := joined(parts)) is not None:
                 found_any = True
                 if source.step == "daily":
                     yield part, template
-                elif len(parts) == len(days):
+                elif not lacking:
                     mean = part.astype(float).mean("time", skipna=False, keepdims=True)
                     yield part.isel(time=[0]).copy(data=mean.values.astype(np.float32)), template
             if len(absent) == _ABSENT_DAYS_AT_THE_END:

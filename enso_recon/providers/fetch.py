@@ -79,7 +79,10 @@ class _Update:
         earlier = self.cache.failures()
         if refresh:
             self.to_verify.update(y for y in self.years if all_history or self._is_due_for_check(y))
-        urgent = [y for y in self.years if self._lacks(y) or (refresh and self.cache.is_open(y))]
+        lacking = [year for year in self.years if self._lacks(year)]
+        # An open year before a new one is finished too, or its end would be a hole.
+        reach = self.years[-1] if refresh else max(lacking, default=0)
+        urgent = [y for y in self.years if y in lacking or (y <= reach and self.cache.is_open(y))]
         again = earlier.keys() & self.years if refresh else set()
         history = sorted((self.to_verify | again).difference(urgent))
         self.to_verify.update(history)
@@ -169,7 +172,7 @@ class _Update:
             self._try(self.whole_files.deliver, years, "the whole file")
         for year in filter(self._has_not_begun, left()):
             url = self.client.address(fill(source.url, datetime.date(year, 1, 1)))
-            self._store(Delivery(year, None, url))
+            self._store(self._keeping_borrowed(Delivery(year, None, url)))
         if done := [year for year in block if year in self.stored]:
             last = max(map(self.cache.last_date, done))
             span = "-".join(map(str, sorted({done[0], done[-1]})))
@@ -202,7 +205,9 @@ class _Update:
 
         If the year before is absent too, it is the source that has gone.
         """
-        if self.cache.read(year)[1] is not None or not self._may_be_short(year):
+        entry, cached = self.cache.read(year)
+        has_own_steps = entry and not all(map(entry.has_borrowed, days_of(cached)))
+        if has_own_steps or not self._may_be_short(year):
             return False
         error = self.errors[year][-1]
         absent = status_of(error) == 404 and self.source.has_yearly_files

@@ -54,6 +54,7 @@ class Transfer:
         byte_range: The part of the file to ask for, such as "0-63".
         resumable: Whether the address gives the same bytes each time, as a subset's does not.
         usual_size: Bytes to expect if the server does not say.
+        edition: How many times the file was found to have changed at the provider.
     """
 
     address: str
@@ -65,6 +66,7 @@ class Transfer:
     usual_size: float = 0
     received: int = 0
     total: int | None = None
+    edition: int = 0
     _version: str = ""
     _announced: bool = False
 
@@ -119,7 +121,8 @@ class Transfer:
         length = response.headers.get("Content-Length", "")
         stated = length.isdecimal() and "Content-Encoding" not in response.headers
         self.received, self.total = 0, int(length) if stated else None
-        self._version = _version_of(response)
+        version, self._version = self._version, _version_of(response)
+        self.edition += version not in ("", self._version)
 
     def _continue(self, response: requests.Response, start: int) -> None:
         span = re.fullmatch(r"bytes (\d+)-\d+/(\d+)", response.headers.get("Content-Range", ""))
@@ -129,7 +132,7 @@ class Transfer:
         self.total = int(span[2]) if span else self.total
 
     def _changed(self) -> UnusableError:
-        self.received = 0
+        self.received, self._version, self.edition = 0, "", self.edition + 1
         return UnusableError(f"{self.place} changed while it was being downloaded")
 
     def _require_room(self) -> None:

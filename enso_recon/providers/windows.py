@@ -3,7 +3,7 @@
 import datetime
 import logging
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import urlencode
 
@@ -72,6 +72,7 @@ class Windows:
     today: datetime.date
     whole_years: Collection[int]
     _most_steps: float = float("inf")
+    _doubted: set[Window] = field(default_factory=set)
 
     @property
     def source(self) -> Source:
@@ -101,7 +102,7 @@ class Windows:
 
     def _parts(self, windows: list[Window]) -> Iterator[tuple[Window, xr.DataArray, str]]:
         """Each window's section and its URL, which is empty for one that the cache had."""
-        begun, refused = False, None
+        begun, refused, reached = False, None, None
         while windows:
             window, *windows = windows
             if (cached := self._reusable(window)) is not None:
@@ -113,9 +114,13 @@ class Windows:
                 if len(self._steps(window)) <= self._most_steps:
                     answer = self._request_if_it_fits(window)
             except StatusError as error:
-                if not self._is_beyond_the_end(error, window, begun):
+                if window in self._doubted or not self._is_beyond_the_end(error, window, begun):
                     raise
-                refused = error
+                if reached == window.first - ONE_DAY and not self.source.has_yearly_files:
+                    self._doubted.add(window)
+                    windows = [window, *windows]
+                else:
+                    refused = error
                 continue
             if answer is None:
                 windows = [*self._halves(window), *windows]
@@ -123,6 +128,7 @@ class Windows:
                 raise refused  # That window was not beyond the end after all.
             elif answer[0] is not None:
                 begun = True
+                reached = max(map(self.source.step_end, days_of(answer[0])), default=reached)
                 yield window, answer[0], answer[1]
 
     def _reusable(self, window: Window) -> xr.DataArray | None:
@@ -140,6 +146,17 @@ class Windows:
         before = self.cache.read(year - 1)[0]
         stalled = before is not None and before.last_date < f"{year - 1}-12-31"
         return begun or stalled or not self.source.due(window, self.today)
+
+    def _reaches_back(self, window: Window) -> bool:
+        """A window wholly beyond a file's end is refused just as a malformed request is.
+
+        So one that may be is asked for with the months before it, which are known to be there.
+        """
+        new_year = (
+            window.first == datetime.date(self.today.year, 1, 1) and window.last >= self.today
+        )
+        unsure = window in self._doubted or (new_year and not self.cache.last_date(self.today.year))
+        return unsure and not self.source.has_yearly_files
 
     def _steps(self, window: Window) -> list[datetime.date]:
         return self.source.steps(window, self.today)
@@ -180,11 +197,7 @@ class Windows:
             return checked_reply(data, source, window, self.today, known_end)
 
         if not source.index_url:
-            # A window wholly beyond a file's end is refused like a malformed request, so a year
-            # that may not have begun is asked for with the end of the year before.
-            this_year = window.first == datetime.date(self.today.year, 1, 1)
-            unsure = this_year and window.last >= self.today and not known_end
-            back = _REACH_BACK if unsure and not source.has_yearly_files else 0 * ONE_DAY
+            back = _REACH_BACK if self._reaches_back(window) else 0 * ONE_DAY
             url = subset_url(source, Window(window.first - back, window.last))
             part = self.client.get(
                 url,

@@ -103,6 +103,11 @@ def test_monthly_sources_from_nothing_through_failures_to_a_gained_month(server,
     assert "The thermocline field is old" in (results / "report.html").read_text()
     assert pd.read_csv(table).dropna(subset="nino3").time.iloc[-1] == f"{THIS_MONTH - 1}-01"
 
+    (folder / f"data/cache/godas/{THIS_YEAR - 3}.nc").write_text("damaged")
+    last_good = snapshot(results)
+    assert "has years that the cache has lost" in command("run", *here, ok=False).stderr
+    assert snapshot(results) == last_good
+
     server.fault_for = lambda path: None
     assert f"last date {server.last_day}" in command("refresh", *here).stdout
     assert "field is old" not in (results / "report.html").read_text()

@@ -47,6 +47,17 @@ def test_one_file_is_never_stale_whatever_snakemake_makes_of_the_dates(tmp_path)
     assert first_value("--rerun-triggers", "mtime", base_period="2001-2003")[0] > first + 3.5
 
 
+def test_a_rule_or_several_files_as_targets_are_neither_stale_nor_mixed(tmp_path):
+    for first_value in (0.0, 4.0):
+        write_table(tmp_path / "in.csv", first_value)
+        assert snakemake(tmp_path, "hindcast", *settings(tmp_path))[0] == 0
+        assert (pd.read_csv(tmp_path / TABLE).nino3[0] > 2) == bool(first_value)
+    before = snapshot(tmp_path / "results")
+    broken = settings(tmp_path, detrend=True, hindcast={"predictors": ["nope"]})
+    assert snakemake(tmp_path, TABLE, "results/own/hindcast.nc", "--keep-going", *broken)[0] == 1
+    assert snapshot(tmp_path / "results") == before
+
+
 def test_a_deleted_result_is_put_back_and_an_outdated_sweep_is_warned_of(tmp_path):
     write_table(tmp_path / "in.csv", 0.0)
     sweep = {"years": 400, "grid": {"chi_o": [1.3]}, "resolutions": []}
@@ -57,6 +68,7 @@ def test_a_deleted_result_is_put_back_and_an_outdated_sweep_is_warned_of(tmp_pat
     before = (tmp_path / TABLE).read_bytes()
     (tmp_path / TABLE).unlink()
     assert "anomalies" not in command(*options, cwd=tmp_path).stderr
+    assert "sweep.csv and 3 more" in command(*options, cwd=tmp_path).stderr
     assert (tmp_path / TABLE).read_bytes() == before
 
     whole = snapshot(tmp_path / "results")

@@ -264,6 +264,32 @@ def test_monthly_sst_and_wind_take_twenty_requests_at_most(fetcher, server):
     assert len(server.requests) <= 20
 
 
+def test_a_new_year_is_not_fetched_without_the_end_of_the_year_before(fetcher, server):
+    server.last_day = np.datetime64("2025-11-30")
+    fetcher("godas", today="2025-12-20").update(2024, 2025)
+    server.last_day = np.datetime64("2026-08-31")
+    assert fetcher("godas").update(2024, 2026).gained == 1 + 8
+
+
+@pytest.mark.parametrize(("faults", "last"), [([None, 400], "2026-08-31"), ([], "2025-06-30")])
+def test_a_400_ends_the_record_only_if_the_record_ends_there(fetcher, server, faults, last):
+    server.faults, server.last_day = faults, np.datetime64(last)
+    fetching = fetcher("oisst-monthly")
+    assert fetching.update(2023, 2026).failures == {}
+    assert f"last date {last}" in fetching.change()
+    assert ["/thredds/" in request for request in server.requests] == [True] * 3
+
+
+def test_a_damaged_record_of_failures_still_warns(fetcher, server):
+    fetcher("godas").update(2026)
+    server.always = {"subset": 503, "whole": 503}
+    fetcher("godas", refresh=True).update(2026)
+    later = fetcher("godas")
+    later.cache.failures_file.write_text("[]")
+    later.update(2026)
+    assert "field is old" in later.manifest()["failure"]
+
+
 def test_the_stand_in_also_returns_the_step_after_the_window(server):
     query = {"var": "uwnd", "south": -5, "north": 5, "west": 120, "east": 280, "vertCoord": 850}
     query |= {"time_start": "2024-01-01T00:00:00Z", "time_end": "2024-12-31T23:59:59Z"}

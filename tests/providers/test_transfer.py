@@ -169,7 +169,7 @@ def test_a_cut_file_is_resumed(fetcher, server, has_tags, states_length):
 @pytest.mark.parametrize("has_tags", [True, False])
 def test_a_file_that_changes_midway_is_begun_again(fetcher, server, has_tags):
     def revise(path):
-        server.revised = {"20": 1.5} if len(server.requests) > 2 else {}
+        server.revised = {"20": 1.5} if len(server.requests) > 7 else {}
 
     server.longest_reply, server.has_tags, server.fault_for = 100_000, has_tags, revise
     resumed = fetcher(source=WHOLE_ONLY, retries=7)
@@ -177,6 +177,13 @@ def test_a_file_that_changes_midway_is_begun_again(fetcher, server, has_tags):
     section = resumed.cache.section(range(2020, 2026))
     planted = stand_in.wind(section.time.values.astype("M8[D]") + 14, section.lon.values)
     np.testing.assert_allclose(section, planted + 1.5, atol=1e-4)
+
+
+def test_a_long_transfer_outlasts_any_number_of_429s_while_it_advances(fetcher, server):
+    server.longest_reply = 100_000
+    server.fault_for = lambda path: 429 if len(server.requests) % 3 == 0 else None
+    assert fetcher(source=WHOLE_ONLY, retries=1).ensure(2024).steps == 12
+    assert len(server.requests) > 9
 
 
 def test_a_server_that_cuts_and_cannot_resume_is_not_asked_without_end(fetcher, server):
@@ -234,12 +241,28 @@ def test_borrowed_months_stay_until_psl_has_them(fetcher, server, name):
     assert (back.checksum, back.borrowed, back.borrowed_from) == (fresh.checksum, "", "")
 
 
+def test_a_borrowed_new_year_may_be_ahead_of_psls_file(fetcher, server):
+    server.last_day = np.datetime64("2025-12-31")
+    fetcher("oisst-daily", today="2026-01-01").update(2025, 2026)
+    server.last_day, server.always = np.datetime64("2026-01-01"), PSL_DOWN
+    fetcher("oisst-daily", today="2026-01-02", refresh=True).ensure(2026)
+    server.last_day, server.always = np.datetime64("2025-12-31"), {}
+    assert (
+        fetcher("oisst-daily", today="2026-01-03", refresh=True).ensure(2026).borrowed == "2026-01"
+    )
+
+
 def test_a_month_that_lacks_a_day_is_not_borrowed_and_dead_hosts_are_a_failure(fetcher, server):
     server.last_day = np.datetime64("2026-07-31")
     fetcher("oisst-monthly").ensure(2026)
     server.last_day, server.missing_days = np.datetime64("2026-09-08"), ["2026-08-11"]
     server.always = PSL_DOWN
-    assert fetcher("oisst-monthly", refresh=True).ensure(2026).last_date == "2026-07-31"
+    early = fetcher("oisst-monthly", today="2026-09-03", refresh=True)
+    assert early.ensure(2026).last_date == "2026-07-31"
+    assert (
+        "lack some days of 2026-08"
+        in fetcher("oisst-monthly", refresh=True).update(2026).failures[2026]
+    )
     for status in (404, 503):
         server.always = PSL_DOWN | dict.fromkeys(stand_in.DAILY_HOSTS, status)
         assert fetcher("oisst-monthly", refresh=True).update(2026).failures

@@ -15,6 +15,8 @@ if FETCHES:
         localrule: True
         output:
             DOWNLOADED,
+            # Snakemake must not delete these first, since they say up to which year to ask.
+            [update(PLAN.manifest(kind)) for kind in PLAN.sources],
             receipt=PLAN.fetch.receipt,
         log:
             f"{LOGS}/fetch.log",

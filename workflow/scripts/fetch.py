@@ -7,5 +7,5 @@ with job(snakemake):
     refresh = snakemake.config.get("refresh")
     done = download(Plan(snakemake.config), bool(refresh), bool(refresh and refresh["all_history"]))
     warn_of(done)
-    if "sst" in done.absent:
+    if not done.may_build:
         raise DownloadError(done.failure)

@@ -1,6 +1,6 @@
+from enso_recon.pipeline.build import Build
 from enso_recon.pipeline.jobs import job
-from enso_recon.pipeline.publishing import replace, require
+from enso_recon.pipeline.publishing import publish
 
 with job(snakemake):
-    require(snakemake.input)
-    replace({snakemake.params.built: snakemake.output[0]})
+    publish(Build(snakemake.config["observations"]), snakemake.params.steps, snakemake.input)
