@@ -9,11 +9,9 @@ import numpy as np
 import xarray as xr
 
 from enso_recon.errors import InputError, naming
-from enso_recon.reading.axes import find_axis
-from enso_recon.reading.netcdf import is_netcdf, open_raw
-from enso_recon.reading.packing import unpack
+from enso_recon.reading.netcdf import is_netcdf
 from enso_recon.reading.tables.layouts import table_series
-from enso_recon.reading.time_axis import read_times
+from enso_recon.reading.tables.netcdf_series import netcdf_series
 from enso_recon.regions import REGIONS
 from enso_recon.series.joining import merge_in_time
 from enso_recon.series.monthly import monthly_means
@@ -32,7 +30,7 @@ def read_indices(path: PathLike) -> xr.Dataset:
     """
     path = Path(path)
     with naming(path):
-        series = _netcdf_series(path) if is_netcdf(path) else table_series(path)
+        series = netcdf_series(path) if is_netcdf(path) else table_series(path)
         series = [one for one in map(_without_codes, series) if one.notnull().any()]
         if not series:
             raise InputError("has no dated series of numbers. Give a date and a value per row.")
@@ -52,21 +50,6 @@ def _require_months(times: np.ndarray) -> None:
     months = times.astype("datetime64[M]").astype(int)
     if times.size > 2 and cadence(times) == "monthly" and np.diff(months).min() > 1:
         raise InputError("has no two months in a row. Give monthly or finer values.")
-
-
-def _netcdf_series(path: Path) -> list[xr.DataArray]:
-    series = []
-    with open_raw(path) as dataset:
-        for name, variable in dataset.data_vars.items():
-            time = find_axis(dataset, variable, "time")
-            if time is not None and variable.size == time.size and variable.dtype.kind in "fiu":
-                times = read_times(time, dataset.get(time.attrs.get("bounds")))
-                values = unpack(variable.values.ravel(), variable.attrs)
-                attrs = {
-                    k: variable.attrs[k] for k in ("long_name", "units") if k in variable.attrs
-                }
-                series.append(xr.DataArray(values, {"time": times}, "time", name, attrs))
-    return series
 
 
 def _without_codes(series: xr.DataArray) -> xr.DataArray:
