@@ -96,6 +96,7 @@ def test_its_cache_runs_with_no_network_and_its_results_open(released, server, t
     assert server.requests == []
     assert snapshot(tmp_path / "data/cache") == cache
     assert done.stderr.count("wind.manifest.json: is damaged") == 1
+    assert "NCEP GODAS: an earlier release cached" in done.stderr
     assert "URLs" not in done.stderr
     assert "Wrote" in done.stdout
     assert all(path.exists() for path in stored)

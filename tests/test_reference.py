@@ -1,5 +1,6 @@
 """Real files against official tables, cdo, and the targets that the docs quote."""
 
+import re
 import shutil
 import subprocess
 import sys
@@ -127,9 +128,9 @@ def test_a_curvilinear_model_grid_agrees_with_cdo(tmp_path):
 @needs_cdo
 @pytest.mark.skipif(not OCEAN_ATLAS.exists(), reason="Debian's ferret-datasets is not installed")
 def test_a_gridded_isotherm_agrees_with_cdo(tmp_path):
-    theirs = (
-        cdo(tmp_path, "-isosurface,20", OCEAN_ATLAS).TEMP.squeeze(drop=True).assign_attrs(units="m")
-    )
+    crossing = cdo(tmp_path, "-isosurface,20", OCEAN_ATLAS).TEMP.squeeze(drop=True)
+    surface = cdo(tmp_path, "-sellevidx,1", OCEAN_ATLAS).TEMP.squeeze(drop=True)
+    theirs = crossing.where(crossing.notnull() | ~(surface < 20), 0)  # cdo leaves a gap there.
     theirs = er.section(
         theirs.rename("d20").drop_attrs(deep=False).assign_attrs(units="m"), "thermocline"
     )
@@ -173,3 +174,17 @@ def test_two_variable_hindcasts_of_oras5_match_xros_published_skill(wheels, tmp_
     assert (
         skill.correlation.sel(model="calibrated", lead=[3, 6, 9, 12]) >= [0.86, 0.63, 0.36, 0.22]
     ).all()
+
+
+def test_real_files_raise_no_false_alarm(reference):
+    files = [(path, "sst") for path in reference.glob("sst/*.nc") if "thredds" not in path.name]
+    files += [(path, "wind") for path in reference.glob("wind/*.nc")]
+    files += [(SAMPLE / "hadisst.nc", "sst")]
+    files += [(path, "sst") for path in (BIPOLAR, OCEAN_ATLAS) if path.exists()]
+    files += [(OCEAN_ATLAS, "thermocline")] * OCEAN_ATLAS.exists()
+    assert len(files) >= 10
+    for path, kind in files:
+        notes = index_sections(path, kind)[0].attrs.get("notes", "").splitlines()
+        assert [
+            note for note in notes if not re.search("stands for SST|has no units", note)
+        ] == [], path

@@ -27,6 +27,7 @@ def _reading(arguments: Namespace) -> dict[str, Any]:
         "variable": arguments.variable,
         "units": arguments.units,
         "select": dict(arguments.select),
+        "stamps": arguments.stamps,
     }
 
 

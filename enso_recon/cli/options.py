@@ -22,9 +22,11 @@ def parameters(arguments: Namespace) -> Parameters:
 def fields(arguments: Namespace) -> dict[str, dict[str, Any]]:
     """By kind, the `files` of each field that was named, and the options for reading them."""
     named = {kind: {"files": files} for kind in KINDS if (files := getattr(arguments, kind))}
-    for option in ("variable", "units", "select"):
+    for option in ("variable", "units", "select", "stamps"):
         for key, value in getattr(arguments, option):
             kind, _, axis = key.partition(":")
+            if option == "stamps" and kind in dict(getattr(arguments, "index", [])):
+                continue
             if kind not in named:
                 raise unknown_name(f"field in --{option}", kind, named or KINDS)
             if option != "select":

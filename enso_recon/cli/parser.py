@@ -8,6 +8,7 @@ from enso_recon.errors import InputError
 from enso_recon.series.periods import Period, parse_period
 
 KINDS = ("sst", "thermocline", "wind")
+_STAMPS = "where in its month a time stamp lies, if the bounds are lost"
 Parser = argparse.ArgumentParser
 
 
@@ -54,6 +55,7 @@ def _one_field(parser: Parser) -> None:
     parser.add_argument("files", nargs="+", metavar="FILE")
     parser.add_argument("--variable", metavar="V", help="the variable to read")
     parser.add_argument("--units", metavar="U", help="its units, in place of the file's")
+    parser.add_argument("--stamps", choices=("start", "end"), help=_STAMPS)
     _pairs(parser, "--select", "AXIS=VALUE", "choose along a further axis, such as level=700")
 
 
@@ -65,6 +67,7 @@ def _several_fields(parser: Parser, needs_sst: bool) -> None:
         )
     _pairs(parser, "--variable", "KIND=V", "the variable to read, such as sst=tos")
     _pairs(parser, "--units", "KIND=U", "its units, in place of the file's")
+    _pairs(parser, "--stamps", "NAME=start|end", f"{_STAMPS}, such as sst=end")
     _pairs(
         parser, "--select", "KIND:AXIS=VALUE", "choose along a further axis, such as wind:level=700"
     )
@@ -169,6 +172,7 @@ def build_parser() -> Parser:
 
     hindcast = command("hindcast", "analyses", "score forecasts of held-out years, as CSV")
     hindcast.add_argument("file", metavar="FILE", help="monthly indices, as netCDF or a table")
+    hindcast.add_argument("--stamps", choices=("start", "end"), help=_STAMPS)
     hindcast.add_argument("--target", required=True, metavar="T", help="the SST index to forecast")
     hindcast.add_argument(
         "--predictors", nargs="*", default=[], metavar="H", help="further indices"

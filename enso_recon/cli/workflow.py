@@ -133,4 +133,7 @@ def _own_files(arguments: Namespace) -> dict[str, Any]:
         if name not in own.get("indices", {}):
             raise InputError(f"--column names {name}, which has no file. Add --index {name}=FILE.")
         own["indices"][name]["column"] = heading
+    for name, stamps in arguments.stamps:
+        if name in own.get("indices", {}):
+            own["indices"][name]["stamps"] = stamps
     return own

@@ -12,6 +12,7 @@ from enso_recon.providers.sources import Source
 from enso_recon.reading.paths import expand
 
 CACHE = Path("data/cache")
+_READING = ("variable", "units", "select", "stamps")
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ class Plan:
 
     def reading(self, kind: str) -> dict[str, Any]:
         """The options with which those files are read."""
-        return {k: v for k, v in self.dataset[kind].items() if k in ("variable", "units", "select")}
+        return {k: v for k, v in self.dataset[kind].items() if k in _READING}
 
     def manifest(self, kind: str) -> str:
         """The record of a field's downloads."""

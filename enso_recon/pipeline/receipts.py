@@ -38,7 +38,7 @@ def release() -> str:
 
 def recipe(settings: Any) -> str:
     """A short name for these settings under this release."""
-    return hashlib.sha256(json.dumps([release(), settings]).encode()).hexdigest()[:16]
+    return _hash([release(), settings])[:16]
 
 
 class Fingerprints:
@@ -69,26 +69,41 @@ class Fingerprints:
     def _digest(self, path: str) -> str:
         if path not in self._digests:
             try:
-                with Path(path).open("rb") as file:
-                    self._digests[path] = hashlib.file_digest(file, "sha256").hexdigest()
+                if Path(path).is_dir():
+                    self._digests[path] = _hash(self.of(_files_in(path)))
+                else:
+                    with Path(path).open("rb") as file:
+                        self._digests[path] = hashlib.file_digest(file, "sha256").hexdigest()
             except OSError:
                 self._digests[path] = _ABSENT
         return self._digests[path]
 
 
 def total_size(paths: Iterable[str]) -> int:
-    """The bytes in those of the files that exist."""
-    return sum(Path(path).stat().st_size for path in paths if Path(path).exists())
+    """The bytes in those files and stores."""
+    return sum(file.stat().st_size for path in paths for file in _files_in(path))
+
+
+def _files_in(path: str) -> list[Path]:
+    """The file itself, or those of a Zarr store."""
+    return sorted(
+        filter(Path.is_file, Path(path).rglob("*") if Path(path).is_dir() else [Path(path)])
+    )
 
 
 def _status(path: str) -> str:
     """The system sets a file's change time at every write or move, and no copy can preserve it."""
     try:
-        status = Path(path).stat()
+        found = {os.path.realpath(file): file.stat() for file in _files_in(path)}
     except OSError:
         return _ABSENT
-    times = f"{status.st_mtime_ns} {status.st_ctime_ns}"
-    return f"{_STATUS}{status.st_size} {times} {os.path.realpath(path)}"
+    return _STATUS + _hash(
+        {file: (s.st_size, s.st_mtime_ns, s.st_ctime_ns) for file, s in found.items()}
+    )
+
+
+def _hash(content: Any) -> str:
+    return hashlib.sha256(json.dumps(content).encode()).hexdigest()
 
 
 @dataclass(frozen=True)

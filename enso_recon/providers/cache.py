@@ -24,6 +24,9 @@ log = logging.getLogger("enso_recon")
 
 # After this long, a hole is taken to be for good, and a preliminary step to be final.
 _PATIENCE = 180 * ONE_DAY
+# A cached year is already a section, so only a new download can mend how it was reduced. Raise a
+# kind's number when its values change, and say here what the earlier method got wrong.
+METHODS = {"thermocline": (2, "left out the cells where the 20 degC isotherm is at the surface")}
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,7 @@ class Entry:
         origin: The source's URLs at that check. Release 0.1.0 did not record them.
         borrowed: Months, as YYYY-MM and split by spaces, that were made from the daily files at
             `borrowed_from`. They stay open until the source itself has given them.
+        method: Which way of reducing a reply made the section; see `METHODS`.
     """
 
     year: int
@@ -53,6 +57,7 @@ class Entry:
     origin: str = ""
     borrowed: str = ""
     borrowed_from: str = ""
+    method: int = 1
 
     def has_borrowed(self, day: datetime.date) -> bool:
         """Whether the day's month came from the daily files."""
@@ -99,6 +104,11 @@ class Cache:
     def failures_file(self) -> Path:
         """Where `failures` are kept."""
         return self.folder / "failures.json"
+
+    @property
+    def method(self) -> int:
+        """See `Entry.method`."""
+        return METHODS.get(self.source.kind, (1,))[0]
 
     def file(self, year: int) -> Path:
         """Where the year is kept."""
@@ -150,6 +160,7 @@ class Cache:
             origin=origin,
             borrowed=delivery.borrowed,
             borrowed_from=delivery.borrowed_from,
+            method=self.method,
         )
         content = xr.Dataset() if piece is None else piece.to_dataset(name=self.source.kind)
         save(content.assign_attrs(asdict(entry)), self.file(year))

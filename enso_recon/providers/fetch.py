@@ -102,7 +102,7 @@ class _Update:
         if entry is None:
             return False
         aged = days is not None and entry.checked < (self.now - days * ONE_DAY).isoformat()
-        return aged or self.cache.has_moved(entry)
+        return aged or self.cache.has_moved(entry) or entry.method < self.cache.method
 
     def _lacks(self, year: int) -> bool:
         has_nothing = not any(map(self.cache.last_date, self.years))

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from dataclasses import asdict
 from typing import Any
 
-from enso_recon.providers.cache import Cache, Entry
+from enso_recon.providers.cache import METHODS, Cache, Entry
 from enso_recon.providers.fetch import Outcome
 from enso_recon.providers.sources import ONE_DAY, Source, Window
 
@@ -93,6 +93,11 @@ def _notes(cache: Cache, entries: list[Entry]) -> list[str]:
         notes.append(
             f"{source.label}: the URLs under sources.{source.name} have changed, and the cache has "
             f"{_runs(moved)} from the old ones. `enso-recon refresh` fetches them from the new."
+        )
+    if earlier := [entry.year for entry in entries if entry.steps and entry.method < cache.method]:
+        notes.append(
+            f"{source.label}: an earlier release cached {_runs(earlier)}, and "
+            f"{METHODS[source.kind][1]}. `enso-recon refresh` fetches them again."
         )
     if borrowed := [entry for entry in entries if entry.borrowed]:
         months = ", ".join(month for entry in borrowed for month in entry.borrowed.split())

@@ -1,6 +1,7 @@
 """What a reply, and then a whole year, must be like to enter the cache."""
 
 import datetime
+import re
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -49,8 +50,10 @@ def checked_section(data: Path | xr.Dataset, source: Source, today: datetime.dat
     """
     with quietly():
         piece = section(data, source.kind, variable=source.variable)
-    if "no units" in piece.attrs.get("notes", "") or piece.is_anomaly:
-        raise InputError("has no units, or holds anomalies")
+    if piece.is_anomaly or re.search(
+        "taken as|cannot be|too cold for", piece.attrs.get("notes", "")
+    ):
+        raise InputError("holds anomalies, or values that do not fit its units")
     lon = piece.lon.values
     covered = overlap(lon, WEST, EAST).sum() / (EAST - WEST) * piece.band_coverage
     if covered < 0.95 or not np.allclose(np.diff(lon), source.spacing, rtol=0.01):

@@ -3,9 +3,11 @@
 import re
 from typing import NamedTuple
 
+import numpy as np
 import xarray as xr
 
-from enso_recon.errors import InputError
+from enso_recon.errors import InputError, unknown_name
+from enso_recon.reading.packing import unpack
 
 # Far above real use: hourly steps for five centuries, or a global grid of 0.02 degrees.
 MOST_TIME_STEPS = 5_000_000
@@ -33,8 +35,9 @@ _SIGNS = {
     ),
     "level": _Signs(
         "depth|air_pressure|height",
-        r"h?pa|mb|mbar|millibars?",
-        r"[opz]?lev(el)?s?|deptht?|z(_t|_l)?|st_ocean|pressure(_level)?|isobaric\w*|height",
+        r"h?pa|[md]b|[md]bars?|(milli|deci)bars?",
+        r"[opz]?lev(el)?s?|deptht?|z(_t|_l)?|st_ocean|pres(sure)?(_level)?|isobaric\w*|height|"
+        r"(lv_)?hybrid|sigma|model_level(_number)?",
         "Z",
         1,
     ),
@@ -47,7 +50,10 @@ def find_axis(dataset: xr.Dataset, field: xr.DataArray, role: str) -> xr.DataArr
     scores = {}
     for name, variable in dataset.variables.items():
         fits = set(variable.dims) <= set(field.dims) and variable.ndim <= _SIGNS[role].most_dims
-        fits &= variable.ndim > 0 or role != "level" or name in dataset.coords  # Not CAM's P0.
+        by_name = re.fullmatch(_SIGNS[role].name, str(name), re.IGNORECASE)
+        fits &= bool(
+            variable.ndim or role != "level" or name in dataset.coords or by_name
+        )  # Not P0.
         if fits and name != field.name and (score := _score(str(name), variable, role)):
             spans = variable.size > 1 or field.size == 1
             scores[name] = (spans, score, name in declared, name in field.dims)
@@ -79,6 +85,27 @@ def require_axis(dataset: xr.Dataset, field: xr.DataArray, role: str) -> xr.Data
             "variable with --variable."
         )
     return axis
+
+
+def coordinate_values(axis: xr.DataArray) -> np.ndarray:
+    """A numeric coordinate as floats, with at least one dimension."""
+    if axis.dtype.kind not in "fiu" or axis.size == 0:
+        raise InputError(f"its coordinate {axis.name} holds no numbers. Make the file again.")
+    return unpack(np.atleast_1d(axis.values), axis.attrs)
+
+
+def position_on(dataset: xr.Dataset, name: str, label: object) -> int:
+    """Where the axis `name` has that label. An axis without labels counts from 0."""
+    if name not in dataset.dims and not (name in dataset.variables and dataset[name].ndim <= 1):
+        raise unknown_name("axis", name, [str(dim) for dim in dataset.dims])
+    labels = np.atleast_1d(dataset[name].values)
+    try:
+        matches = np.isclose(labels.astype(float), float(str(label)))
+    except ValueError:
+        matches = labels.astype(str) == str(label)
+    if not matches.any():
+        raise unknown_name(name, label, [str(each) for each in labels[:40]])
+    return int(matches.argmax())
 
 
 def _score(name: str, variable: xr.Variable, role: str) -> int:

@@ -1,4 +1,4 @@
-"""Opening netCDF files undecoded and unread, and refusing those that are damaged."""
+"""Opening netCDF files and Zarr stores undecoded and unread, and refusing damaged ones."""
 
 import gzip
 import shutil
@@ -7,24 +7,32 @@ import warnings
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
 from enso_recon.errors import DamagedFileError, InputError, naming
 
 _SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
+_ZARR_MARKS = ("zarr.json", ".zgroup", ".zarray", ".zmetadata")
 _GZIP = b"\x1f\x8b"
 _FETCH_AGAIN = "Download or copy it again."
 _OTHER_FORMATS = {
     b"GRIB": "is GRIB, not netCDF. Convert it with `cdo -f nc copy`.",
-    b"PK": "is a zip archive. Unpack it, and name the netCDF files inside.",
+    b"\x0e\x03\x13\x01": "is HDF4, not netCDF. Convert it with `h4tonccf`.",
+    b"BZh": "is packed with bzip2. Unpack it with `bunzip2`.",
+    b"version https://git-lfs": "is a Git LFS pointer. Fetch the file itself with `git lfs pull`.",
+    b"PK": "is a zip archive. Unpack it, and name the netCDF files or the Zarr store inside.",
     b"<": f"is a web page, not netCDF. {_FETCH_AGAIN}",
 }
 
 
 def first_bytes(path: Path) -> bytes:
     """The start of a file, which tells its format."""
+    if path.is_dir():
+        raise InputError(f"{path}: is a folder. Name the files in it, as in '{path / '*.nc'}'.")
     try:
         with path.open("rb") as file:
             return file.read(64)
@@ -35,8 +43,8 @@ def first_bytes(path: Path) -> bytes:
 
 
 def is_netcdf(path: Path) -> bool:
-    """Whether the file starts as netCDF or gzip does."""
-    return first_bytes(path).startswith((*_SIGNATURES, _GZIP))
+    """Whether the file starts as netCDF or gzip does, or the folder is a Zarr store."""
+    return _is_zarr(path) or first_bytes(path).startswith((*_SIGNATURES, _GZIP))
 
 
 @contextmanager
@@ -45,26 +53,55 @@ def open_raw(path: Path) -> Iterator[xr.Dataset]:
     with naming(path), ExitStack() as stack:
         plain = path
         try:
+            if _is_zarr(path):
+                yield stack.enter_context(_open_zarr(path))
+                return
             if first_bytes(path).startswith(_GZIP):
                 plain = _gunzip(path, Path(stack.enter_context(tempfile.TemporaryDirectory())))
             signature = _require_netcdf(plain)
-            with warnings.catch_warnings(action="ignore"):
-                dataset = xr.open_dataset(
-                    plain,
-                    engine="netcdf4",
-                    mask_and_scale=False,
-                    decode_times=False,
-                    decode_timedelta=False,
-                    create_default_indexes=False,
-                    cache=False,
-                )
-            stack.enter_context(dataset)
+            dataset = stack.enter_context(_open(plain, engine="netcdf4"))
             if signature.startswith(b"CDF"):
                 _require_whole_classic_file(plain, signature, dataset)
             yield dataset
         except (OSError, RuntimeError, EOFError, zlib.error) as error:
             cause = getattr(error, "strerror", None) or error
             raise DamagedFileError(f"is damaged or cut short ({cause}). {_FETCH_AGAIN}") from None
+
+
+def _open(path: Path, **options: Any) -> xr.Dataset:
+    with warnings.catch_warnings(action="ignore"):
+        return xr.open_dataset(
+            path,
+            mask_and_scale=False,
+            decode_times=False,
+            decode_timedelta=False,
+            create_default_indexes=False,
+            cache=False,
+            **options,
+        )
+
+
+def _is_zarr(path: Path) -> bool:
+    return path.is_dir() and any((path / name).exists() for name in _ZARR_MARKS)
+
+
+def _open_zarr(path: Path) -> xr.Dataset:
+    if find_spec("zarr") is None:
+        raise InputError(
+            'is a Zarr store, which needs the zarr package. Run `pip install "zarr>=3"`.'
+        )
+    try:
+        dataset = _open(path, engine="zarr")
+    except (ValueError, LookupError, TypeError) as error:
+        raise InputError(
+            f"is a Zarr store that xarray cannot open ({str(error).split('. ')[0]}). Name the "
+            "group that holds the data, or write it again with xarray's to_zarr."
+        ) from None
+    if not dataset.variables:
+        raise InputError(
+            "is a Zarr store with no variables. Name the folder of the group with the data."
+        )
+    return dataset
 
 
 def _gunzip(path: Path, folder: Path) -> Path:

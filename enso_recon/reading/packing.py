@@ -22,7 +22,7 @@ def unpack(stored: np.ndarray, attrs: Mapping[Any, Any]) -> np.ndarray:
     values = stored.astype(float)
     if "scale_factor" in attrs or "add_offset" in attrs:
         values = values * float(attrs.get("scale_factor", 1)) + float(attrs.get("add_offset", 0))
-    values[missing | ~(np.abs(values) < 1e15)] = np.nan
+    values[missing | ~(np.abs(values) < 1e19)] = np.nan
     return values
 
 

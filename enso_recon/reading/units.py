@@ -18,11 +18,11 @@ class Measure(NamedTuple):
     largest_anomaly: float
 
 
-_DEGREES = r"(deg(rees?)?|°|º)?"
+_DEGREES = r"(deg(rees?|s)?|°|º|o)?"
 _TEMPERATURES = {
-    rf"{_DEGREES}(c|cel[sc]ius|centigrade)|℃": (1.0, 0.0),
-    rf"{_DEGREES}(k|kelvins?)": (1.0, -273.15),
-    rf"{_DEGREES}(f|fahrenheit)": (5 / 9, -160 / 9),
+    rf"{_DEGREES}(c|cel[sc]ius|centigrade){_DEGREES}|℃": (1.0, 0.0),
+    rf"{_DEGREES}(k|kelvins?){_DEGREES}": (1.0, -273.15),
+    rf"{_DEGREES}(f|fahrenheit){_DEGREES}": (5 / 9, -160 / 9),
 }
 _METRES, _CENTIMETRES = r"(m|met(er|re)s?)", r"(cm|centimet(er|re)s?)"
 _PER_SECOND = r"((/|per)s(ec(ond)?)?|s(ec(ond)?)?-1)"
@@ -34,7 +34,7 @@ WIND = Measure(
     "wind",
     "m/s",
     {
-        _METRES + _PER_SECOND: (1.0, 0.0),
+        _METRES + _PER_SECOND + "|mps": (1.0, 0.0),
         _CENTIMETRES + _PER_SECOND: (0.01, 0.0),
         "knots?|kts?": (1852 / 3600, 0.0),
         "km/h|kmh-1": (1 / 3.6, 0.0),
@@ -43,19 +43,29 @@ WIND = Measure(
     100,
 )
 MEASURES = {"sst": SST, "thermocline": DEPTH, "wind": WIND}
+_DECIBARS = {"dbars?|db|decibars?": (1.0, 0.0), "bars?": (10.0, 0.0)}
+_DEEPEST_OCEAN = 11_000
 _PRESSURES = {"hpa|hectopascals?|mb|mbar|millibars?": (1.0, 0.0), "pa|pascals?": (0.01, 0.0)}
 
 
 def conversion_from(
     units: str, spellings: dict[str, tuple[float, float]]
 ) -> tuple[float, float] | None:
-    plain = re.sub(r"[\s_.*^]", "", units.lower()).replace("⁻¹", "-1")
+    """The factor and offset for `units`, less trimmings like IRI's _scale or Argo's (ITS-90)."""
+    plain = re.sub(r"(?<=\w) *\(.*\)$|[\s_.*^{}()\[\]]|scale$", "", units.strip().lower())
+    plain = plain.replace("⁻¹", "-1")
     return next((to for pattern, to in spellings.items() if re.fullmatch(pattern, plain)), None)
 
 
-def is_length(units: str) -> bool:
-    """Whether `units` spells a length."""
-    return conversion_from(units, _LENGTHS) is not None
+def metres_per(units: str) -> float | None:
+    """The size of `units` in metres, or None if they are no length."""
+    conversion = conversion_from(units, _LENGTHS)
+    return conversion[0] if conversion else None
+
+
+def is_depth(units: str) -> bool:
+    """Whether `units` are a length, or a pressure as oceanographers give it."""
+    return conversion_from(units, _LENGTHS | _DECIBARS) is not None
 
 
 def anomaly_factor(units: str, kind: str) -> float:
@@ -76,16 +86,22 @@ def pressures_in_hpa(levels: np.ndarray, units: str) -> np.ndarray | None:
 def depths_in_metres(levels: np.ndarray, units: str, notes: list[str]) -> np.ndarray:
     """Vertical levels as depths, positive downward."""
     depths = np.abs(levels)
-    if conversion := conversion_from(units, _LENGTHS):
-        return depths * conversion[0]
+    if conversion := conversion_from(units, _DECIBARS):
+        decibars = depths * conversion[0]  # Saunders (1981), J. Phys. Oceanogr. 11, at the equator.
+        return (1 - 5.92e-3) * decibars - 2.21e-6 * decibars**2
+    if metres_per(units) == 1 and depths.max() > _DEEPEST_OCEAN:
+        notes.append(f"its depths, to {depths.max():g} m, are too great, and are taken as cm.")
+        return depths / 100
+    if metres := metres_per(units):
+        return depths * metres
     if not units.strip() and depths.min() < 50 and 100 <= depths.max() < 7000:
         inferred = "m"
-    elif not units.strip() and depths.min() >= 50 and depths.max() > 11_000:
+    elif not units.strip() and depths.min() >= 50 and depths.max() > _DEEPEST_OCEAN:
         inferred = "cm"
     else:
         raise InputError(
             f"its depths ({depths.min():g} to {depths.max():g}) have units {units!r}. "
-            "Give that axis a units attribute of m or cm."
+            "Give that axis a units attribute of m, cm or dbar."
         )
     notes.append(f"its depths have no units; their values show {inferred}.")
     return depths_in_metres(levels, inferred, notes)

@@ -13,6 +13,8 @@ from enso_recon.series.stamps import (
     years_of,
 )
 
+_CALENDARS = {"360": "360_day", "365": "noleap", "366": "all_leap", "no_leap": "noleap"}
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _LONGEST_SPAN_YEARS = 100_000
 
 
@@ -28,9 +30,12 @@ def decode_times(time: xr.DataArray) -> np.ndarray:
     else:
         units = str(time.attrs.get("units", "")).strip()
         calendar = str(time.attrs.get("calendar", "standard")).lower()
+        if origin := time.attrs.get("time_origin") if " since " not in units else None:  # Ferret's.
+            units = f"{units} since {origin}"
+        form = f"{units} {time.attrs.get('long_name', '')}"
         try:
-            stamps = _decode_numbers(values, units, calendar)
-        except (ValueError, OverflowError, TypeError):
+            stamps = _decode_numbers(values, units, _CALENDARS.get(calendar, calendar), form)
+        except (ValueError, OverflowError, TypeError, IndexError):
             raise InputError(
                 f"its time axis {time.name} (units {units!r}, calendar {calendar!r}, first value "
                 f"{values[0]}) cannot be read as dates. Give it a value at every step and CF "
@@ -44,24 +49,24 @@ def decode_times(time: xr.DataArray) -> np.ndarray:
     return stamps
 
 
-def _decode_numbers(values: np.ndarray, units: str, calendar: str) -> np.ndarray:
+def _decode_numbers(values: np.ndarray, units: str, calendar: str, form: str) -> np.ndarray:
     if values.dtype.kind in "OUS":
         return values.astype(str).astype("datetime64[s]")
     values = values.astype(float)
     if not (np.abs(values) < 1e19).all():
         raise ValueError("missing or never-written stamps")
     if " since " not in units.lower():
-        return _decode_digits(values)
+        return _decode_years(values) if _are_years(values, units) else _decode_digits(values, form)
     unit, origin = re.split(r"\s+since\s+", units, flags=re.IGNORECASE)
     unit = unit.lower().rstrip("s")
+    year, month, day, clock = _origin(origin)
     if unit in ("month", "year"):
-        year, month, day = [*map(int, re.findall(r"\d+", origin)), 1, 1][:3]
         elapsed = values * (12 if unit == "year" else 1) + (day - 1) / 31
         months = np.floor(elapsed + 0.01).astype(np.int64) + 12 * (year - 1970) + month - 1
         return months.astype("datetime64[M]").astype("datetime64[s]")
     if unit == "nanosecond":
         values, unit = values / 1e9, "second"
-    year_zero = True if re.match(r"0+-", origin) else None
+    origin, year_zero = f"{year:04}-{month:02}-{day:02} {clock}".strip(), year == 0 or None
     with warnings.catch_warnings(action="ignore"):
         dates = cftime.num2date(
             values, f"{unit}s since {origin}", calendar, has_year_zero=year_zero
@@ -69,13 +74,60 @@ def _decode_numbers(values: np.ndarray, units: str, calendar: str) -> np.ndarray
     return _relabel(dates)
 
 
-def _decode_digits(values: np.ndarray) -> np.ndarray:
-    """Dates written as the number YYYYMMDD or YYYYMM."""
-    if not ((values >= 100001) & (values < 3e7)).all():
+def _origin(text: str) -> tuple[int, int, int, str]:
+    """The year, month, day and time of day. cftime would take 01-01-2000 for a day of year 1.
+
+    >>> _origin("15-JAN-1920 12:00"), _origin("March 1, 1950"), _origin("19500301T06:00Z")
+    ((1920, 1, 15, '12:00'), (1950, 3, 1, ''), (1950, 3, 1, '06:00Z'))
+    """
+    match = re.fullmatch(r"(.*?)(?:[ T_:]+(\d\d?:\d\d?.*|UTC|Z))?", text.strip())
+    assert match
+    date, clock = match[1], match[2] if match[2] and ":" in match[2] else ""
+    numbers = re.findall(r"\d+", date)
+    if names := re.findall(r"[a-z]{3,}", date.lower()):
+        years = [number for number in numbers if len(number) > 2]
+        (name,), (year,) = names, years  # A year of two digits could be the day.
+        numbers.remove(year)
+        (day,), month = numbers or ["1"], str(_MONTHS.index(name[:3]) + 1)
+    elif len(numbers) == 1 and len(numbers[0]) in (6, 8):
+        year, month, day = date[:4], date[4:6], date[6:] or "1"
+    elif len(numbers) == 3 and len(numbers[0]) < 3 < len(numbers[2]):
+        (month, day), year = sorted(numbers[:2], key=int), numbers[2]
+        if int(month) != int(day) <= 12:
+            raise ValueError("the day or the month could be first")
+    else:
+        (year, month, day), hour = [numbers[0], *numbers[1:], "1", "1"][:3], numbers[3:]
+        clock = clock or (f"{hour[0]}:00" if hour else "")
+    if not (1 <= int(month) <= 12 and 1 <= int(day) <= 31):
+        raise ValueError("no such date")
+    return int(year) * (-1 if date.startswith("-") else 1), int(month), int(day), clock
+
+
+def _are_years(values: np.ndarray, units: str) -> bool:
+    """Whether these are years with fractions, rather than a count of years."""
+    fractional = (values % 1 != 0).any() and ((values > 1000) & (values < 3000)).all()
+    return bool(fractional) and re.search("year|yr", units, re.IGNORECASE) is not None
+
+
+def _decode_years(values: np.ndarray) -> np.ndarray:
+    if values.size > 1 and np.median(np.abs(np.diff(values))) < 0.07:
+        years = (values // 1 - 1970).astype(np.int64).astype("datetime64[Y]")
+        start, end = years.astype("datetime64[s]"), (years + 1).astype("datetime64[s]")
+        return start + ((end - start) * (values % 1) + np.timedelta64(1, "h"))
+    months = np.floor(12 * (values - 1970) + 0.1).astype(np.int64)
+    return months.astype("datetime64[M]").astype("datetime64[s]")
+
+
+def _decode_digits(values: np.ndarray, form: str) -> np.ndarray:
+    """Dates written as the number YYYYMM, YYYYMMDD or YYYYMMDDHH. A model's years need `form`."""
+    stated = re.search(r"yyyym[mo](dd)?", form, re.IGNORECASE)
+    if not (values >= (101 if stated else 100001)).all():
         raise ValueError("not dates")
-    digits = [f"{int(value)}01"[:8] for value in values]
-    days = np.array([f"{d[:4]}-{d[4:6]}-{d[6:]}" for d in digits], dtype="datetime64[s]")
-    return days + np.round(values % 1 * 86400).astype("timedelta64[s]")
+    digits = [str(int(value)).zfill(len(stated[0]) if stated else 0) for value in values]
+    if {len(text) for text in digits} - {6, 8, 10} or (max(digits) > "3" and not stated):
+        raise ValueError("not dates")
+    hours = [f"{d[:4]}-{d[4:6]}-{d[6:8] or '01'}T{d[8:] or '00'}" for d in digits]
+    return np.array(hours, "datetime64[s]") + np.round(values % 1 * 86400).astype("timedelta64[s]")
 
 
 def _relabel(dates: np.ndarray) -> np.ndarray:
@@ -89,6 +141,6 @@ def _relabel(dates: np.ndarray) -> np.ndarray:
     stretched = np.isin(months, months[day > length]) | (dates[0].calendar == "360_day")
     if stretched.any():
         own_length = np.array([date.daysinmonth for date in dates])
-        middle = day - 0.5 if np.ptp(second) == 0 else elapsed
+        middle = day - 0.5 if np.ptp(second) == 0 and elapsed.any() else elapsed
         elapsed = np.where(stretched, middle * length / own_length, elapsed)
     return start + np.round(elapsed * 86400).astype("timedelta64[s]")

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
+import numpy as np
 import xarray as xr
 
 log = logging.getLogger("enso_recon")
@@ -23,6 +24,12 @@ def add_notes(data: xr.DataArray | xr.Dataset, notes: Iterable[str]) -> None:
             known.append(note)
     if known:
         data.attrs["notes"] = "\n".join(known)
+
+
+def steps_in_words(times: np.ndarray) -> str:
+    """Which steps a remark is about, such as 'at 3 steps from 2000-09-01 on'."""
+    first = times.min().astype("datetime64[D]")
+    return f"at {times.size:,} steps from {first} on" if times.size > 1 else f"on {first}"
 
 
 @contextmanager

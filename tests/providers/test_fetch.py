@@ -280,6 +280,18 @@ def test_a_400_ends_the_record_only_if_the_record_ends_there(fetcher, server, fa
     assert ["/thredds/" in request for request in server.requests] == [True] * 3
 
 
+def test_years_that_an_earlier_method_reduced_are_used_until_a_refresh(fetcher, server):
+    first = fetcher("godas")
+    first.update(2022, 2023)
+    stored = er.load(first.cache.file(2022))
+    del stored.attrs["method"]
+    er.save(stored, first.cache.file(2022))
+    for refresh, requests, notes in ((False, 2, 1), (True, 3, 0)):
+        later = fetcher("godas", refresh=refresh)
+        later.update(2022, 2023)
+        assert (len(server.requests), len(later.manifest()["notes"])) == (requests, notes)
+
+
 def test_a_damaged_record_of_failures_still_warns(fetcher, server):
     fetcher("godas").update(2026)
     server.always = {"subset": 503, "whole": 503}

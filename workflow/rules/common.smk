@@ -5,6 +5,7 @@ docs/development.md explains how these keep the results true.
 """
 
 import os
+from functools import cache
 from pathlib import Path
 
 from enso_recon.comparison.grid import sweep_batches
@@ -15,6 +16,7 @@ from enso_recon.pipeline.configuration import FIELD_KINDS, WORKFLOW_ROOT, resolv
 from enso_recon.pipeline.jobs import reporting
 from enso_recon.pipeline.launcher import LAUNCHED
 from enso_recon.pipeline.plan import Plan
+from enso_recon.pipeline.publishing import warn_of_outdated
 from enso_recon.pipeline.receipts import total_size
 
 with reporting():
@@ -73,3 +75,25 @@ def steps_so_far():
                 *outputs, receipt = (path.replace("{batch}", str(batch)) for path in rule.output)
                 graph[receipt] = Files(list(map(str, rule.input)), outputs)
     return graph
+
+
+@cache
+def force_what_is_outdated():
+    """Snakemake makes no missing receipt for a target that it takes as made, so it is told to."""
+    forced, targets = workflow.dag.forcefiles, workflow.dag_settings.targets
+    if workflow.dag_settings.forcetargets:
+        forced.update(BUILT_AS[file] for file in forced & BUILT_AS.keys())
+    if IS_ALONE:
+        forced.update(receipt for receipt in STEPS if not Path(receipt).exists())
+        if "sweep" not in targets and all(map(os.path.exists, PUBLISHED["all"])):
+            with reporting():
+                warn_of_outdated(BUILD, OUTPUTS)
+    return []
+
+
+def receipts_for_file(wildcards):
+    """Those behind every file that was asked for, so that the files are published together."""
+    if not BUILD.is_published(BUILT_AS[wildcards.file]):
+        workflow.dag.forcefiles.add(wildcards.file)
+    asked = {wildcards.file, *map(os.path.relpath, workflow.dag_settings.targets)}
+    return receipts_behind([BUILT_AS[file] for file in asked & BUILT_AS.keys()], STEPS)

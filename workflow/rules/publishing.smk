@@ -1,10 +1,9 @@
 """From the build folder to results/<name>/ and data/sections/<name>/."""
 
 import re
-from functools import cache
 
 from enso_recon.errors import DownloadError
-from enso_recon.pipeline.publishing import publish, warn_of_outdated
+from enso_recon.pipeline.publishing import publish
 from enso_recon.pipeline.receipts import Receipt
 from enso_recon.storage import require_room
 
@@ -56,32 +55,10 @@ rule sweep:
         PUBLISHED["sweep"],
 
 
-@cache
-def force_what_is_outdated():
-    """Snakemake makes no missing receipt for a target that it takes as made, so it is told to."""
-    forced, targets = workflow.dag.forcefiles, workflow.dag_settings.targets
-    if workflow.dag_settings.forcetargets:
-        forced.update(BUILT_AS[file] for file in forced & BUILT_AS.keys())
-    if IS_ALONE:
-        forced.update(receipt for receipt in STEPS if not Path(receipt).exists())
-        if "sweep" not in targets and all(map(os.path.exists, PUBLISHED["all"])):
-            with reporting():
-                warn_of_outdated(BUILD, OUTPUTS)
-    return []
-
-
 # An input function is the first code that runs once there is a plan to amend.
 for step in workflow.rules:
     if "receipt" in step.output.keys():
         step.set_input(lambda wildcards: force_what_is_outdated())
-
-
-def receipts_for_file(wildcards):
-    """Those behind every file that was asked for, so that the files are published together."""
-    if not BUILD.is_published(BUILT_AS[wildcards.file]):
-        workflow.dag.forcefiles.add(wildcards.file)
-    asked = {wildcards.file, *map(os.path.relpath, workflow.dag_settings.targets)}
-    return receipts_behind([BUILT_AS[file] for file in asked & BUILT_AS.keys()], STEPS)
 
 
 rule publish_file:

@@ -107,6 +107,7 @@ $defs:
       label: {type: string}
       variable: {type: string}
       units: {type: string}
+      stamps: {enum: [start, end]}
       select: {type: object, additionalProperties: {type: [string, number]}}
   series:
     type: object
@@ -116,3 +117,4 @@ $defs:
       bundled: {type: string}
       label: {type: string}
       column: {type: string}
+      stamps: {enum: [start, end]}

@@ -7,14 +7,23 @@ import numpy as np
 
 from enso_recon.errors import InputError
 from enso_recon.reading.packing import unpack
-from enso_recon.reading.units import DEPTH, WIND, Measure, conversion_from
+from enso_recon.reading.units import DEPTH, SST, WIND, Measure, conversion_from
 
 # Codes that files use for missing values without declaring them; HadISST's ice is -1000.
-_UNDECLARED_CODES = (-99.9, -99.99, -999, -999.9, -1000, -9999, 9999, -32767, -32768, 32767)
+_UNDECLARED_CODES = (-99.9, -99.99, -999, -999.9, -1000, -9999, 9999, -32767, -32768, 32767, 1e15)
+# Land as 0 degC, 0 K and the freezing point, each of which outlives a change of units.
+_LAND_TEMPERATURES = (0.0, -273.15, -1.8)
+_FROM_LAND = 0.2  # Packing moves them, and so does a kelvin of 273 or 273.16.
+# Units that are often mistaken for each other, and the medians that only each of them can give.
+_TELLING_MEDIANS = {"degC": (5, 40), "K": (278, 313), "cm": (2000, 40_000)}
+_TIME_AXIS = 2
 
 
 class Converter:
-    """Converts blocks of one variable, deciding what they are from the first that has data."""
+    """Converts blocks of one variable, deciding what they are from the first that has data.
+
+    Blocks are by (version, depth, time, row, column).
+    """
 
     def __init__(
         self, measure: Measure, attrs: Mapping[Any, Any], called_anomaly: bool, notes: list[str]
@@ -25,12 +34,23 @@ class Converter:
         self.conversion: tuple[float, float] | None = None
         self.lowest, self.highest, self.count = np.inf, -np.inf, 0
 
-    def __call__(self, stored: np.ndarray) -> np.ndarray:
+    @property
+    def is_absolute_temperature(self) -> bool:
+        """Whether zero, among other numbers, can be no value."""
+        return self.measure.units == SST.units and not self.is_anomaly
+
+    def numbers(self, stored: np.ndarray) -> np.ndarray:
+        """The values in the file's own units, with NaN for every missing-value code."""
         values = unpack(stored, self.attrs)
-        if self.measure is not DEPTH or np.nanmax(values, initial=0) < 1000:
-            suspects = np.abs(values) > 99
-            codes = np.isin(values[suspects].astype("f4"), np.array(_UNDECLARED_CODES, "f4"))
-            values[suspects] = np.where(codes, np.nan, values[suspects])
+        sizes = np.abs(values)
+        in_cm = self.measure is DEPTH and (sizes > 1000).sum() > (sizes > 0).sum() / 2
+        suspects = sizes > (1e6 if in_cm else 99)  # In cm, 9999 is a fair depth.
+        codes = np.isin(values[suspects].astype("f4"), np.array(_UNDECLARED_CODES, "f4"))
+        values[suspects] = np.where(codes, np.nan, values[suspects])
+        return values
+
+    def __call__(self, values: np.ndarray) -> np.ndarray:
+        """What `numbers` gave, in the measure's units."""
         present = values[~np.isnan(values)]
         if present.size == 0:
             return values
@@ -41,10 +61,18 @@ class Converter:
             if not present.any():
                 return np.full_like(values, np.nan)
             self.conversion = self._decide(present[present != 0])
-        if not self.is_anomaly and self.measure is not WIND:
-            values[values == 0] = np.nan  # Some ocean models write land as zero.
         factor, offset = self.conversion
-        return self._within_range(values * factor + offset, values)
+        converted = values * factor + offset
+        may_be_land = self.is_absolute_temperature and (converted < _FROM_LAND).any()
+        if not (may_be_land or self._is_wild(converted).any()):
+            return converted
+        if not self.is_anomaly and self.measure is not WIND:
+            self._mend_mislabelled_steps(values, converted)
+        if self.is_absolute_temperature:
+            converted[values == 0] = np.nan
+            for land in _LAND_TEMPERATURES:
+                converted[abs(converted - land) < _FROM_LAND] = np.nan
+        return self._within_range(converted, values)
 
     def require_variation(self) -> None:
         """Refuse a variable that had no values, or one value everywhere."""
@@ -59,10 +87,17 @@ class Converter:
                 "the wrong variable. Download it again, or choose another with --variable."
             )
 
+    def _note(self, note: str) -> None:
+        if note not in self.notes:
+            self.notes.append(note)
+
     def _decide(self, values: np.ndarray) -> tuple[float, float]:
+        if self.measure.units == SST.units:  # An extreme may be land.
+            inner = values[(values > values.min()) & (values < values.max())]
+            values = inner if inner.size > values.size / 4 else values
         low, middle, high = np.percentile(values, [1, 50, 99])
         stated = self.units.lower() not in ("", "none", "unknown", "n/a")
-        units = self.units if stated else self._infer_units(low, high)
+        units = self.units if stated else self._infer_units(low, middle, high)
         conversion = conversion_from(units, self.measure.spellings)
         if conversion is None:
             raise InputError(
@@ -88,14 +123,14 @@ class Converter:
             self.is_anomaly = size < 12
         return factor, 0.0 if self.is_anomaly else offset
 
-    def _infer_units(self, low: float, high: float) -> str:
+    def _infer_units(self, low: float, middle: float, high: float) -> str:
         size = max(abs(low), abs(high))
         if self.measure is DEPTH:
             inferred = "m" if 40 < size < 400 and low * high > 0 else ""
         elif self.measure is WIND:
             inferred = "m/s" if 1 < size < 25 else ""
         else:
-            inferred = "degC" if size < 40 else "K" if low > 270 and high < 315 else ""
+            inferred = "degC" if size < 40 else "K" if middle > 270 and high < 315 else ""
         if not inferred:
             raise InputError(
                 f"has no units, and its values ({low:.4g} to {high:.4g}) do not settle them. "
@@ -104,20 +139,62 @@ class Converter:
         self.notes.append(f"has no units; from its values, they are taken as {inferred}.")
         return inferred
 
-    def _within_range(self, converted: np.ndarray, unpacked: np.ndarray) -> np.ndarray:
+    @property
+    def _range(self) -> tuple[float, float]:
         limit = self.measure.largest_anomaly
-        low, high = (-limit, limit) if self.is_anomaly else self.measure.plausible
-        wild = (converted < low) | (converted > high)
+        return (-limit, limit) if self.is_anomaly else self.measure.plausible
+
+    def _is_wild(self, converted: np.ndarray) -> np.ndarray:
+        low, high = self._range
+        return (converted < low) | (converted > high)
+
+    def _mend_mislabelled_steps(self, values: np.ndarray, converted: np.ndarray) -> None:
+        """A product may change its units from one file on, and keep the label."""
+        for numbers, step in zip(
+            *(np.moveaxis(a, _TIME_AXIS, 0) for a in (values, converted)), strict=True
+        ):
+            present = ~np.isnan(numbers) & (numbers != 0)
+            if not present.any() or self._is_wild(step[present]).mean() < 0.9:
+                continue
+            middle = np.median(numbers[present])
+            for units, (low, high) in _TELLING_MEDIANS.items():
+                if low < middle < high and (to := conversion_from(units, self.measure.spellings)):
+                    step[...] = numbers * to[0] + to[1]
+                    self._note(f"has values that cannot be in {self.units}, taken as {units}.")
+
+    def _within_range(self, converted: np.ndarray, unpacked: np.ndarray) -> np.ndarray:
+        wild, (low, high) = self._is_wild(converted), self._range
         if not wild.any():
             return converted
-        # A valid range often outlives the data it described, so it only excuses wild values.
-        if wild.mean() < 0.5 and self._outside_valid_range(unpacked[wild]):
-            return np.where(wild, np.nan, converted)
-        raise InputError(
-            f"holds {unpacked[wild][0]:.5g} {self.units}, but {self.measure.name} near the equator "
-            f"lies from {low:g} to {high:g} {self.measure.units}. State the right units with "
-            "--units, choose another variable with --variable, or declare that value as missing."
+        share, examples = wild.sum() / (~np.isnan(converted)).sum(), unpacked[wild]
+        # Land lies in the same cells at every step, and takes little of the band.
+        in_place = (
+            wild.any(axis=(0, 1, 2)).sum() <= 1.5 * wild.any(axis=(0, 1)).sum(axis=(1, 2)).max()
         )
+        # A valid range often outlives the data it described, so it only excuses wild values.
+        if wild.mean() < 0.5 and self._outside_valid_range(examples):
+            pass
+        elif share < 0.5 and examples.size > 1 and np.ptp(examples) == 0:
+            self._note(
+                f"its value {examples[0]:.6g} cannot be {self.measure.name}, and is left out."
+            )
+        elif (
+            share < 0.1
+            and in_place
+            and self.is_absolute_temperature
+            and converted[wild].max() < low
+        ):
+            self._note(
+                "has cells far too cold for the sea, as when regridding blends land into the "
+                "coast. They are left out, but others may be too cold. Mask the land first."
+            )
+        else:
+            raise InputError(
+                f"holds {examples[0]:.5g} {self.units}, but {self.measure.name} near the equator "
+                f"lies from {low:g} to {high:g} {self.measure.units}. State the right units with "
+                "--units, choose another variable with --variable, or declare that value missing."
+            )
+        return np.where(wild, np.nan, converted)
 
     def _outside_valid_range(self, values: np.ndarray) -> bool:
         ends = [self.attrs.get("valid_min", -np.inf), self.attrs.get("valid_max", np.inf)]

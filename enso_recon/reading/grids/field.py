@@ -1,34 +1,42 @@
 """One variable of one file, seen as blocks of (time, row, column) in standard units."""
 
+import math
 from collections.abc import Hashable, Mapping
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from enso_recon.errors import InputError, unknown_name
-from enso_recon.reading.axes import find_axis, require_axis
+from enso_recon.reading.axes import coordinate_values, find_axis, position_on, require_axis
+from enso_recon.reading.grids import land, levels
 from enso_recon.reading.grids.conversion import Converter
-from enso_recon.reading.grids.isotherm import isotherm_depth
-from enso_recon.reading.grids.variables import KINDS, choose_variable, words_on
+from enso_recon.reading.grids.isotherm import THERMOCLINE_TEMPERATURE, isotherm_depth
+from enso_recon.reading.grids.variables import KINDS, choose_variable, mean_behind, words_on
 from enso_recon.reading.packing import unpack
-from enso_recon.reading.time_axis import read_times
+from enso_recon.reading.time_axis import read_time_axis
 from enso_recon.reading.units import (
     DEPTH,
     SEA_TEMPERATURE,
     SST,
     WIND,
     Measure,
-    depths_in_metres,
-    is_length,
-    pressures_in_hpa,
+    is_depth,
+    metres_per,
 )
 
-WIND_LEVEL_HPA = 850
-_HIGHEST_TRADE_WIND_HPA = 700
-_DEEPEST_SURFACE_LEVEL = 10.0
-_DEEPEST_THERMOCLINE = 600.0
 _MANY_VALUES = 50_000_000
+_BLOCK_VALUES = 400_000
+
+
+class Patch(NamedTuple):
+    """A rectangle of the grid, with the longitude of each cell and whether it is to be read."""
+
+    rows: slice
+    columns: slice
+    lon: np.ndarray
+    wanted: np.ndarray
 
 
 class GriddedField:
@@ -47,47 +55,53 @@ class GriddedField:
         variable: str | None = None,
         units: str | None = None,
         select: Mapping[str, Any] | None = None,
+        stamps: str | None = None,
     ) -> None:
         if kind not in KINDS:
             raise unknown_name("kind", kind, KINDS)
         self.notes: list[str] = []
-        self.level = ""
-        for name, wanted in (select or {}).items():
-            dataset = _select(dataset, name, wanted)
-        field = dataset[choose_variable(dataset, kind, variable, self.notes)]
-        self.name, self.words = str(field.name), words_on(field)
-        attrs = field.attrs | ({"units": units} if units else {})
+        select = dict(select or {})
+        insisted = (
+            select.get("level") if "level" not in {*dataset.dims, *dataset.variables} else None
+        )
+        name = choose_variable(dataset, kind, variable, self.notes)
+        if (
+            insisted is not None
+            and str(insisted) == f"{levels.named_pressure(dataset[name]) or 0:g}"
+        ):
+            del select["level"]
+        vertical = _vertical_axis(dataset, dataset[name])
+        on_vertical = {vertical.name, *vertical.dims} if vertical is not None else set()
+        selected = None
+        for axis, wanted in select.items():
+            position = position_on(dataset, axis, wanted)
+            if axis in on_vertical:
+                selected = position
+            else:
+                dataset = dataset.isel({dim: [position] for dim in dataset[axis].dims})
+        field = dataset[name]
+        self.name, self.words = name, words_on(field)
 
         time = require_axis(dataset, field, "time")
-        declared = time.attrs.get("bounds") or time.encoding.get("bounds")
-        bounds = dataset.get(declared or f"{time.name}_bnds")
-        self.times = read_times(time, bounds)
-        decoded = getattr(np.ravel(time.values)[0], "calendar", "standard")
-        self.calendar = str(time.attrs.get("calendar", decoded)).lower()
-        on_the_first = (self.times == self.times.astype("datetime64[M]")).all()
-        if declared and bounds is None and on_the_first and self.calendar in ("noleap", "365_day"):
-            self.notes.append(
-                f"has lost its time bounds, {declared}. If each stamp closes its month, as "
-                "CESM's do, it is read a month late; keep that variable."
-            )
+        self.times, self.calendar, remarks = read_time_axis(dataset, time, stamps)
+        self.notes += remarks
         row, column = self._find_grid(dataset, field)
 
-        self._depths: np.ndarray | None = None
-        vertical = find_axis(dataset, field, "level")
-        if vertical is not None:
-            field = self._choose_levels(field, vertical, kind, str(vertical.name) in (select or {}))
-        depth = vertical.dims[0] if vertical is not None and self._depths is not None else None
+        chosen = self._levels(dataset, field, vertical, kind, selected, insisted is not None)
+        self.level, self._depths = chosen.label, chosen.depths
+        taken = {vertical.dims[0]: chosen.taken} if vertical is not None and vertical.ndim else {}
+        depth = None if self._depths is None else next(iter(taken))
         self._dims = {"depth": depth, "time": (*time.dims, None)[0], "row": row, "column": column}
-        self._field = self._without_spare_axes(field)
+        self._field = self._without_spare_axes(field.isel(taken))
+        self._mean = None
+        if (mean := mean_behind(dataset, name)) and (self.has_profiles or taken):
+            self._mean = dataset[mean].isel(taken).variable
+            self.notes.append(f"{mean} is added to {name}.")
+        attrs = field.attrs | ({"units": units} if units else {})
         measure = self._measure(kind, str(attrs.get("units", "")))
         self.convert = Converter(measure, attrs, "anom" in self.words, self.notes)
-
-    @property
-    def values_per_cell(self) -> int:
-        """Stored values behind each cell and time step."""
-        return (1 if self._depths is None else self._depths.size) * self._field.sizes.get(
-            "expver", 1
-        )
+        self._land_fraction = self._find_land(dataset) if kind == "sst" else None
+        self._coast_is_checked, self._columns, self._too_warm = False, 0, 0
 
     @property
     def has_profiles(self) -> bool:
@@ -99,25 +113,60 @@ class GriddedField:
         """Whether decompression, rather than the disk, will take most of the time."""
         return bool(self._field.encoding.get("zlib")) and self._field.size > _MANY_VALUES
 
-    def read(self, time: slice, row: slice, column: slice) -> np.ndarray:
-        """A (time, row, column) block, with NaN for land and missing values."""
-        return self.interpret(self.stored(time, row, column))
+    def values_per_step(self, rows: slice, columns: slice) -> int:
+        """Stored values behind one time step of a rectangle."""
+        depths = 1 if self._depths is None else self._depths.size
+        cells = math.prod(part.stop - part.start for part in (rows, columns))
+        return depths * self._field.sizes.get("expver", 1) * cells
 
-    def stored(self, time: slice, row: slice, column: slice) -> np.ndarray:
+    def spans(self, rows: slice, columns: slice) -> list[slice]:
+        """The time steps, in runs that are small, but split no chunk that is long in time."""
+        per_step = self.values_per_step(rows, columns)
+        chunk = self._field.encoding.get("preferred_chunks", {}).get(self._dims["time"], 1)
+        steps = max(1, _BLOCK_VALUES // per_step, min(chunk, 10 * _BLOCK_VALUES // per_step))
+        return [slice(start, start + steps) for start in range(0, self.times.size, steps)]
+
+    def patch(self, rows: slice, columns: slice, used: np.ndarray) -> Patch:
+        """The rectangle in which the `used` cells are read, less the land that hides as numbers."""
+        lon = (self.lon[columns] if self.lon.ndim == 1 else self.lon[rows, columns]) % 360
+        patch = Patch(rows, columns, np.broadcast_to(lon, used.shape), used)
+        if self._land_fraction is not None:
+            fraction = self._land_fraction[rows, columns]
+            return patch._replace(wanted=used & ~land.land_from_fraction(fraction, used))
+        if self.has_profiles:
+            return patch
+        resolution = abs(float(self.convert.attrs.get("scale_factor", 0))) / 2
+
+        def sizes(time: slice) -> np.ndarray:
+            return abs(self.convert.numbers(self.stored(time, patch))[0, 0])
+
+        first = sizes(slice(1))[0, used]
+        if not ((first <= resolution).any() or np.isnan(first).all()):
+            return patch
+        zeros = (used & ~(sizes(span) > resolution) for span in self.spans(rows, columns))
+        signs = np.sign(self.convert.numbers(self.stored(slice(1), patch)))
+        are_depths = self.convert.measure is DEPTH and not ((signs < 0).any() and (signs > 0).any())
+        hidden = land.land_from_zeros(zeros, patch.lon, self.times.size, are_depths)
+        return patch._replace(wanted=used & ~hidden) if (used & ~hidden).any() else patch
+
+    def stored(self, time: slice, patch: Patch) -> np.ndarray:
         """The numbers in the file, by (version, depth, time, row, column)."""
-        window = {"time": time, "row": row, "column": column}
-        stored = self._field.isel({self._dims[k]: v for k, v in window.items() if self._dims[k]})
-        order = ["expver", *(dim or f"no {role}" for role, dim in self._dims.items())]
-        stored = stored.compute()
-        stored = stored.set_dims([*(dim for dim in order if dim not in stored.dims), *stored.dims])
-        return np.ascontiguousarray(stored.transpose(*order).values)
+        return self._arranged(self._field, time, patch)
 
-    def interpret(self, stored: np.ndarray) -> np.ndarray:
-        """The block that stored numbers stand for."""
-        versions = self.convert(stored)
+    def interpret(self, stored: np.ndarray, patch: Patch) -> np.ndarray:
+        """The (time, row, column) block of stored numbers, with NaN for land and gaps."""
+        numbers = self.convert.numbers(stored)
+        if self._mean is not None:
+            numbers += unpack(self._arranged(self._mean, slice(None), patch), self._mean.attrs)
+        numbers[..., ~patch.wanted] = np.nan
+        versions = self.convert(numbers)
         block = versions[0]
         for later in versions[1:]:  # ERA5 splits final and recent data along `expver`.
             block = np.where(np.isnan(block), later, block)
+        if self.convert.is_absolute_temperature and not self._coast_is_checked:
+            self._check_coast(block[0 if self._depths is None else self._depths.argmin()], patch)
+        if self.convert.measure is DEPTH and not self.convert.is_anomaly:
+            return land.without_false_outcrops(block[0], patch.lon)
         if self._depths is None:
             return block[0]
         if self.convert.is_anomaly:
@@ -125,19 +174,84 @@ class GriddedField:
                 f"{self.name} holds temperature anomalies, which have no 20 degC depth. "
                 "Give absolute temperatures, or the depth itself."
             )
-        return isotherm_depth(block, self._depths)
+        depths = isotherm_depth(block, self._depths)
+        below = np.isnan(depths) & (block[self._depths.argmax()] > THERMOCLINE_TEMPERATURE)
+        self._too_warm += int(below.sum())
+        self._columns += int((below | ~np.isnan(depths)).sum())
+        return depths
+
+    def finish(self) -> None:
+        """Judge all that was read."""
+        self.convert.require_variation()
+        if self._depths is not None and self._too_warm > self._columns / 100:
+            self.notes.append(
+                f"in {self._too_warm / self._columns:.0%} of its columns the 20 degC depth lies "
+                f"below the deepest level, {self._depths.max():.4g} m. They are left out, so the "
+                "means are too shallow. Give deeper levels."
+            )
+
+    def _arranged(self, variable: xr.Variable, time: slice, patch: Patch) -> np.ndarray:
+        window = {"time": time, "row": patch.rows, "column": patch.columns}
+        cut = {self._dims[k]: v for k, v in window.items() if self._dims[k] in variable.dims}
+        order = ["expver", *(dim or f"no {role}" for role, dim in self._dims.items())]
+        stored = variable.isel(cut).compute()
+        stored = stored.set_dims([*(dim for dim in order if dim not in stored.dims), *stored.dims])
+        return np.ascontiguousarray(stored.transpose(*order).values)
+
+    def _check_coast(self, surface: np.ndarray, patch: Patch) -> None:
+        steps = (~np.isnan(surface)).sum(axis=0)
+        self._coast_is_checked = bool(steps.any())
+        mean = np.nansum(surface, axis=0) / np.where(steps, steps, np.nan)
+        if (cold := land.blended_coast(mean, patch.lon)).size:
+            self.notes.append(
+                "has cells much colder than the sea beside them, as when land is blended into the "
+                f"coast (down to {cold.min():.0f} degC). The means near land are then too cold. "
+                "Mask the land before regridding."
+            )
+
+    def _find_land(self, dataset: xr.Dataset) -> xr.DataArray | None:
+        if not land.includes_land(self.words):
+            return None
+        grid = (self._dims["row"], self._dims["column"])
+        if (fraction := land.land_fraction_in(dataset, set(grid))) is None:
+            self.notes.append(
+                f"{self.name} covers land too, which then counts as sea in the far west and east. "
+                "Give SST, or keep the land fraction (such as sftlf or LANDFRAC) in the same file."
+            )
+            return None
+        self.notes.append(f"{self.name} covers land too, which is left out by {fraction.name}.")
+        return fraction.transpose(*grid)
+
+    def _levels(
+        self,
+        dataset: xr.Dataset,
+        field: xr.DataArray,
+        vertical: xr.DataArray | None,
+        kind: str,
+        selected: int | None,
+        insisted: bool,
+    ) -> levels.Levels:
+        if vertical is not None and kind == "wind":
+            return levels.wind_level(dataset, vertical, selected, self.notes)
+        if vertical is not None:
+            return levels.ocean_levels(vertical, kind, selected, self.notes)
+        if kind == "wind":
+            file_name = Path(dataset.encoding.get("source", "")).name
+            return levels.Levels(0, levels.named_wind_level(field, file_name, insisted, self.notes))
+        is_sea = kind == "sst" and not land.includes_land(self.words)
+        return levels.Levels(0, levels.named_depth(field, self.notes) if is_sea else "")
 
     def _find_grid(
         self, dataset: xr.Dataset, field: xr.DataArray
     ) -> tuple[Hashable | None, Hashable | None]:
         lon, lat = require_axis(dataset, field, "longitude"), find_axis(dataset, field, "latitude")
-        self.lon = _coordinate_values(lon)
-        self.lat = None if lat is None else _coordinate_values(lat)
+        self.lon = coordinate_values(lon)
+        self.lat = None if lat is None else coordinate_values(lat)
         if lat is None or lat.size == lon.size == 1:
             self.lon, self.lat = self.lon.ravel(), None if self.lat is None else self.lat.ravel()
             return None, lon.dims[0] if lon.size > 1 else None
         if lat.ndim == lon.ndim == 2 and set(lat.dims) == set(lon.dims):
-            self.lat = _coordinate_values(lat.transpose(*lon.dims))
+            self.lat = coordinate_values(lat.transpose(*lon.dims))
             along = [np.nanmedian(np.abs(np.diff(self.lat, axis=axis))) for axis in (0, 1)]
             if along[0] >= along[1]:
                 return lon.dims[0], lon.dims[1]
@@ -149,52 +263,6 @@ class GriddedField:
                 "`cdo remapcon,r360x180`."
             )
         return (*lat.dims, None)[0], (*lon.dims, None)[0]
-
-    def _choose_levels(
-        self, field: xr.DataArray, vertical: xr.DataArray, kind: str, selected: bool
-    ) -> xr.DataArray:
-        levels, units = _coordinate_values(vertical), str(vertical.attrs.get("units", ""))
-        if kind == "wind":
-            pressures = pressures_in_hpa(levels, units)
-            found = (
-                [0] if pressures is None else np.flatnonzero(abs(pressures - WIND_LEVEL_HPA) < 1)
-            )
-            if levels.size > 1 and (pressures is None or len(found) != 1):
-                raise InputError(
-                    f"has no {WIND_LEVEL_HPA} hPa level among its {levels.size}. Choose one "
-                    f"with --select, such as --select {vertical.name}={levels[0]:g}."
-                )
-            chosen = found[0] if levels.size > 1 else 0
-            self.level = (
-                f"{levels[0]:g} {units}" if pressures is None else f"{pressures[chosen]:.0f} hPa"
-            )
-            if pressures is not None and len(found) == 0:
-                if pressures[0] < _HIGHEST_TRADE_WIND_HPA and not selected:
-                    raise InputError(
-                        f"holds the wind at {self.level}, far above the trade winds. Give "
-                        f"{WIND_LEVEL_HPA} hPa, or insist with "
-                        f"--select {vertical.name}={levels[0]:g}."
-                    )
-                self.notes.append(f"holds the wind at {self.level}, not {WIND_LEVEL_HPA} hPa.")
-        elif levels.size == 1:
-            chosen = 0
-            if kind == "sst" and is_length(units):
-                self._note_surface(depths_in_metres(levels, units, self.notes)[0], True)
-        else:
-            depths = depths_in_metres(levels, units, self.notes)
-            if kind == "thermocline":
-                wanted = np.argsort(depths)[: (depths < _DEEPEST_THERMOCLINE).sum() + 1]
-                window = slice(wanted.min(), wanted.max() + 1)
-                self._depths = depths[window]
-                return field.isel({vertical.dims[0]: window})
-            chosen = depths.argmin()
-            self._note_surface(depths[chosen], False)
-        return field.isel({vertical.dims[0]: chosen}) if vertical.ndim else field
-
-    def _note_surface(self, depth: float, only_level: bool) -> None:
-        if depth > _DEEPEST_SURFACE_LEVEL or not only_level:
-            self.level = f"{depth:g} m"
-            self.notes.append(f"the temperature at {self.level} stands for SST.")
 
     def _without_spare_axes(self, field: xr.DataArray) -> xr.Variable:
         spare = [dim for dim in field.dims if dim not in (*self._dims.values(), "expver")]
@@ -212,7 +280,7 @@ class GriddedField:
             return SST if kind == "sst" else WIND
         if self._depths is not None:
             return SEA_TEMPERATURE
-        if not is_length(units) and "temp" in self.words and "dep" not in self.words:
+        if not metres_per(units) and "temp" in self.words and "dep" not in self.words:
             raise InputError(
                 f"{self.name} is a temperature at one level, which gives no 20 degC depth. "
                 "Give temperature on several depths, or the depth itself."
@@ -220,23 +288,11 @@ class GriddedField:
         return DEPTH
 
 
-def _coordinate_values(axis: xr.DataArray) -> np.ndarray:
-    if axis.dtype.kind not in "fiu" or axis.size == 0:
-        raise InputError(f"its coordinate {axis.name} holds no numbers. Make the file again.")
-    return unpack(np.atleast_1d(axis.values), axis.attrs)
-
-
-def _select(dataset: xr.Dataset, name: str, wanted: object) -> xr.Dataset:
-    """Keep one label of an axis; an axis without labels counts from 0."""
-    if name in dataset.coords and dataset[name].ndim == 0:
-        dataset = dataset.expand_dims(name)
-    if name not in dataset.dims:
-        raise unknown_name("axis", name, [str(dim) for dim in dataset.dims])
-    labels = dataset[name].values
-    try:
-        matches = np.isclose(labels.astype(float), float(str(wanted)))
-    except ValueError:
-        matches = labels.astype(str) == str(wanted)
-    if not matches.any():
-        raise unknown_name(name, wanted, [str(label) for label in labels[:40]])
-    return dataset.isel({name: [matches.argmax()]})
+def _vertical_axis(dataset: xr.Dataset, field: xr.DataArray) -> xr.DataArray | None:
+    """As `find_axis`, or else the one axis of any name that is a depth and no position."""
+    if (found := find_axis(dataset, field, "level")) is not None:
+        return found
+    others = (find_axis(dataset, field, role) for role in ("latitude", "longitude"))
+    spare = set(field.dims).difference(*(axis.dims for axis in others if axis is not None))
+    depths = [dim for dim in spare if is_depth(str(dataset[dim].attrs.get("units", "")))]
+    return dataset[depths[0]] if len(depths) == 1 else None

@@ -37,9 +37,11 @@ def _from_grid(field: GriddedField) -> xr.DataArray:
     wanted = (lat > _SOUTH) & (lat < _NORTH) & (lon >= 105) & (lon <= 295)
     rows, columns = (np.flatnonzero(wanted.any(axis=axis)) for axis in (1, 0))
     window = slice(rows[0], rows[-1] + 1)
-    field.convert.measure = field.convert.measure._replace(plausible=(-3, 45))
+    field.convert.measure = field.convert.measure._replace(plausible=(-30, 60))
     steps = range(min(_STEPS, field.times.size))
-    mean = sum(field.read(slice(n, n + 1), window, slice(None))[0] for n in steps) / len(steps)
+    patch = field.patch(window, slice(0, lon.shape[1]), wanted[window])
+    mean = sum(field.interpret(field.stored(slice(n, n + 1), patch), patch)[0] for n in steps)
+    mean = mean / len(steps)
     rows = rows[np.argsort(lat[rows, columns[0]])][:: 1 + rows.size // _MOST_CELLS]
     columns = columns[np.argsort(lon[rows[rows.size // 2], columns])][
         :: 1 + columns.size // _MOST_CELLS

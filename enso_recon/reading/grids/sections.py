@@ -1,8 +1,8 @@
 """Equatorial sections: means over a band of latitude, by time and longitude."""
 
-import math
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ import xarray as xr
 
 from enso_recon.errors import InputError, naming
 from enso_recon.machine import require_memory
+from enso_recon.reading.grids.coverage import coverage_notes, slivers, usual_share
 from enso_recon.reading.grids.field import GriddedField
 from enso_recon.reading.grids.parallel import forked_map
 from enso_recon.reading.grids.weights import Band, BandWeights, band_weights
@@ -28,8 +29,6 @@ from enso_recon.series.monthly import gap_notes
 from enso_recon.series.notes import add_notes
 
 MOST_SECTION_VALUES = 1_000_000_000
-_BLOCK_VALUES = 400_000
-_OPEN_OCEAN = (165.0, 265.0)
 _LONG_NAMES = {
     "sst": "sea surface temperature",
     "thermocline": "depth of the 20 degC isotherm",
@@ -46,17 +45,21 @@ def section(
     variable: str | None = None,
     units: str | None = None,
     select: Mapping[str, Any] | None = None,
+    stamps: str | None = None,
 ) -> xr.DataArray:
     """The 5S-5N mean over 120E-80W, by (time, lon), in degC, m or m/s.
 
     Args:
-        data: Paths or glob patterns of netCDF files in any order, or an xarray object.
+        data: Paths or glob patterns of netCDF files or Zarr stores, or an xarray object.
         kind: "sst", "wind", or "thermocline", the 20 degC depth of each column.
         variable: The variable to read, when the file leaves doubt.
         units: Its units, in place of what the file says.
         select: One label for each further axis, such as {"member": 3} or {"level": 700}.
+        stamps: "end" if each time stamp closes its step, so that January's is 1 February, or
+            "start" if not. It is needed only where the time bounds are lost.
     """
-    return band_sections(data, kind, [], variable=variable, units=units, select=select)[0]
+    reading = {"variable": variable, "units": units, "select": select, "stamps": stamps}
+    return band_sections(data, kind, [], **reading)[0]
 
 
 def band_sections(
@@ -75,21 +78,40 @@ def band_sections(
         paths, by_file = expand(data), []
         source = describe_files(paths)
         for path in paths:
-            with open_raw(path) as dataset:
+            with _alone_among(paths), open_raw(path) as dataset:
                 by_file.append(_reduce(dataset, kind, bands, str(path), reading, on_disk=True))
 
     notes = [note for sections in by_file for note in sections[0].attrs.pop("remarks")]
+    shares = [sections[0].attrs.pop("shares") for sections in by_file]
     merged = [
         None if any(part is None for part in parts) else merge_in_time(list(parts), AGREEMENT[kind])
         for parts in zip(*by_file, strict=True)
     ]
     for band in merged:
         if band is not None:
-            band.attrs = {k: v for k, v in band.attrs.items() if k not in ("remarks", "step")}
+            band.attrs = {
+                k: v for k, v in band.attrs.items() if k not in ("remarks", "shares", "step")
+            }
             band.attrs["source"] = source
     assert merged[0] is not None
+    times = np.concatenate([sections[0].time.values for sections in by_file])
+    notes += coverage_notes(kind, times, np.concatenate(shares), merged[0].lon.values)
     add_notes(merged[0], notes + gap_notes(merged[0]))
     return merged
+
+
+@contextmanager
+def _alone_among(paths: Sequence[Path]) -> Iterator[None]:
+    """An option holds for every file, so it cannot mend one of several."""
+    try:
+        yield
+    except InputError as error:
+        if len(paths) == 1 or "--units" not in str(error):
+            raise
+        raise type(error)(
+            f"{error} If only this file is so, correct its own attribute instead, as with "
+            "`ncatted -a units,VARIABLE,o,c,UNITS`."
+        ) from None
 
 
 def _reduce(
@@ -103,25 +125,27 @@ def _reduce(
     field = GriddedField(dataset, kind, **reading)
     weights = _weights(field, bands, dataset[field.name].attrs)
     used = [band for band in weights if band is not None]
-    rows = slice(min(w.rows.min() for w in used), max(w.rows.max() for w in used) + 1)
-    columns = slice(min(w.columns.min() for w in used), max(w.columns.max() for w in used) + 1)
-    per_step = field.values_per_cell * math.prod(s.stop - s.start for s in (rows, columns))
-    _require_size(field.times.size * sum(band.lon.size for band in used), per_step)
+    cells = np.concatenate([band.cells for band in used], axis=1)
+    rows, columns = (slice(int(each.min()), int(each.max()) + 1) for each in cells)
+    _require_size(
+        field.times.size * sum(band.lon.size for band in used), field.values_per_step(rows, columns)
+    )
+    is_used = np.zeros((rows.stop - rows.start, columns.stop - columns.start), dtype=bool)
+    is_used[cells[0] - rows.start, cells[1] - columns.start] = True
+    patch, spans = field.patch(rows, columns, is_used), field.spans(rows, columns)
 
     means = {id(band): np.empty((2, field.times.size, band.lon.size)) for band in used}
-    steps = max(1, _BLOCK_VALUES // per_step)
-    spans = [slice(start, start + steps) for start in range(0, field.times.size, steps)]
     mapping: Callable[..., Iterator[np.ndarray]] = map
     if on_disk and field.is_slow_to_unpack:
         dataset.close()  # xarray opens it again, once in each process.
         mapping = forked_map
     for span, stored in zip(
-        spans, mapping(lambda span: field.stored(span, rows, columns), spans), strict=True
+        spans, mapping(lambda span: field.stored(span, patch), spans), strict=True
     ):
-        block = field.interpret(stored)
+        block = field.interpret(stored, patch)
         for band in used:
             means[id(band)][:, span] = band.average(block, rows.start, columns.start)
-    field.convert.require_variation()
+    field.finish()
     if np.isnan(means[id(used[0])][0]).all():
         raise InputError(
             f"{field.name} gives no {_LONG_NAMES[kind]} anywhere in the equatorial Pacific. "
@@ -130,27 +154,15 @@ def _reduce(
 
     def finished(band: BandWeights) -> xr.DataArray:
         values, shares = means[id(band)]
-        values, coverage = _without_slivers(values, shares, band, field)
+        if not field.has_profiles:  # A profile with no 20 degC crossing is no mask.
+            values[slivers(shares, band.lon)] = np.nan
+        coverage = band.coverage * usual_share(shares)
         if band is used[0] and field.lat is not None and field.lat.size > 1 and coverage < 0.95:
             field.notes.append(f"covers only {coverage:.0%} of 5S-5N.")
-        return _label(values, replace(band, coverage=coverage), field, kind, source)
+        labelled = _label(values, replace(band, coverage=coverage), field, kind, source)
+        return labelled.assign_attrs(shares=shares.astype(np.float32))
 
     return [band and finished(band) for band in weights]
-
-
-def _without_slivers(
-    means: np.ndarray, shares: np.ndarray, band: BandWeights, field: GriddedField
-) -> tuple[np.ndarray, float]:
-    """The means, less those of a mostly masked band, and the share of the band that has data.
-
-    Land is told from a mask by where it is. A profile with no 20 degC crossing is neither.
-    """
-    best = shares.max(axis=0)
-    usual = float(np.median(best[best > 0])) if best.any() else 0.0
-    if not field.has_profiles:
-        open_ocean = (band.lon >= _OPEN_OCEAN[0]) & (band.lon <= _OPEN_OCEAN[1])
-        means[open_ocean & (shares < usual / 2)] = np.nan
-    return means, band.coverage * usual
 
 
 def _weights(

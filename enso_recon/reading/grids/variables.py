@@ -6,6 +6,7 @@ from typing import NamedTuple
 import xarray as xr
 
 from enso_recon.errors import InputError, unknown_name
+from enso_recon.reading.grids.levels import WIND_LEVEL_HPA, named_pressure
 
 
 class Description(NamedTuple):
@@ -25,14 +26,15 @@ KINDS = {
         "sea surface temperature",
         "sea_surface_temperature sea_surface_foundation_temperature "
         f"sea_surface_temperature_anomaly surface_temperature {_SEA_TEMPERATURE}",
-        "sst tos sosstsst analysed_sst sstk ssta sst_anom t_25 ts thetao votemper pottmp temp t_20",
+        "sst tos sosstsst analysed_sst sstk ssta sst_anom t_25 ts skt thetao votemper pottmp temp t_20 "
+        "argo_temperature_anomaly",
         r"sea.?surface.?temp|\bsst\b",
     ),
     "thermocline": Description(
         "ocean temperature by depth, or the 20 degC depth",
         f"depth_of_isosurface_of_sea_water_potential_temperature {_SEA_TEMPERATURE}",
         "thermocline d20 z20 so20chgt t20d iso20 iso_6 pottmp thetao votemper temp t_20 "
-        "temperature water_temp",
+        "temperature water_temp argo_temperature_anomaly",
         r"20.{0,12}isotherm|isotherm.{0,12}20|potential.temp|thermocline",
     ),
     "wind": Description(
@@ -77,6 +79,10 @@ def choose_variable(dataset: xr.Dataset, kind: str, name: str | None, notes: lis
     ranks = {key: _rank(variable, KINDS[kind]) for key, variable in fields.items()}
     best = min(filter(None, ranks.values()), default=None)
     matches = [key for key, rank in ranks.items() if best and rank == best]
+    if kind == "wind":  # Of U200 and U850, take the trade wind.
+        matches = [
+            key for key in matches if named_pressure(fields[key]) == WIND_LEVEL_HPA
+        ] or matches
     if len(matches) == 1:
         return matches[0]
     if matches:
@@ -92,6 +98,13 @@ def choose_variable(dataset: xr.Dataset, kind: str, name: str | None, notes: lis
         f"has no variable that looks like {KINDS[kind].words}; it has "
         f"{', '.join(fields) or 'none'}. Check the file, or name the variable with --variable."
     )
+
+
+def mean_behind(dataset: xr.Dataset, name: str) -> str | None:
+    """The constant field that the variable departs from, as Scripps's Argo climatology has it."""
+    mean = name.removesuffix("_ANOMALY") + "_MEAN"
+    beside = name.endswith("_ANOMALY") and mean in dataset.data_vars
+    return mean if beside and set(dataset[mean].dims) < set(dataset[name].dims) else None
 
 
 def _is_nameless(variable: xr.DataArray) -> bool:

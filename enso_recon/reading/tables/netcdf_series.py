@@ -7,19 +7,21 @@ import xarray as xr
 from enso_recon.reading.axes import find_axis
 from enso_recon.reading.netcdf import open_raw
 from enso_recon.reading.packing import unpack
-from enso_recon.reading.time_axis import read_times
+from enso_recon.reading.time_axis import read_time_axis
 
 
-def netcdf_series(path: Path) -> list[xr.DataArray]:
+def netcdf_series(path: Path, stamps: str | None = None) -> list[xr.DataArray]:
+    """Each variable that has one number for each time, with remarks on its dates as `notes`."""
     series = []
     with open_raw(path) as dataset:
         for name, variable in dataset.data_vars.items():
             time = find_axis(dataset, variable, "time")
             if time is not None and variable.size == time.size and variable.dtype.kind in "fiu":
-                times = read_times(time, dataset.get(time.attrs.get("bounds")))
+                times, _, notes = read_time_axis(dataset, time, stamps)
                 values = unpack(variable.values.ravel(), variable.attrs)
                 attrs = {
                     k: variable.attrs[k] for k in ("long_name", "units") if k in variable.attrs
                 }
+                attrs |= {"notes": "\n".join(notes)} if notes else {}
                 series.append(xr.DataArray(values, {"time": times}, "time", name, attrs))
     return series

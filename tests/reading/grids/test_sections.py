@@ -50,7 +50,8 @@ def test_a_skewed_grid_gives_the_analytic_band_mean():
         ([28, 20, 15, 10], 50),
         ([28, 26, 24, 20], 150),
         ([28, 26, 24, 21], np.nan),
-        ([19, 18, 17, 16], np.nan),
+        ([19, 18, 17, 16], 0),
+        ([np.nan, 18, 17, 16], np.nan),
         ([28, 25, np.nan, np.nan], np.nan),
     ],
 )
@@ -105,12 +106,14 @@ def test_anomalies_are_recognised_and_not_shifted_as_kelvin(units):
 
 
 def test_unpacking_in_several_processes_gives_the_same_section(tmp_path):
-    path = written(sst_field(), tmp_path / "a.nc", encoding={"sst": {"zlib": True}})
+    path = written(
+        sst_field(), tmp_path / "a.nc", encoding={"sst": {"zlib": True, "chunksizes": (1, 13, 72)}}
+    )
     script = f"""
 import os
 import enso_recon as er
-from enso_recon.reading.grids import field, parallel, sections
-field._MANY_VALUES, sections._BLOCK_VALUES, parallel.usable_cores = 1, 1000, lambda: 3
+from enso_recon.reading.grids import field, parallel
+field._MANY_VALUES, field._BLOCK_VALUES, parallel.usable_cores = 1, 1000, lambda: 3
 os.register_at_fork(after_in_parent=lambda: print("forked", flush=True))
 er.save(er.section({str(path)!r}, "sst"), {str(tmp_path / "b.nc")!r})
 """
@@ -134,8 +137,8 @@ def changed(values=lambda v: v, **attrs):
         (changed(lambda v: v * 0), "constant"),
         (changed(lambda v: v * 0 + 25), "constant"),
         (changed(lambda v: v * np.nan), "only missing"),
-        (changed(lambda v: v + 273.15), "--units"),
-        (changed(units="K"), "--units"),
+        (changed(lambda v: v + 100), "--units"),
+        (changed(lambda v: v * 3, units="K"), "--units"),
         (changed(units="psu"), "--variable"),
         (changed(lambda v: v * 3, units=""), "--units"),
         (changed(lambda v: v.expand_dims(member=[1, 2])), "--select member=1"),

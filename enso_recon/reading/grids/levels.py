@@ -1,0 +1,177 @@
+"""Which levels of a vertical axis to read, and what a name says of a field's only level."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from enso_recon.errors import InputError
+from enso_recon.reading.axes import coordinate_values
+from enso_recon.reading.units import depths_in_metres, is_depth, metres_per, pressures_in_hpa
+
+WIND_LEVEL_HPA = 850
+_HIGHEST_TRADE_WIND_HPA = 700
+_SURFACE_HPA, _SCALE_HEIGHT, _SURFACE_LAYER = 1000.0, 8600.0, 200.0  # Of the tropics, in m.
+_DEEPEST_SURFACE_LEVEL = 10.0
+_DEEPEST_THERMOCLINE = 600.0
+
+_NUMBER = r"(?<![\d.])(\d+(?:\.\d+)?)[ _-]?"
+_PRESSURE_IN_WORDS = re.compile(_NUMBER + r"(hpa|hectopascals?|mbar|mb|millibars?|pa)(?![a-z])")
+_METRES_IN_WORDS = re.compile(_NUMBER + r"(m|met(?:er|re)s?)(?![a-z/]| ?s\b| per)")
+# u10 and u100 are heights in metres, and CAM's U010 is a pressure.
+_PRESSURE_IN_NAME = re.compile(
+    r"(?<![a-z])u(?:a|wnd|wind|grd)?[_.-]?(0\d\d|1000|[1-9]\d[05])(?![\d]|m\b|m_)"
+)
+_DESCRIPTIONS = ("long_name", "description", "level", "level_desc", "original_name")
+
+
+class Levels(NamedTuple):
+    """What to take along the vertical axis.
+
+    Attributes:
+        label: The one level in words, if it is known.
+        depths: The depths in m of a profile's levels.
+    """
+
+    taken: int | slice
+    label: str = ""
+    depths: np.ndarray | None = None
+
+
+def wind_level(
+    dataset: xr.Dataset, axis: xr.DataArray, selected: int | None, notes: list[str]
+) -> Levels:
+    """The 850 hPa level, the only level, or the `selected` one."""
+    levels, units = coordinate_values(axis), str(axis.attrs.get("units", ""))
+    pressures, is_exact = _pressures(dataset, axis, levels, units)
+    if selected is None and levels.size > 1:
+        if pressures is None:
+            raise InputError(
+                f"has {levels.size} levels of {axis.name} whose pressures it does not give. Put it "
+                f"on pressure levels, as `cdo ml2pl,{WIND_LEVEL_HPA}00` does, or choose the one "
+                f"nearest {WIND_LEVEL_HPA} hPa with --select {axis.name}=LEVEL."
+            )
+        nearest = int(np.nanargmin(abs(pressures - WIND_LEVEL_HPA)))
+        if abs(pressures[nearest] - WIND_LEVEL_HPA) >= 1:
+            is_low = pressures[nearest] >= _HIGHEST_TRADE_WIND_HPA
+            remedy = "Take the nearest" if is_low else "Give a file with the trade winds, or insist"
+            raise InputError(
+                f"has no {WIND_LEVEL_HPA} hPa level among its {levels.size}; the nearest is at "
+                f"about {pressures[nearest]:.0f} hPa. {remedy} with "
+                f"--select {axis.name}={levels[nearest]:g}."
+            )
+        selected = nearest
+    taken, metres = selected or 0, metres_per(units)
+    own_words = f"{levels[taken]:g} {units}"
+    if metres and levels[taken] * metres <= _SURFACE_LAYER:
+        return Levels(taken, own_words)
+    if pressures is None:
+        notes.append(f"holds the wind at {axis.name} = {levels[taken]:g}, of unknown pressure.")
+        return Levels(taken, own_words)
+    insist = None if selected is not None else f"{axis.name}={levels[taken]:g}"
+    return Levels(taken, _judged(pressures[taken], is_exact, insist, notes))
+
+
+def named_pressure(variable: xr.DataArray) -> float | None:
+    """The level in hPa that a wind's name or description gives."""
+    attrs = variable.attrs
+    if str(attrs.get("GRIB_typeOfLevel", "")) == "isobaricInhPa" and "GRIB_level" in attrs:
+        return float(attrs["GRIB_level"])
+    words = " ".join(str(attrs.get(key, "")) for key in _DESCRIPTIONS).lower()
+    name = str(variable.name).lower()
+    if len(stated := set(_PRESSURE_IN_WORDS.findall(f"{name} {words}"))) == 1:
+        number, unit = stated.pop()
+        return float(number) / (100 if unit == "pa" else 1)
+    if str(attrs.get("level", "")).removesuffix(".0").isdecimal() and float(attrs["level"]) > 100:
+        return float(attrs["level"])
+    in_name = _PRESSURE_IN_NAME.search(name)
+    is_height = _METRES_IN_WORDS.search(words) or (in_name and in_name[1] == "100")
+    return float(in_name[1]) if in_name and not is_height else None
+
+
+def named_wind_level(
+    variable: xr.DataArray, file_name: str, insisted: bool, notes: list[str]
+) -> str:
+    """The label of a wind with no vertical axis. A file's name is only grounds for a warning."""
+    if (pressure := named_pressure(variable)) is not None:
+        return _judged(pressure, True, None if insisted else f"level={pressure:g}", notes)
+    words = file_name.lower()
+    hint = _PRESSURE_IN_WORDS.search(words) or _PRESSURE_IN_NAME.search(words)
+    if hint and 100 < float(hint[1]) < _HIGHEST_TRADE_WIND_HPA:
+        notes.append(
+            f"names no level, but its file's name suggests {hint[1]} hPa, far above the trade "
+            f"winds. Check that it is {WIND_LEVEL_HPA} hPa or the surface."
+        )
+    return ""
+
+
+def ocean_levels(axis: xr.DataArray, kind: str, selected: int | None, notes: list[str]) -> Levels:
+    """For SST the top level, and for a thermocline all that can hold it."""
+    levels, units = coordinate_values(axis), str(axis.attrs.get("units", ""))
+    if selected is not None or levels.size == 1:
+        taken = selected or 0
+        if kind != "sst" or not is_depth(units):
+            return Levels(taken)
+        return Levels(taken, _surface(depths_in_metres(levels, units, notes)[taken], notes))
+    depths = depths_in_metres(levels, units, notes)
+    if kind == "sst":
+        return Levels(int(depths.argmin()), _surface(depths.min(), notes, always=True))
+    if depths.min() >= _DEEPEST_THERMOCLINE / 2:
+        raise InputError(
+            f"its depths, {depths.min():g} to {depths.max():g} m, all lie below the thermocline. "
+            "If they are in cm, give that axis the units cm."
+        )
+    wanted = np.argsort(depths)[: (depths < _DEEPEST_THERMOCLINE).sum() + 1]
+    window = slice(wanted.min(), wanted.max() + 1)
+    return Levels(window, depths=depths[window])
+
+
+def named_depth(variable: xr.DataArray, notes: list[str]) -> str:
+    """The label of a temperature with no vertical axis, whose name or description is a depth."""
+    words = " ".join(str(variable.attrs.get(key, "")) for key in _DESCRIPTIONS)
+    stated = _METRES_IN_WORDS.findall(f"{variable.name} {words}".lower())
+    return _surface(max(float(number) for number, _ in stated), notes) if stated else ""
+
+
+def _surface(depth: float, notes: list[str], always: bool = False) -> str:
+    if depth <= _DEEPEST_SURFACE_LEVEL and not always:
+        return ""
+    notes.append(f"the temperature at {depth:.4g} m stands for SST.")
+    return f"{depth:g} m"
+
+
+def _judged(pressure: float, is_exact: bool, insist: str | None, notes: list[str]) -> str:
+    """The level's label. One above the trade winds is refused, with the way to `insist`."""
+    label = f"{'' if is_exact else 'about '}{pressure:.0f} hPa"
+    is_high = pressure < _HIGHEST_TRADE_WIND_HPA
+    if is_high and insist:
+        raise InputError(
+            f"holds the wind at {label}, far above the trade winds. Give {WIND_LEVEL_HPA} hPa, or "
+            f"insist with --select {insist}."
+        )
+    if abs(pressure - WIND_LEVEL_HPA) >= 1 or not is_exact:
+        where = ", and far above the trade winds" if is_high else ""
+        notes.append(f"holds the wind at {label}, not {WIND_LEVEL_HPA} hPa{where}.")
+    return label
+
+
+def _pressures(
+    dataset: xr.Dataset, axis: xr.DataArray, levels: np.ndarray, units: str
+) -> tuple[np.ndarray | None, bool]:
+    """The levels' pressures over the sea in hPa, and whether they are surfaces of that pressure."""
+    if metres := metres_per(units):
+        return _SURFACE_HPA * np.exp(-levels * metres / _SCALE_HEIGHT), False
+    words = " ".join(str(axis.attrs.get(k, "")) for k in ("standard_name", "long_name", "units"))
+    follows_terrain = bool(re.search("hybrid|sigma|model.level", words, re.IGNORECASE))
+    if (pressures := pressures_in_hpa(levels, units)) is not None:
+        return pressures, not follows_terrain
+    for names in (("hyam", "hybm"), ("ap", "b"), ("a", "b")):
+        if all(name in dataset.variables and dataset[name].size == levels.size for name in names):
+            fixed, share = (coordinate_values(dataset[name]) for name in names)
+            fixed = fixed / 100 if fixed.max() > 1.5 else fixed * _SURFACE_HPA
+            return fixed + share * _SURFACE_HPA, False
+    are_numbered = (levels == levels.round()).all() and levels.max() < 200
+    if are_numbered or levels.min() <= 0 or levels.max() > 1100:
+        return None, False
+    return (levels * _SURFACE_HPA if levels.max() <= 1 else levels), False
