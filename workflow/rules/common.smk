@@ -1,6 +1,6 @@
 """The validated configuration, and the helpers that the rules share.
 
-Every rule that computes is a step: it works in the build folder, and its last output is a receipt.
+Every rule that computes is a step. It works in the build folder, and its last output is a receipt.
 docs/development.md explains how these keep the results true.
 """
 
@@ -69,11 +69,11 @@ def simulation_memory(years, copies):
 def steps_so_far():
     """The files of each rule that has a receipt, and of each batch of the sweep."""
     graph = {}
-    for rule in workflow.rules:
-        if "receipt" in rule.output.keys():
-            for batch in range(len(BATCHES)) if rule.has_wildcards() else [None]:
-                *outputs, receipt = (path.replace("{batch}", str(batch)) for path in rule.output)
-                graph[receipt] = Files(list(map(str, rule.input)), outputs)
+    for step in workflow.rules:
+        if "receipt" in step.output.keys():
+            for batch in range(len(BATCHES)) if step.has_wildcards() else [None]:
+                *outputs, receipt = (path.replace("{batch}", str(batch)) for path in step.output)
+                graph[receipt] = Files(list(map(str, step.input)), outputs)
     return graph
 
 
