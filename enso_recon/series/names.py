@@ -8,11 +8,31 @@ import xarray as xr
 from enso_recon.errors import naming, unknown_name
 from enso_recon.regions import REGIONS
 
+# A relative index has the tropical mean taken out, and differs from the plain one by up to 0.6 K.
+RELATIVE = {plain: f"r{plain}" for plain in ("nino12", "nino3", "nino34", "nino4", "oni")}
+_RELATIVE_IN_BRACKETS = re.compile(r"[(\[].*\brel(ative)?\b(?! to (?!(the )?tropic))", re.I)
+
 
 def name_key(name: str) -> str:
     """A name without its case, accents, punctuation and bracketed units."""
     plain = unicodedata.normalize("NFKD", re.sub(r"\s*[(\[].*[)\]]", "", name)).lower()
     return "".join(letter for letter in plain if letter.isalnum())
+
+
+def known_name(name: str) -> str | None:
+    """Our name for an index that we know, or None.
+
+    >>> [known_name(name) for name in ("rNINO3.4", "Niño 3 (relative)", "ONI_rel_anom", "WWV")]
+    ['rnino34', 'rnino3', 'roni_anom', None]
+    """
+    key = name_key(name).replace("nina", "nino")
+    for known in (*REGIONS, "oni"):
+        mark = "(r|rel|relative)?" if known in RELATIVE else "()"
+        if match := re.fullmatch(rf"{mark}{name_key(known)}{mark}(anom|anomaly)?{mark}", key):
+            before, after, anomaly, last = match.groups()
+            relative = before or after or last or _RELATIVE_IN_BRACKETS.search(name)
+            return (RELATIVE.get(known, known) if relative else known) + "_anom" * bool(anomaly)
+    return None
 
 
 def standard_name(name: str) -> str:
@@ -21,17 +41,23 @@ def standard_name(name: str) -> str:
     >>> [standard_name(name) for name in ("Niño 3.4 (°C)", "NINO1+2_anom", "Hw", "WWV")]
     ['nino34', 'nino12_anom', 'h_w', 'WWV']
     """
-    key = name_key(name).replace("nina", "nino")
-    for known in (*REGIONS, "oni"):
-        if match := re.fullmatch(rf"{name_key(known)}(anom(aly)?)?", key):
-            return known + ("_anom" if match[1] else "")
-    return name
+    return known_name(name) or name
+
+
+def base_name(name: str) -> str:
+    """The standard name, the same for an index and its anomaly."""
+    return standard_name(name).removesuffix("_anom")
 
 
 def column(table: xr.Dataset, name: str) -> xr.DataArray:
-    """The series called `name`, however either is spelled."""
-    matches = [str(key) for key in table if name_key(str(key)) == name_key(standard_name(name))]
-    if name not in table and len(matches) != 1:
-        with naming(table.attrs.get("source", "the table")):
-            raise unknown_name("series", name, [str(key) for key in table])
-    return table[name if name in table else matches[0]]
+    """The series called `name`, however either is spelled, or else its anomaly."""
+    if name in table:
+        return table[name]
+    for wanted in (standard_name(name), f"{standard_name(name)}_anom"):
+        matches = [key for key in table if name_key(standard_name(str(key))) == name_key(wanted)]
+        if len(matches) == 1:
+            return table[matches[0]]
+        if matches:
+            break
+    with naming(table.attrs.get("source", "the table")):
+        raise unknown_name("series", name, [str(key) for key in table])

@@ -1,4 +1,4 @@
-"""Index series from CSV, CPC's tables, PSL's year-by-month layout, or netCDF."""
+"""Index series from a text table, a workbook or netCDF, as monthly means under our names."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -10,40 +10,95 @@ import xarray as xr
 
 from enso_recon.errors import InputError, naming
 from enso_recon.reading.netcdf import is_netcdf
-from enso_recon.reading.tables.layouts import table_series
+from enso_recon.reading.tables.containers import read_sheets, refuse_gzipped_table, refuse_markup
+from enso_recon.reading.tables.layouts import sheet_series
 from enso_recon.reading.tables.netcdf_series import netcdf_series
 from enso_recon.regions import REGIONS
 from enso_recon.series.joining import merge_in_time
 from enso_recon.series.monthly import monthly_means
-from enso_recon.series.names import column, standard_name
+from enso_recon.series.names import RELATIVE, base_name, column, standard_name
+from enso_recon.series.notes import add_notes, notes_of, quietly
 from enso_recon.series.stamps import cadence
 from enso_recon.storage import PathLike
 
 _MISSING_CODES = (-1000, -32767, -32768)
+_NO_SERIES = "has no dated series of numbers. Give a date and a value per row."
+Series = dict[str, xr.DataArray]
 
 
 def read_indices(path: PathLike) -> xr.Dataset:
-    """Monthly series from a table or a netCDF file, on an unbroken time axis.
+    """Monthly series from a text table, a workbook or a netCDF file, on an unbroken time axis.
 
     Known indices get their usual names: NINO3.4 becomes `nino34`, and Hw becomes `h_w`. The
-    ANOM column after a CPC column becomes `nino34_anom`, and so on.
+    ANOM column after a CPC column becomes `nino34_anom`, and a relative index `rnino34` or `roni`.
+    Whatever had to be guessed is warned of, and kept in the `notes` attribute.
+
+    Raises:
+        InputError: If the file holds no dated series, or its dates or columns are in doubt.
     """
     path = Path(path)
     with naming(path):
-        series = netcdf_series(path) if is_netcdf(path) else table_series(path)
-        series = [one for one in map(_without_codes, series) if one.notnull().any()]
-        if not series:
-            raise InputError("has no dated series of numbers. Give a date and a value per row.")
-        found = xr.Dataset(attrs={"source": path.name})
-        for one in series:
-            name = standard_name(str(one.name))
-            if name in found:
-                raise InputError(f"has two columns called {name!r}. Rename one.")
-            record = merge_in_time([one.assign_attrs(source=str(path))], tolerance=0)
-            _require_months(record.time.values)
-            found = found.merge(monthly_means(record).rename(name), join="outer")
-            found[name].attrs["source"] = path.name
-    return monthly_means(found)
+        if is_netcdf(path):
+            refuse_gzipped_table(path)
+            series = _monthly(netcdf_series(path), path)
+        else:
+            series = _table_series(path)
+        found = monthly_means(xr.Dataset(series, attrs={"source": path.name}))
+    with quietly():
+        add_notes(found, (note for one in series.values() for note in notes_of(one)))
+    return found
+
+
+def _table_series(path: Path) -> Series:
+    """The series of every sheet that can be read. Text is one sheet with no name."""
+    sheets = read_sheets(path)
+    found: Series = {}
+    owners: dict[str, str] = {}
+    failures, all_notes = [], []
+    for sheet in sheets:
+        where = f"sheet {sheet.name!r}: " if sheet.name else ""
+        notes: list[str] = []
+        try:
+            series = _monthly(sheet_series(sheet, path.name, len(sheets) == 1, notes), path)
+        except InputError as error:
+            failures.append(where + str(error).removeprefix(f"{path}: "))
+            continue
+        for name, one in series.items():
+            if owners.setdefault(name, sheet.name) != sheet.name:
+                raise InputError(
+                    f"sheets {owners[name]!r} and {sheet.name!r} both have a series called "
+                    f"{name!r}. Rename one, or save the sheet that you want as a file of its own."
+                )
+            found[name] = _noted(one, [where + note for note in notes])
+        all_notes += [where + note for note in notes]
+    if not found:
+        refuse_markup(path)
+        raise InputError(" ".join(failures) or _NO_SERIES)
+    left_out = [f"left out {failure}" for failure in failures]
+    add_notes(xr.Dataset(attrs={"source": path.name}), all_notes + left_out)
+    return {name: _noted(one, left_out) for name, one in found.items()}
+
+
+def _noted(series: xr.DataArray, notes: list[str]) -> xr.DataArray:
+    with quietly():
+        add_notes(series, notes)
+    return series
+
+
+def _monthly(series: list[xr.DataArray], path: Path) -> Series:
+    found: Series = {}
+    for one in map(_without_codes, series):
+        if one.isnull().all():
+            continue
+        name = standard_name(str(one.name))
+        if name in found:
+            raise InputError(f"has two columns called {name!r}. Rename one.")
+        record = merge_in_time([one.assign_attrs(source=str(path))], tolerance=0)
+        _require_months(record.time.values)
+        found[name] = monthly_means(record).rename(name).assign_attrs(source=path.name)
+    if not found:
+        raise InputError(_NO_SERIES)
+    return found
 
 
 def _require_months(times: np.ndarray) -> None:
@@ -85,7 +140,11 @@ def index_series(
     for name, entry in named.items():
         parts = [_one_series(read_indices(path), name, entry) for path in entry["files"]]
         merged = merge_in_time(parts, tolerance=0)
-        series[standard_name(name)] = merged.assign_attrs(source=entry.get("label", merged.source))
+        merged = _noted(merged, [note for part in parts for note in notes_of(part)])
+        merged.attrs["source"] = entry.get("label", merged.source)
+        if base_name(name) in REGIONS and base_name(str(merged.name)) in RELATIVE.values():
+            add_notes(merged, [f"holds the relative index {merged.name}, here used as {name}."])
+        series[standard_name(name)] = merged
     return series
 
 

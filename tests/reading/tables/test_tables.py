@@ -2,9 +2,10 @@ import datetime
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from support import months, series
+from written_tables import MONTH_NAMES, read
 
 import enso_recon as er
 from enso_recon.report.tables import indices_csv
@@ -31,11 +32,6 @@ DATE_FORMATS += [
     "%B %d, %Y",
     "%m/%Y",
 ]
-
-
-def read(tmp_path, text, name="table.csv"):
-    (tmp_path / name).write_text(text)
-    return er.read_indices(tmp_path / name)
 
 
 @pytest.mark.parametrize("date_format", [*DATE_FORMATS, "columns"])
@@ -121,7 +117,7 @@ def test_cpcs_stacked_wind_table_is_split(tmp_path):
         ("time,x,x\n2000-01,1,2\n2000-02,2,3\n", "two columns"),
         ("time;x\n2000-01;1,5\n2000-02;2.25\n", "decimal mark"),
         ("year,x\n2000,1\n2001,2\n2002,4\n", "monthly"),
-        ("2000-01,1\n2000-02,2\n", "no header"),
+        ("2000-01,1,3\n2000-02,2,4\n", "no header"),
         ("nothing here\n", "no dated series"),
     ],
 )
@@ -136,11 +132,11 @@ def test_our_own_csv_reads_back_and_keeps_formulas_as_text(tmp_path):
     np.testing.assert_array_equal(read(tmp_path, text)["=SUM(A1)"], [-1.5, np.nan, 2])
 
 
-MONTH_NAMES = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split()  # noqa: SIM905
-
-
 @given(order=st.permutations([*MONTH_NAMES, "Annual"]), delimiter=st.sampled_from(",; "))
 def test_a_row_for_each_year_follows_its_month_headings(tmp_path, order, delimiter):
+    in_order = [name for name in order if name != "Annual"]
+    starts_later = [MONTH_NAMES[n:] + MONTH_NAMES[:n] for n in range(1, 12)]
+    assume(in_order not in starts_later)
     value = {name: number for number, name in enumerate([*MONTH_NAMES, "Annual"])}
     rows = [["Year", *order], *([str(y), *(f"{value[m]}.5" for m in order)] for y in (2000, 2001))]
     table = read(tmp_path, "\n".join(map(delimiter.join, rows)))
@@ -179,8 +175,3 @@ def test_a_code_is_a_gap_unless_it_could_be_data(tmp_path, code, suffix):
     found = er.read_indices(path)
     np.testing.assert_array_equal(found.sst, [0.5, np.nan, -1.5, 2])
     np.testing.assert_array_equal(found.depth, table.depth)
-
-
-def test_a_blank_in_a_table_split_by_spaces_is_refused_since_columns_would_shift(tmp_path):
-    with pytest.raises(er.InputError, match="line 3"):
-        read(tmp_path, "time a b\n2000-01 1 2\n2000-02   2\n2000-03 1 2\n")

@@ -1,0 +1,199 @@
+"""Which columns of a table give the time of each row, and what times they give."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from enso_recon.errors import InputError
+from enso_recon.reading.tables.cells import TIME_UNITS, Rows, to_number, whole
+from enso_recon.reading.tables.date_text import Date, latest_year, looks_like_date, month_number
+from enso_recon.reading.tables.headers import DATE, DAY, MONTH, OTHER_DATE, SEASON, YEAR
+from enso_recon.reading.tables.split_years import calendar_years, label_years, starting_month
+from enso_recon.reading.tables.table import Table
+from enso_recon.reading.tables.time_stamps import counted_stamps, dated_stamps, stamps
+from enso_recon.series.names import name_key
+
+_END = re.compile(r"(date|week|period)?(end|ending|to|stop|until)(date|time)?")
+_CLOCK = re.compile(r"hhmm(ss)?|hh|hr|hour")
+_NUMBERED_DATE = re.compile(r"(1[5-9]|2[0-3])\d\d([.,]\d+|(0[1-9]|1[0-2])([0-3]\d)?)?")
+Roles = dict[str, int]
+"""Positions by role: `date` and perhaps `end`, or `year`, `month` and perhaps `day`; `clock`."""
+
+
+@dataclass(frozen=True)
+class _Columns:
+    """The cells of the data, by column, so that a heading is believed only over cells that fit."""
+
+    keys: list[str]
+    cells: list[list[str]]
+
+    @classmethod
+    def of(cls, header: list[str], rows: Rows) -> "_Columns":
+        padded = [[*row, *[""] * len(header)] for row in rows.values()]
+        cells = [[whole(row[position]) for row in padded] for position in range(len(header))]
+        return cls([name_key(heading) for heading in header], cells)
+
+    def holds(self, position: int, fits: Callable[[str], object]) -> bool:
+        """Whether most cells fit. The rest are then refused by their line."""
+        cells = self.cells[position] if position < len(self.cells) else []
+        return 2 * sum(bool(fits(cell)) for cell in cells) > len(cells)
+
+    def find(self, heading: re.Pattern[str], fits: Callable[[str], object]) -> int | None:
+        headed = (n for n, key in enumerate(self.keys) if heading.fullmatch(key))
+        return next((position for position in headed if self.holds(position, fits)), None)
+
+    def repeats(self, *positions: int) -> bool:
+        rows = [*zip(*(self.cells[position] for position in positions), strict=True)]
+        return len(set(rows)) < len(rows)
+
+
+def _is_year(cell: str) -> bool:
+    return (cell.isdecimal() and len(cell) <= 5) or bool(label_years(cell))
+
+
+def _is_day(cell: str) -> bool:
+    return cell.isdecimal() and 1 <= int(cell) <= 31
+
+
+def _is_date(cell: str) -> bool:
+    return looks_like_date(cell) or _NUMBERED_DATE.fullmatch(cell) is not None
+
+
+def _is_day_date(cell: str) -> bool:
+    return looks_like_date(cell) or (len(cell) == len("YYYYMMDD") and cell.isdecimal())
+
+
+def time_headings(rows: Rows, width: int) -> list[str]:
+    """Headings for the first columns of a table that has none, as far as they hold its time."""
+    columns = _Columns.of([""] * width, rows)
+    if columns.holds(0, month_number) and columns.holds(1, label_years):
+        return ["month", "year"]
+    if width > 2 and columns.holds(0, _is_year) and columns.holds(1, month_number):
+        has_day = width > 3 and all(map(_is_day, columns.cells[2]))
+        return ["year", "month", "day"][: 2 + has_day]
+    if width > 2 and columns.holds(0, _is_day_date) and columns.holds(1, _is_day_date):
+        return ["start", "end"]
+    return ["time", "hour"] if columns.holds(1, lambda cell: ":" in cell) else ["time"]
+
+
+def time_roles(table: Table) -> Roles:
+    """The columns that hold the time, by their headings, or failing that by their cells."""
+    columns = _Columns.of(table.header, table.data)
+    first_row = [cells[0] for cells in columns.cells]
+    dates = [n for n, cell in enumerate(first_row) if looks_like_date(cell)]
+    roles = _year_and_month(table, columns, has_dates=bool(dates))
+    dates = [n for n in dates if n not in roles.values()]
+    if not roles:
+        roles["date"] = dates[0] if dates else _date_column(table, columns)
+        roles |= _present(end=columns.find(_END, _is_date))
+    elif dates and "day" not in roles and columns.repeats(*roles.values()):
+        roles["date"] = dates[0]
+    return roles | _present(
+        clock=columns.find(_CLOCK, lambda cell: cell.replace(":", "").isdecimal())
+    )
+
+
+def _present(**positions: int | None) -> Roles:
+    return {role: position for role, position in positions.items() if position is not None}
+
+
+def _year_and_month(table: Table, columns: _Columns, has_dates: bool) -> Roles:
+    roles = _present(
+        year=columns.find(SEASON, label_years), month=columns.find(SEASON, month_number)
+    )
+    roles |= _present(year=columns.find(YEAR, _is_year), month=columns.find(MONTH, month_number))
+    if "year" not in roles or (has_dates and columns.keys[roles["year"]] == "y"):
+        return {}
+    if "month" not in roles:
+        month = roles["year"] + 1
+        if has_dates or not columns.holds(month, month_number):
+            return {}
+        if not all(map(month_number, columns.cells[month])) or not columns.repeats(roles["year"]):
+            return {}
+        if re.search("week|wk|day|doy|quarter|qtr|pentad|member|lead", columns.keys[month]):
+            return {}
+        table.notes.append(
+            f"its column {table.header[month]!r} is taken as the month. Head it `month` if it is."
+        )
+        roles["month"] = month
+    return roles | _present(day=columns.find(DAY, _is_day))
+
+
+def _date_column(table: Table, columns: _Columns) -> int:
+    counted = [n for n in range(len(table.header)) if _count_units(table, n)]
+    named = [
+        n
+        for kind in (DATE, OTHER_DATE)
+        for n, key in enumerate(columns.keys)
+        if kind.fullmatch(key)
+    ]
+    if counted or named:
+        return (
+            counted
+            + sorted(named, key=lambda n: columns.repeats(n) or not columns.holds(n, _is_date))
+        )[0]
+    if not columns.holds(0, _is_date):
+        raise InputError(
+            f"has no date among its columns ({', '.join(table.header)}). Name one `time`, or give "
+            "`year` and `month`."
+        )
+    table.notes.append("its first column is taken as the date. Head it `time` if it is.")
+    return 0
+
+
+def _count_units(table: Table, position: int) -> str:
+    units = TIME_UNITS.search(table.header[position]) or TIME_UNITS.search(table.units[position])
+    return units[0] if units else ""
+
+
+def row_times(table: Table, body: Rows, roles: Roles) -> np.ndarray:
+    """The time of each row. A row with a start and an end stands at the day midway."""
+    cells = {role: {line: row[n] for line, row in body.items()} for role, n in roles.items()}
+    if "date" not in roles:
+        times = _from_year_and_month(table, table.header[roles["year"]], cells)
+    elif units := _count_units(table, roles["date"]):
+        counts = [
+            to_number(cell, line, table.decimal_comma) for line, cell in cells["date"].items()
+        ]
+        about = " ".join([table.title, *table.header, *table.units])
+        times = counted_stamps(np.array(counts), units, about, table.notes)
+    else:
+        times = dated_stamps(cells["date"], table.notes)
+    if "end" in roles and roles["end"] != roles["date"]:
+        lengths = (dated_stamps(cells["end"], table.notes) - times).astype("timedelta64[D]")
+        if (backward := lengths.astype(int) < 0).any():
+            raise InputError(
+                f"line {[*body][backward.argmax()]}: ends before it starts. Correct it."
+            )
+        times = times + lengths // 2
+    if "clock" in roles:
+        digits = {"hhmm": 4, "hhmmss": 6}.get(name_key(table.header[roles["clock"]]), 2)
+        times = times + np.array([_clock(c, digits) for c in cells["clock"].values()], "m8[s]")
+    return times
+
+
+def _clock(cell: str, digits: int) -> int:
+    """Seconds since midnight, for HH, HHMM or HHMMSS, with or without colons."""
+    text = "".join(part.zfill(2) for part in whole(cell).split(":")).zfill(digits).ljust(6, "0")
+    return 3600 * int(text[:2]) + 60 * int(text[2:4]) + int(text[4:]) if text.isdecimal() else 0
+
+
+def _from_year_and_month(
+    table: Table, heading: str, cells: dict[str, dict[int, str]]
+) -> np.ndarray:
+    labels = [whole(cell) for cell in cells["year"].values()]
+    months = [month_number(cell) or 0 for cell in cells["month"].values()]
+    days = [whole(cells["day"][line]) if "day" in cells else "1" for line in cells["year"]]
+    if all(len(label) == 2 and label.isdecimal() for label in labels):
+        labels = [str(latest_year(label, table.notes)) for label in labels]
+    if all(map(label_years, labels)):
+        start = starting_month(labels, months, heading)
+        labels = [str(year) for year in calendar_years(table, heading, labels, months, start)]
+    dates: list[Date | None] = [
+        (int(year), month, int(day)) if year.isdecimal() and day.isdecimal() else None
+        for year, month, day in zip(labels, months, days, strict=True)
+    ]
+    texts = {line: " ".join(column[line] for column in cells.values()) for line in cells["year"]}
+    return stamps(dates, texts, table.notes)

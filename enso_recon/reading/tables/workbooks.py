@@ -1,0 +1,64 @@
+"""The sheets of an Excel or OpenDocument workbook, as the rows that their text would give."""
+
+import datetime
+import io
+import zipfile
+
+from enso_recon.errors import DamagedFileError, InputError
+from enso_recon.reading.tables.text_rows import Sheet, plain_text, text_sheet
+
+_ZIP, _COMPOUND_FILE = (b"PK\x03\x04", b"PK\x05\x06"), b"\xd0\xcf\x11\xe0"
+WORKBOOK_SIGNATURES = (*_ZIP, _COMPOUND_FILE)
+_WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
+_ENCRYPTED = "is a workbook with a password. Save a copy without one."
+
+
+def workbook_sheets(content: bytes, most_bytes: int) -> list[Sheet]:
+    """Every sheet, with formulas as their last results."""
+    from python_calamine import CalamineError, CalamineWorkbook, PasswordError
+
+    if "EncryptedPackage".encode("utf-16-le") in content:
+        raise InputError(_ENCRYPTED)
+    try:
+        if content.startswith(_ZIP):
+            _require_workbook(content, most_bytes)
+        with CalamineWorkbook.from_filelike(io.BytesIO(content)) as book:
+            sheets = map(book.get_sheet_by_name, book.sheet_names)
+            return [_sheet(s.name, s.to_python(), s.start[0] + 1) for s in sheets if s.start]
+    except PasswordError:
+        raise InputError(_ENCRYPTED) from None
+    except (CalamineError, zipfile.BadZipFile, OSError) as error:
+        raise DamagedFileError(
+            f"is a workbook or an archive that is damaged or cut short ({error}). "
+            "Download or save it again."
+        ) from None
+
+
+def _require_workbook(content: bytes, most_bytes: int) -> None:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        if _WORKBOOK_PARTS.isdisjoint(archive.namelist()):
+            raise InputError(
+                "is a zip archive, not a workbook. Unpack it, and name the table inside."
+            )
+        if sum(part.file_size for part in archive.infolist()) > most_bytes:
+            raise InputError(
+                f"unpacks to over the limit of {most_bytes // 10**6} MB for a table. "
+                "Keep only the monthly indices that you need."
+            )
+
+
+def _sheet(name: str, values: list[list], first_line: int) -> Sheet:
+    rows = {line: list(map(_text, row)) for line, row in enumerate(values, start=first_line)}
+    if all(sum(map(bool, row)) <= 1 for row in rows.values()):  # Text pasted into one column.
+        lines = [""] * (first_line - 1) + ["".join(row) for row in rows.values()]
+        return text_sheet("\n".join(lines), name)
+    trimmed = {line: [cell.strip() for cell in row] for line, row in rows.items()}
+    return Sheet({line: row for line, row in trimmed.items() if any(row)}, name=name)
+
+
+def _text(value: object) -> str:
+    if isinstance(value, datetime.date):
+        return value.isoformat()[:10]
+    if isinstance(value, float):
+        return repr(value).removesuffix(".0")
+    return plain_text(str(value)).replace("\n", " ")
