@@ -10,7 +10,7 @@ from enso_recon.regions import REGIONS
 
 # A relative index has the tropical mean taken out, and differs from the plain one by up to 0.6 K.
 RELATIVE = {plain: f"r{plain}" for plain in ("nino12", "nino3", "nino34", "nino4", "oni")}
-_RELATIVE_IN_BRACKETS = re.compile(r"[(\[].*\brel(ative)?\b(?! to (?!(the )?tropic))", re.I)
+_RELATIVE_IN_BRACKETS = re.compile(r"[(\[].*\brel(ative)?\b(?!\.? to (?!(the )?tropic))", re.I)
 
 
 def name_key(name: str) -> str:

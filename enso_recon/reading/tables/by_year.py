@@ -40,7 +40,8 @@ def month_columns(table: Table) -> Months:
         # A December before the year's own, or seasons after it, are no part of the year.
         runs = [n for n in range(len(numbers)) if numbers[n : n + 12] == _YEAR]
         skipped = runs[0] if runs else 0
-        unnamed_year = numbers[0] is not None
+        starts_with_year = any(label_years(row[0]) for row in table.data.values())
+        unnamed_year = numbers[0] is not None and starts_with_year
         return dict(sorted((numbers.index(m, skipped) + unnamed_year, m) for m in _YEAR))
     rows = [row for row in table.data.values() if label_years(row[0]) and len(row) in (13, 14)]
     keys = [name_key(cell) for cell in table.header]
@@ -84,7 +85,7 @@ def _first_month(table: Table) -> int:
 
 def series_by_year(table: Table, months: Months) -> list[xr.DataArray]:
     """PSL's layout ends with its missing-value code. CPC's stacks values, anomalies and norms."""
-    label = _label_column(table, min(months))
+    label = _label_column(table, months)
     years = _year_rows(table, label)
     if not years:
         return []
@@ -110,15 +111,13 @@ def series_by_year(table: Table, months: Months) -> list[xr.DataArray]:
     ]
 
 
-def _label_column(table: Table, first_month: int) -> int:
-    """The column with the most years, which is the first before the months if several are full."""
-    widest = max(map(len, table.data.values()))
-    headed = [n for n, cell in enumerate(table.header) if YEAR.fullmatch(name_key(cell))]
+def _label_column(table: Table, months: Months) -> int:
+    """Of the other columns, the first that holds the most years."""
+    rows = table.data.values()
     return max(
-        (n for n in (*range(first_month), *headed) if n < widest),
-        key=lambda n: sum(
-            len(row) > n and bool(label_years(row[n])) for row in table.data.values()
-        ),
+        (n for n in range(max(map(len, rows))) if n not in months),
+        key=lambda n: sum(len(row) > n and bool(label_years(row[n])) for row in rows),
+        default=0,
     )
 
 
@@ -145,7 +144,7 @@ def _year_rows(table: Table, label: int) -> Rows:
 
 def _times(table: Table, label: int, labels: list[str], months: list[int]) -> np.ndarray:
     in_turn = months == (_YEAR * 2)[months[0] - 1 :][:12]
-    heading = table.header[label] if table.header and not month_number(table.header[0]) else ""
+    heading = "".join(table.header[label : label + 1])
     all_months = months * len(labels)
     all_labels = [label for label in labels for _ in months]
     years = calendar_years(table, heading, all_labels, all_months, months[0] if in_turn else 1)

@@ -22,7 +22,7 @@ _RELATIVE_NAME = re.compile(
     re.VERBOSE,
 )
 _RELATIVE_TITLE = re.compile(
-    r"\brelative[ _](sst|sea|nino|oni|ocean|ind|anom)|\br(nino|oni\b)|\bnino[\d.+]*r\b"
+    r"\brel(ative|\.)?[ _](sst|sea|nino|oni|ocean|ind|anom)|\br(nino|oni\b)|\bnino[\d.+]*r\b"
     r"|(minus|relative to) (the )?(20 ?.?s|tropic)"
 )
 

@@ -5,7 +5,13 @@ import re
 
 import numpy as np
 
-from enso_recon.reading.tables.cells import Rows, data_rows, is_number, uses_decimal_comma
+from enso_recon.reading.tables.cells import (
+    TIME_UNITS,
+    Rows,
+    data_rows,
+    is_number,
+    uses_decimal_comma,
+)
 from enso_recon.reading.tables.date_text import looks_like_date, month_number
 from enso_recon.reading.tables.table import Table
 from enso_recon.reading.tables.text_rows import Sheet
@@ -93,7 +99,7 @@ def _find_header(sheet: Sheet, data: Rows) -> tuple[int, list[str]]:
             fits = usual <= len(_trimmed(row)) <= (widest if sheet.lines else len(row))
             if fits and _names_time(row) and not from_knmi:
                 named[line] = row
-        elif _names_time(row):
+        elif _names_time(row) or _is_over_time_units(row, rows.get(line + 1, [])):
             named[line] = row
         elif line < first and len(row) >= usual:
             is_title = sheet.lines and (len(row) > widest or known_name(row[0]))
@@ -119,6 +125,11 @@ def _names_time(row: list[str]) -> bool:
         or OTHER_DATE.fullmatch(keys[0])
         or (any(map(YEAR.fullmatch, keys)) and any(map(MONTH.fullmatch, keys)))
     )
+
+
+def _is_over_time_units(row: list[str], below: list[str]) -> bool:
+    pairs = zip(row, below, strict=False)
+    return any(_is_time(heading) and TIME_UNITS.match(units) for heading, units in pairs)
 
 
 def _is_prose(words: list[str]) -> bool:

@@ -62,7 +62,9 @@ def _is_date(cell: str) -> bool:
 
 
 def _is_day_date(cell: str) -> bool:
-    return looks_like_date(cell) or (len(cell) == len("YYYYMMDD") and cell.isdecimal())
+    return looks_like_date(cell) or (
+        len(cell) == len("YYYYMMDD") and cell.isdecimal() and _is_date(cell)
+    )
 
 
 def time_headings(rows: Rows, width: int) -> list[str]:
@@ -73,7 +75,7 @@ def time_headings(rows: Rows, width: int) -> list[str]:
     if width > 2 and columns.holds(0, _is_year) and columns.holds(1, month_number):
         has_day = width > 3 and all(map(_is_day, columns.cells[2]))
         return ["year", "month", "day"][: 2 + has_day]
-    if width > 2 and columns.holds(0, _is_day_date) and columns.holds(1, _is_day_date):
+    if columns.holds(0, _is_day_date) and columns.holds(1, _is_day_date):
         return ["start", "end"]
     return ["time", "hour"] if columns.holds(1, lambda cell: ":" in cell) else ["time"]
 

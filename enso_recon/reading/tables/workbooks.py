@@ -48,6 +48,10 @@ def _require_workbook(content: bytes, most_bytes: int) -> None:
 
 
 def _sheet(name: str, values: list[list], first_line: int) -> Sheet:
+    for column in zip(*values, strict=True):
+        # Excel counts days from 1900, and an earlier date comes back as a bare midnight.
+        if datetime.time() in column and any(isinstance(v, datetime.date) for v in column):
+            raise InputError(f"sheet {name!r}: has dates before 1900. Write them as text.")
     rows = {line: list(map(_text, row)) for line, row in enumerate(values, start=first_line)}
     if all(sum(map(bool, row)) <= 1 for row in rows.values()):  # Text pasted into one column.
         lines = [""] * (first_line - 1) + ["".join(row) for row in rows.values()]

@@ -73,11 +73,14 @@ def test_knmis_comments_are_never_a_header(tmp_path, layout, comments):
     origin=st.sampled_from([1960, 1999, 2010]),
     stamp=st.sampled_from([0, 0.5]),
     delimiter=st.sampled_from("\t, "),
+    step=st.sampled_from([1, -1]),
 )
-def test_iris_units_row_gives_the_dates_and_units(tmp_path, heading, origin, stamp, delimiter):
+def test_iris_units_row_gives_the_dates_and_units(
+    tmp_path, heading, origin, stamp, delimiter, step
+):
     rows = [(heading, "NINO34"), (f"months since {origin}-01-01", "Celsius_scale")]
     rows += [(12 * (y - origin) + m - 1 + stamp, truth(y, m)) for y, m in span()]
-    table = read(tmp_path, text_of(rows, delimiter))
+    table = read(tmp_path, text_of([row[::step] for row in rows], delimiter))
     assert_true(table.nino34, span())
     assert table.nino34.units == "Celsius_scale"
 

@@ -148,6 +148,11 @@ def test_a_bare_year_over_such_months_is_a_guess(tmp_path, headings, first):
     assert "`start_year` or `end_year`" in table.notes
 
 
+def test_the_year_may_follow_its_months(tmp_path):
+    rows = [(*MONTH_NAMES, "Year"), (*(truth(*month) for month in span(12)), 1999)]
+    assert_true(read(tmp_path, text_of(rows)).table, span(12))
+
+
 @pytest.mark.parametrize("start", ["1999-2000", "July to June\n1999"])
 def test_such_years_need_their_months_named(tmp_path, start):
     with pytest.raises(er.InputError, match=r"Jul .*Jun"):

@@ -54,6 +54,7 @@ def test_a_title_that_contradicts_the_files_name_is_warned_of(tmp_path):
         ("time,rNINO3.4", "a.csv", "rnino34"),
         ("time,Niño 3.4 (relative)", "a.csv", "rnino34"),
         ("time,Niño 3.4 (relative to 1991-2020)", "a.csv", "nino34"),
+        ("time,Niño 3.4 (rel. to 1991-2020)", "a.csv", "nino34"),
         ("time,nino34_anom_rel", "a.csv", "rnino34_anom"),
         ("time,ANOM", "RONI.ascii.txt", "roni_anom"),
         ("time,ONI", "roni_2020.csv", "roni"),
@@ -127,6 +128,11 @@ def test_nor_does_a_blank_month_in_a_row_for_each_year(tmp_path, held, header):
     ]
     table = read(tmp_path, text_of([[f"{cell:>6}" for cell in row] for row in rows]))
     assert_true(table.table, months)
+
+
+def test_the_end_of_a_week_is_never_its_value(tmp_path):
+    with pytest.raises(er.InputError, match="no dated series"):
+        read(tmp_path, "20000103,20000109,\n20000110,20000116,\n")
 
 
 @pytest.mark.parametrize("row", ["2000-02 2", "2000-02     2"])

@@ -104,6 +104,7 @@ def test_each_sheet_gives_its_series_and_one_left_out_is_named(tmp_path):
     [
         (xlsx({"a": LAYOUTS["dates"], "b": LAYOUTS["columns"]}), "sheets 'a' and 'b' both"),
         (xlsx({"a": [(), ("time", "x"), ("2000-01", 1), ("2000-13", 2)]}), "sheet 'a': line 4"),
+        (xlsx({"a": [(datetime.date(y, 7, 1), 1) for y in (1899, 1900)]}), "before 1900"),
         (xlsx({}), "no dated series"),
         (xlsx({"a": LAYOUTS["dates"]})[:2000], "damaged"),
         (zipped({"xl/workbook.xml": "<"}), "damaged"),
