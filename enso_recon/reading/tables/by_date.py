@@ -54,7 +54,8 @@ def _starts_as_number(cell: str) -> bool:
 def _with_header(table: Table) -> Table:
     """The table under the header that it lacks, which only a single series can do without."""
     used = sorted({n for row in table.data.values() for n, cell in enumerate(row) if cell})
-    rows = {line: row[used[0] :] for line, row in table.rows.items() if line >= min(table.data)}
+    first = min(table.data)
+    rows = {line: row[used[0] :] for line, row in table.rows.items() if line >= first}
     rows = {line: row for line, row in rows.items() if any(row)}
     data = {line: rows[line] for line in table.data}
     width = used[-1] - used[0] + 1

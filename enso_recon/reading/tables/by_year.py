@@ -89,7 +89,8 @@ def series_by_year(table: Table, months: Months) -> list[xr.DataArray]:
     years = _year_rows(table, label)
     if not years:
         return []
-    following = next((row for line, row in table.rows.items() if line > max(years)), [])
+    last = max(years)
+    following = next((row for line, row in table.rows.items() if line > last), [])
     filled = [*filter(None, following)]
     code = filled[0] if len(filled) == 1 and is_number(filled[0]) else ""
     blocks: dict[str, Rows] = {}

@@ -50,7 +50,8 @@ def find_table(sheet: Sheet, name: str, notes: list[str]) -> Table | None:
     data = {line: row for line, row in data.items() if line > header_line}
     if not data:
         return None
-    top = {line: row for line, row in sheet.rows.items() if line < min(data)}
+    first = min(data)
+    top = {line: row for line, row in sheet.rows.items() if line < first}
     above = next((row for line, row in reversed(top.items()) if line < header_line), [])
     below = next((row for line, row in top.items() if line > header_line), []) if header else []
     joined = _joined(above, header, header) or _joined(header, below, header)
