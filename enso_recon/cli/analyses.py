@@ -85,7 +85,7 @@ def hindcast(arguments: Namespace) -> None:
 
     _protect_inputs(arguments.output, [arguments.file])
     result = hindcasts.hindcast(
-        read_indices(arguments.file),
+        read_indices(arguments.file, stamps=arguments.stamps),
         arguments.target,
         arguments.predictors,
         train=arguments.train,

@@ -27,7 +27,7 @@ from enso_recon.forecast.oscillator import (
 from enso_recon.model.parameters import PAPER, Parameters
 from enso_recon.series.folds import year_blocks
 from enso_recon.series.monthly import monthly_means
-from enso_recon.series.names import column
+from enso_recon.series.names import base_name, column
 from enso_recon.series.stamps import months_of, span_label, years_of
 
 LEAST_YEARS = 10
@@ -148,9 +148,9 @@ class Calibration:
 def ordered_indices(indices: xr.Dataset, target: str, predictors: Sequence[str]) -> xr.Dataset:
     """The monthly target, then a thermocline predictor if there is one, then the others."""
     first, *others = (column(indices, name) for name in (target, *predictors))
-    if any(str(series.name).removesuffix("_anom") == "oni" for series in others):
+    if any(base_name(str(series.name)) in ("oni", "roni") for series in others):
         raise InputError(
-            "ONI is a centred mean, so it holds next month. Predict from nino34 instead."
+            "ONI is a centred mean, as is RONI, so it holds next month. Predict from nino34."
         )
     others.sort(key=lambda series: thermocline_quantity(str(series.name)) is None)
     chosen = xr.Dataset({series.name: series for series in (first, *others)}, attrs=indices.attrs)

@@ -32,7 +32,7 @@ _OTHER_FORMATS = {
 def first_bytes(path: Path) -> bytes:
     """The start of a file, which tells its format."""
     if path.is_dir():
-        raise InputError(f"{path}: is a folder. Name the files in it, as in '{path / '*.nc'}'.")
+        raise InputError(f"{path}: is a folder. Name the files in it.")
     try:
         with path.open("rb") as file:
             return file.read(64)

@@ -47,7 +47,7 @@ def read_time_axis(dataset: xr.Dataset, time: xr.DataArray, stamps: str | None =
     if not (stamps or bounds) and (sign := _sign_of_closing(dataset, times, declared)):
         notes.append(
             f"{sign}. If each stamp closes its month, as CESM's do, it is read a month late. "
-            "Settle that with --stamps end, or --stamps start."
+            "Settle that with --stamps end or --stamps start (for `run`, as in --stamps sst=end)."
         )
     return TimeAxis(with_stamps(times, stamps), calendar, notes)
 

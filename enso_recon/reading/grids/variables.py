@@ -26,8 +26,8 @@ KINDS = {
         "sea surface temperature",
         "sea_surface_temperature sea_surface_foundation_temperature "
         f"sea_surface_temperature_anomaly surface_temperature {_SEA_TEMPERATURE}",
-        "sst tos sosstsst analysed_sst sstk ssta sst_anom t_25 ts skt thetao votemper pottmp temp t_20 "
-        "argo_temperature_anomaly",
+        "sst tos sosstsst analysed_sst sstk ssta sst_anom t_25 ts skt thetao votemper pottmp "
+        "temp t_20 argo_temperature_anomaly",
         r"sea.?surface.?temp|\bsst\b",
     ),
     "thermocline": Description(

@@ -24,8 +24,6 @@ _OTHER_FORMATS = {
 
 def read_sheets(path: Path) -> list[Sheet]:
     """The text as one sheet, or those sheets of a workbook that hold rows of data."""
-    if path.is_dir():
-        raise InputError("is a folder. Name the table inside it.")
     if path.stat().st_size > MOST_TABLE_BYTES:
         raise InputError(
             f"is over the limit of {MOST_TABLE_BYTES // 10**6} MB for a table. "

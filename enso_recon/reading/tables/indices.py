@@ -13,6 +13,7 @@ from enso_recon.reading.netcdf import is_netcdf
 from enso_recon.reading.tables.containers import read_sheets, refuse_gzipped_table, refuse_markup
 from enso_recon.reading.tables.layouts import sheet_series
 from enso_recon.reading.tables.netcdf_series import netcdf_series
+from enso_recon.reading.time_axis import with_stamps
 from enso_recon.regions import REGIONS
 from enso_recon.series.joining import merge_in_time
 from enso_recon.series.monthly import monthly_means
@@ -26,12 +27,16 @@ _NO_SERIES = "has no dated series of numbers. Give a date and a value per row."
 Series = dict[str, xr.DataArray]
 
 
-def read_indices(path: PathLike) -> xr.Dataset:
+def read_indices(path: PathLike, *, stamps: str | None = None) -> xr.Dataset:
     """Monthly series from a text table, a workbook or a netCDF file, on an unbroken time axis.
 
     Known indices get their usual names: NINO3.4 becomes `nino34`, and Hw becomes `h_w`. The
     ANOM column after a CPC column becomes `nino34_anom`, and a relative index `rnino34` or `roni`.
     Whatever had to be guessed is warned of, and kept in the `notes` attribute.
+
+    Args:
+        stamps: "end" if each date closes its step, so that January's is 1 February, or "start" if
+            not. It is needed only where the time bounds are lost.
 
     Raises:
         InputError: If the file holds no dated series, or its dates or columns are in doubt.
@@ -40,16 +45,18 @@ def read_indices(path: PathLike) -> xr.Dataset:
     with naming(path):
         if is_netcdf(path):
             refuse_gzipped_table(path)
-            series = _monthly(netcdf_series(path), path)
+            series = _monthly(netcdf_series(path, stamps), path)
+            remarks = (note for one in series.values() for note in notes_of(one))
+            add_notes(xr.Dataset(attrs={"source": path.name}), remarks)
         else:
-            series = _table_series(path)
+            series = _table_series(path, stamps)
         found = monthly_means(xr.Dataset(series, attrs={"source": path.name}))
     with quietly():
         add_notes(found, (note for one in series.values() for note in notes_of(one)))
     return found
 
 
-def _table_series(path: Path) -> Series:
+def _table_series(path: Path, stamps: str | None) -> Series:
     """The series of every sheet that can be read. Text is one sheet with no name."""
     sheets = read_sheets(path)
     found: Series = {}
@@ -59,7 +66,9 @@ def _table_series(path: Path) -> Series:
         where = f"sheet {sheet.name!r}: " if sheet.name else ""
         notes: list[str] = []
         try:
-            series = _monthly(sheet_series(sheet, path.name, len(sheets) == 1, notes), path)
+            dated = sheet_series(sheet, path.name, len(sheets) == 1, notes)
+            moved = [one.assign_coords(time=with_stamps(one.time.values, stamps)) for one in dated]
+            series = _monthly(moved, path)
         except InputError as error:
             failures.append(where + str(error).removeprefix(f"{path}: "))
             continue
@@ -121,7 +130,7 @@ def _without_codes(series: xr.DataArray) -> xr.DataArray:
 def index_series(
     tables: Sequence[str], named: Mapping[str, Mapping[str, Any]]
 ) -> dict[str, xr.DataArray]:
-    """The known indices of whole `tables`, and then series by name: {files, column, label}."""
+    """The known indices of whole `tables`, then those `named`, as in the configuration."""
     series: dict[str, xr.DataArray] = {}
     for path in tables:
         table = read_indices(path)
@@ -138,7 +147,8 @@ def index_series(
             )
         series |= known
     for name, entry in named.items():
-        parts = [_one_series(read_indices(path), name, entry) for path in entry["files"]]
+        read = (read_indices(path, stamps=entry.get("stamps")) for path in entry["files"])
+        parts = [_one_series(table, name, entry) for table in read]
         merged = merge_in_time(parts, tolerance=0)
         merged = _noted(merged, [note for part in parts for note in notes_of(part)])
         merged.attrs["source"] = entry.get("label", merged.source)
