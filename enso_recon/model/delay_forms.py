@@ -8,11 +8,7 @@ from scipy.signal import lfilter
 
 from enso_recon.model.delay import delayed_response
 from enso_recon.model.fields import FIELDS
-from enso_recon.model.oscillators import (
-    DelayedOscillator,
-    TwoModeModel,
-    delayed_oscillator,
-)
+from enso_recon.model.oscillators import DelayedOscillator, TwoModeModel, delayed_oscillator
 from enso_recon.model.parameters import Parameters
 from enso_recon.model.portrait import described
 

@@ -5,10 +5,7 @@ import xarray as xr
 
 from enso_recon.model.fields import FIELDS, field_matrix, meridional_basis, physical_fields
 from enso_recon.model.operator import burst_forcing, burst_profile, feedback_profile
-from enso_recon.model.oscillators import (
-    coefficients,
-    recharge_oscillator,
-)
+from enso_recon.model.oscillators import coefficients, recharge_oscillator
 from enso_recon.model.parameters import Parameters
 from enso_recon.model.simulation import simulate
 

@@ -8,19 +8,25 @@ import xarray as xr
 
 from enso_recon.errors import InputError, unknown_name
 from enso_recon.series.calendars import decode_times
-from enso_recon.series.stamps import cadence, months_of
+from enso_recon.series.stamps import DAY, cadence, months_of
 
 STAMPS = ("start", "end")
+_SLACK = 2 * DAY  # Bounds may end on a month's last day, and February may lack its 29th.
 _DATE_NAME = re.compile(r"(current_|ref_)?date|yyyy_?m[mo](_?dd)?|ymd?", re.IGNORECASE)
 _CLOSES_ITS_MONTHS = re.compile(r"\b(CESM|CCSM|CAM|POP|E3SM|EAM)\d*\b")
 
 
 class TimeAxis(NamedTuple):
-    """Stamps as datetime64[s], the file's calendar, and remarks on what was inferred."""
+    """Stamps as datetime64[s], the file's calendar, and remarks on what was inferred.
+
+    Attributes:
+        is_sure: Whether bounds, the user or our own format say in which step each stamp lies.
+    """
 
     times: np.ndarray
     calendar: str
     notes: list[str]
+    is_sure: bool
 
 
 def read_time_axis(dataset: xr.Dataset, time: xr.DataArray, stamps: str | None = None) -> TimeAxis:
@@ -38,18 +44,37 @@ def read_time_axis(dataset: xr.Dataset, time: xr.DataArray, stamps: str | None =
         notes.append(f"its axis {time.name} gives no dates, so they are taken from {found[0]}.")
         times = found[1]
     decoded = getattr(np.ravel(time.values)[0], "calendar", "standard")
-    calendar = str(time.attrs.get("calendar", decoded)).lower()
+    calendar = str(time.attrs.get("calendar", time.attrs.get("calendar_type", decoded))).lower()
     declared = time.attrs.get("bounds") or time.encoding.get("bounds")
     bounds = _bounds(dataset, time, declared)
     for ends in bounds:
-        if (centres := _centres_if_closed(times, time, ends)) is not None:
-            return TimeAxis(with_stamps(centres, stamps), calendar, notes)
-    if not (stamps or bounds) and (sign := _sign_of_closing(dataset, times, declared)):
-        notes.append(
-            f"{sign}. If each stamp closes its month, as CESM's do, it is read a month late. "
-            "Settle that with --stamps end or --stamps start (for `run`, as in --stamps sst=end)."
-        )
-    return TimeAxis(with_stamps(times, stamps), calendar, notes)
+        if (inside := _inside(times, time, ends)) is not None:
+            return TimeAxis(with_stamps(inside, stamps), calendar, notes, True)
+    is_sure = bool(stamps) or "format_version" in dataset.attrs
+    if not is_sure:
+        described = (dataset.attrs.get(key, "") for key in ("source", "model", "title", "case"))
+        notes += slip_notes(times, "" if bounds else declared, " ".join(map(str, described)))
+    return TimeAxis(with_stamps(times, stamps), calendar, notes, is_sure)
+
+
+def slip_notes(times: np.ndarray, lost_bounds: object = "", description: str = "") -> list[str]:
+    """A remark if stamps on the 1st, with no bounds, show a sign of closing the month before."""
+    on_the_first = (times == times.astype("datetime64[M]")).all()
+    if not on_the_first or cadence(times) not in ("monthly", "single"):
+        return []
+    first, last = months_of(np.array([times.min(), times.max()]))
+    if lost_bounds:
+        sign = f"has lost its time bounds, {lost_bounds}"
+    elif (first, last) == (1, 0):
+        sign = "has no usable time bounds, and runs from a February to a January"
+    elif first != 0 and (model := _CLOSES_ITS_MONTHS.search(description)):
+        sign = f"has no usable time bounds, and comes from {model[0]}"
+    else:
+        return []
+    return [
+        f"{sign}. If each stamp closes its month, as CESM's do, it is read a month late. Settle "
+        "that with --stamps end or --stamps start (for `run`, as in --stamps sst=end)."
+    ]
 
 
 def with_stamps(times: np.ndarray, stamps: str | None) -> np.ndarray:
@@ -96,10 +121,8 @@ def _bounds(dataset: xr.Dataset, time: xr.DataArray, declared: object) -> list[x
     return found
 
 
-def _centres_if_closed(
-    times: np.ndarray, time: xr.DataArray, bounds: xr.Variable
-) -> np.ndarray | None:
-    """Some models stamp January's mean 1 February; some providers' bounds are junk."""
+def _inside(times: np.ndarray, time: xr.DataArray, bounds: xr.Variable) -> np.ndarray | None:
+    """The stamps, or the bounds' middles if the stamps close them; None if the bounds are junk."""
     ends = bounds.values.reshape(-1, 2)
     own = bounds.attrs if " since " in str(bounds.attrs.get("units")) else {}
 
@@ -107,27 +130,14 @@ def _centres_if_closed(
         return decode_times(xr.DataArray(values, attrs=time.attrs | own))
 
     try:
-        if len(ends) != times.size or decoded(ends[:1, 1])[0] != times[0]:
+        lower, upper = decoded(ends[-1])
+        if len(ends) != times.size or not lower < upper or not lower <= times[-1] <= upper + _SLACK:
             return None
+        if times[-1] < upper:
+            return times
         lower, upper = decoded(ends[:, 0]), decoded(ends[:, 1])
     except InputError:
         return None
-    return lower + (upper - lower) // 2 if ((lower < times) & (times == upper)).all() else None
-
-
-def _sign_of_closing(dataset: xr.Dataset, times: np.ndarray, declared: object) -> str:
-    """Why stamps on the 1st, with no bounds, may close the month before, if anything says so."""
-    if (times != times.astype("datetime64[M]")).any() or cadence(times) not in (
-        "monthly",
-        "single",
-    ):
-        return ""
-    if declared:
-        return f"has lost its time bounds, {declared}"
-    first, last = months_of(np.array([times.min(), times.max()]))
-    if (first, last) == (1, 0) and "format_version" not in dataset.attrs:  # Ours open theirs.
-        return "has no time bounds, and runs from a February to a January"
-    described = (dataset.attrs.get(key, "") for key in ("source", "model", "title", "case"))
-    if model := _CLOSES_ITS_MONTHS.search(" ".join(map(str, described))):
-        return f"has no time bounds, and comes from {model[0]}"
-    return ""
+    if not ((upper <= times) & (times <= upper + _SLACK)).all():
+        return None
+    return np.where(lower < upper, lower + (upper - lower) // 2, times - np.timedelta64(1, "s"))

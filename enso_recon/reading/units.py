@@ -52,7 +52,7 @@ def conversion_from(
     units: str, spellings: dict[str, tuple[float, float]]
 ) -> tuple[float, float] | None:
     """The factor and offset for `units`, less trimmings like IRI's _scale or Argo's (ITS-90)."""
-    plain = re.sub(r"(?<=\w) *\(.*\)$|[\s_.*^{}()\[\]]|scale$", "", units.strip().lower())
+    plain = re.sub(r"(?<=\w) *\(.*\)$| below .*|[\s_.*^{}()\[\]]|scale$", "", units.strip().lower())
     plain = plain.replace("⁻¹", "-1")
     return next((to for pattern, to in spellings.items() if re.fullmatch(pattern, plain)), None)
 

@@ -8,10 +8,7 @@ import numpy as np
 import xarray as xr
 
 from enso_recon.errors import InputError
-from enso_recon.series.stamps import (
-    days_in,
-    years_of,
-)
+from enso_recon.series.stamps import DAY, days_in, years_of
 
 _CALENDARS = {"360": "360_day", "365": "noleap", "366": "all_leap", "no_leap": "noleap"}
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -29,7 +26,9 @@ def decode_times(time: xr.DataArray) -> np.ndarray:
         stamps = _relabel(values)
     else:
         units = str(time.attrs.get("units", "")).strip()
-        calendar = str(time.attrs.get("calendar", "standard")).lower()
+        calendar = str(
+            time.attrs.get("calendar", time.attrs.get("calendar_type", "standard"))
+        ).lower()
         if origin := time.attrs.get("time_origin") if " since " not in units else None:  # Ferret's.
             units = f"{units} since {origin}"
         form = f"{units} {time.attrs.get('long_name', '')}"
@@ -62,8 +61,7 @@ def _decode_numbers(values: np.ndarray, units: str, calendar: str, form: str) ->
     year, month, day, clock = _origin(origin)
     if unit in ("month", "year"):
         elapsed = values * (12 if unit == "year" else 1) + (day - 1) / 31
-        months = np.floor(elapsed + 0.01).astype(np.int64) + 12 * (year - 1970) + month - 1
-        return months.astype("datetime64[M]").astype("datetime64[s]")
+        return _from_months(elapsed + 12 * (year - 1970) + month - 1, 0.01)
     if unit == "nanosecond":
         values, unit = values / 1e9, "second"
     origin, year_zero = f"{year:04}-{month:02}-{day:02} {clock}".strip(), year == 0 or None
@@ -80,7 +78,8 @@ def _origin(text: str) -> tuple[int, int, int, str]:
     >>> _origin("15-JAN-1920 12:00"), _origin("March 1, 1950"), _origin("19500301T06:00Z")
     ((1920, 1, 15, '12:00'), (1950, 3, 1, ''), (1950, 3, 1, '06:00Z'))
     """
-    match = re.fullmatch(r"(.*?)(?:[ T_:]+(\d\d?:\d\d?.*|UTC|Z))?", text.strip())
+    text = re.sub(r"(?i)^(\d\d)z(.*)", r"\2 \1:00", text.strip())  # GrADS puts the hour first.
+    match = re.fullmatch(r"(.*?)(?:[ T_:]+(\d\d?:\d\d?.*|UTC|Z))?", text)
     assert match
     date, clock = match[1], match[2] if match[2] and ":" in match[2] else ""
     numbers = re.findall(r"\d+", date)
@@ -114,13 +113,19 @@ def _decode_years(values: np.ndarray) -> np.ndarray:
         years = (values // 1 - 1970).astype(np.int64).astype("datetime64[Y]")
         start, end = years.astype("datetime64[s]"), (years + 1).astype("datetime64[s]")
         return start + ((end - start) * (values % 1) + np.timedelta64(1, "h"))
-    months = np.floor(12 * (values - 1970) + 0.1).astype(np.int64)
-    return months.astype("datetime64[M]").astype("datetime64[s]")
+    return _from_months(12 * (values - 1970), 0.1)
+
+
+def _from_months(elapsed: np.ndarray, rounding: float) -> np.ndarray:
+    """Months since 1970. One that is within `rounding` of a month's start is taken to be at it."""
+    months, part = np.divmod(elapsed + rounding, 1)
+    days = np.where(part > 2 * rounding, np.ceil(27 * (part - rounding)), 0).astype(np.int64)
+    return months.astype(np.int64).astype("datetime64[M]").astype("datetime64[s]") + days * DAY
 
 
 def _decode_digits(values: np.ndarray, form: str) -> np.ndarray:
     """Dates written as the number YYYYMM, YYYYMMDD or YYYYMMDDHH. A model's years need `form`."""
-    stated = re.search(r"yyyym[mo](dd)?", form, re.IGNORECASE)
+    stated = re.search(r"yyyym[mo](dd)?", form.replace("%Y%m%d", "yyyymmdd"), re.IGNORECASE)
     if not (values >= (101 if stated else 100001)).all():
         raise ValueError("not dates")
     digits = [str(int(value)).zfill(len(stated[0]) if stated else 0) for value in values]

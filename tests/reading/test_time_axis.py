@@ -83,6 +83,29 @@ def test_lost_bounds_are_warned_of_and_an_option_settles_it(tmp_path, calendar, 
     assert read(tmp_path, data, as_series, stamps="start") == (true[1:], "")
 
 
+@pytest.mark.parametrize("flaw", ["first has no width", "end a second early", "zeros", "stale"])
+def test_flawed_bounds_settle_the_month_or_leave_the_warning(tmp_path, flaw):
+    edges, attrs = edges_and_attrs("noleap", 1)
+    ends = np.c_[edges[:-1], edges[1:]]
+    ends[0, 0] = ends[0, int(flaw == "first has no width")]
+    ends = {"zeros": 0 * ends, "stale": ends - 9000}.get(flaw, ends)
+    ends[:, 1] -= (flaw == "end a second early") / 86400
+    data = field(edges[1:], **attrs, bounds="time_bnds").assign(time_bnds=(("time", "nv"), ends))
+    times, notes = read(tmp_path, data, False)
+    is_late = flaw in ("zeros", "stale")
+    assert ("a month late" in notes) == is_late
+    assert times == months(f"2000-0{1 + is_late}", COUNT).tolist()
+
+
+def test_the_warning_is_for_the_whole_record_and_not_for_mid_month_stamps(tmp_path):
+    late = sst_field(12, first="2000-02", spacing=20)
+    files = [written(late.isel(time=[n]), tmp_path / f"{n}.nc") for n in range(12)]
+    assert "a month late" in er.section(files, "sst").notes
+    middles = field(481.5 + np.arange(COUNT), units="months since 1960-01-01")
+    for options in ({}, {"stamps": "end"}):
+        assert read(tmp_path, middles, False, **options) == (months("2000-02", COUNT).tolist(), "")
+
+
 def test_the_option_is_that_of_the_commands(tmp_path):
     edges, attrs = edges_and_attrs("noleap", 1)
     path = written(field(edges[1:], **attrs), tmp_path / "a.nc")
@@ -93,6 +116,7 @@ def test_the_option_is_that_of_the_commands(tmp_path):
 
 ORIGINS = ["%d-%b-%Y", "%d-%b-%Y %H:%M:%S", "%d %B %Y", "%b %d, %Y", "%Y/%m/%d", "%Y%m%d"]
 ORIGINS += ["%Y-%b-%d", "%Y-%m-%dT%H:%M:%SZ", "%Y-%m-%d %H", "%Y-%m-%d %H:%M:%S UTC", "%d%b%Y"]
+ORIGINS += ["%HZ%d%b%Y"]
 
 
 @pytest.mark.parametrize("spelling", ORIGINS)

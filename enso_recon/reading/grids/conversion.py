@@ -92,9 +92,7 @@ class Converter:
             self.notes.append(note)
 
     def _decide(self, values: np.ndarray) -> tuple[float, float]:
-        if self.measure.units == SST.units:  # An extreme may be land.
-            inner = values[(values > values.min()) & (values < values.max())]
-            values = inner if inner.size > values.size / 4 else values
+        values = self._without_likely_land(values)
         low, middle, high = np.percentile(values, [1, 50, 99])
         stated = self.units.lower() not in ("", "none", "unknown", "n/a")
         units = self.units if stated else self._infer_units(low, middle, high)
@@ -122,6 +120,16 @@ class Converter:
         if self.measure is not WIND:
             self.is_anomaly = size < 12
         return factor, 0.0 if self.is_anomaly else offset
+
+    def _without_likely_land(self, values: np.ndarray) -> np.ndarray:
+        """An extreme may be a code for land, which must not decide what the others are."""
+        if self.measure.units == SST.units:
+            for extreme in (values.min(), values.max()):
+                others = values[values != extreme]
+                values = others if others.size > values.size / 2 else values
+        elif self.measure is DEPTH and np.unique(values[values < 0]).size == 1:
+            values = values[values > 0] if np.median(values) > 40 else values
+        return values
 
     def _infer_units(self, low: float, middle: float, high: float) -> str:
         size = max(abs(low), abs(high))

@@ -37,3 +37,15 @@ def coverage_notes(kind: str, times: np.ndarray, shares: np.ndarray, lon: np.nda
         f"{steps_in_words(times[(kept < _WHOLE).any(axis=1)])}, as little as {kept.min():.0%} of "
         f"the usual cells of {', '.join(names)} have values, which may shift the mean."
     ]
+
+
+def flat_step_notes(times: np.ndarray, section: np.ndarray) -> list[str]:
+    """A remark on steps that have one value all along the equator, where most steps do not."""
+    spread = np.fmax.reduce(section, axis=1) - np.fmin.reduce(section, axis=1)
+    flat = (spread < 1e-9) & ((~np.isnan(section)).sum(axis=1) > 2)
+    if not 0 < flat.sum() < (spread >= 1e-9).sum():
+        return []
+    return [
+        f"{steps_in_words(times[flat])}, it is the same everywhere, as a step that was never "
+        "written is. If so, cut that out of the file, since it counts as data."
+    ]

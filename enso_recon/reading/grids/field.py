@@ -45,6 +45,7 @@ class GriddedField:
     Attributes:
         lat, lon: 1-D axes, or 2-D (row, column) coordinates. A ready-made section has no `lat`.
         level: The level that was used, in words, if the file names one.
+        is_dated_surely: Whether bounds or the user say in which step each stamp lies.
         notes: What was inferred rather than read.
     """
 
@@ -83,7 +84,9 @@ class GriddedField:
         self.name, self.words = name, words_on(field)
 
         time = require_axis(dataset, field, "time")
-        self.times, self.calendar, remarks = read_time_axis(dataset, time, stamps)
+        self.times, self.calendar, remarks, self.is_dated_surely = read_time_axis(
+            dataset, time, stamps
+        )
         self.notes += remarks
         row, column = self._find_grid(dataset, field)
 
@@ -132,21 +135,21 @@ class GriddedField:
         patch = Patch(rows, columns, np.broadcast_to(lon, used.shape), used)
         if self._land_fraction is not None:
             fraction = self._land_fraction[rows, columns]
-            return patch._replace(wanted=used & ~land.land_from_fraction(fraction, used))
+            return patch._replace(wanted=used & ~land.land_from_fraction(fraction, patch.lon))
         if self.has_profiles:
             return patch
         resolution = abs(float(self.convert.attrs.get("scale_factor", 0))) / 2
 
-        def sizes(time: slice) -> np.ndarray:
-            return abs(self.convert.numbers(self.stored(time, patch))[0, 0])
+        def numbers(time: slice) -> np.ndarray:
+            found = self.convert.numbers(self.stored(time, patch))[0, 0]
+            return np.where(abs(found) <= resolution, 0, found)
 
-        first = sizes(slice(1))[0, used]
-        if not ((first <= resolution).any() or np.isnan(first).all()):
+        first = numbers(slice(1))[0, used]
+        if not ((first == 0).any() or np.isnan(first).all()):
             return patch
-        zeros = (used & ~(sizes(span) > resolution) for span in self.spans(rows, columns))
-        signs = np.sign(self.convert.numbers(self.stored(slice(1), patch)))
-        are_depths = self.convert.measure is DEPTH and not ((signs < 0).any() and (signs > 0).any())
-        hidden = land.land_from_zeros(zeros, patch.lon, self.times.size, are_depths)
+        blocks = (np.where(used, numbers(span), 1) for span in self.spans(rows, columns))
+        are_depths = self.convert.measure is DEPTH and not ((first < 0).any() and (first > 0).any())
+        hidden = land.land_from_zeros(blocks, patch.lon, self.times.size, are_depths)
         return patch._replace(wanted=used & ~hidden) if (used & ~hidden).any() else patch
 
     def stored(self, time: slice, patch: Patch) -> np.ndarray:
@@ -164,7 +167,7 @@ class GriddedField:
         for later in versions[1:]:  # ERA5 splits final and recent data along `expver`.
             block = np.where(np.isnan(block), later, block)
         if self.convert.is_absolute_temperature and not self._coast_is_checked:
-            self._check_coast(block[0 if self._depths is None else self._depths.argmin()], patch)
+            self._check_coast(block, patch)
         if self.convert.measure is DEPTH and not self.convert.is_anomaly:
             return land.without_false_outcrops(block[0], patch.lon)
         if self._depths is None:
@@ -174,7 +177,8 @@ class GriddedField:
                 f"{self.name} holds temperature anomalies, which have no 20 degC depth. "
                 "Give absolute temperatures, or the depth itself."
             )
-        depths = isotherm_depth(block, self._depths)
+        block = land.without_sea_floor(block, self._depths)
+        depths = land.without_false_outcrops(isotherm_depth(block, self._depths), patch.lon)
         below = np.isnan(depths) & (block[self._depths.argmax()] > THERMOCLINE_TEMPERATURE)
         self._too_warm += int(below.sum())
         self._columns += int((below | ~np.isnan(depths)).sum())
@@ -194,18 +198,22 @@ class GriddedField:
         window = {"time": time, "row": patch.rows, "column": patch.columns}
         cut = {self._dims[k]: v for k, v in window.items() if self._dims[k] in variable.dims}
         order = ["expver", *(dim or f"no {role}" for role, dim in self._dims.items())]
-        stored = variable.isel(cut).compute()
+        try:
+            stored = variable.isel(cut).compute()
+        except ValueError as error:  # A Zarr chunk of the wrong size.
+            raise OSError(str(error).split(".")[0]) from None
         stored = stored.set_dims([*(dim for dim in order if dim not in stored.dims), *stored.dims])
         return np.ascontiguousarray(stored.transpose(*order).values)
 
-    def _check_coast(self, surface: np.ndarray, patch: Patch) -> None:
-        steps = (~np.isnan(surface)).sum(axis=0)
+    def _check_coast(self, block: np.ndarray, patch: Patch) -> None:
+        steps = (~np.isnan(block)).sum(axis=1)
         self._coast_is_checked = bool(steps.any())
-        mean = np.nansum(surface, axis=0) / np.where(steps, steps, np.nan)
-        if (cold := land.blended_coast(mean, patch.lon)).size:
+        means = np.nansum(block, axis=1) / np.where(steps, steps, np.nan)
+        from_the_top = means if self._depths is None else means[self._depths.argsort()]
+        if (cold := land.blended_coast(from_the_top, patch.lon)).size:
             self.notes.append(
                 "has cells much colder than the sea beside them, as when land is blended into the "
-                f"coast (down to {cold.min():.0f} degC). The means near land are then too cold. "
+                f"coast (down to {cold.min():.0f} degC). The means near land are then wrong. "
                 "Mask the land before regridding."
             )
 

@@ -1,7 +1,7 @@
 """Which levels of a vertical axis to read, and what a name says of a field's only level."""
 
 import re
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -13,12 +13,13 @@ from enso_recon.reading.units import depths_in_metres, is_depth, metres_per, pre
 WIND_LEVEL_HPA = 850
 _HIGHEST_TRADE_WIND_HPA = 700
 _SURFACE_HPA, _SCALE_HEIGHT, _SURFACE_LAYER = 1000.0, 8600.0, 200.0  # Of the tropics, in m.
+_TROPOPAUSE_HPA = 100.0
 _DEEPEST_SURFACE_LEVEL = 10.0
 _DEEPEST_THERMOCLINE = 600.0
 
 _NUMBER = r"(?<![\d.])(\d+(?:\.\d+)?)[ _-]?"
 _PRESSURE_IN_WORDS = re.compile(_NUMBER + r"(hpa|hectopascals?|mbar|mb|millibars?|pa)(?![a-z])")
-_METRES_IN_WORDS = re.compile(_NUMBER + r"(m|met(?:er|re)s?)(?![a-z/]| ?s\b| per)")
+_METRES_IN_WORDS = re.compile(_NUMBER + r"(k?m|met(?:er|re)s?)(?![a-z/]| ?s\b| per| res| grid)")
 # u10 and u100 are heights in metres, and CAM's U010 is a pressure.
 _PRESSURE_IN_NAME = re.compile(
     r"(?<![a-z])u(?:a|wnd|wind|grd)?[_.-]?(0\d\d|1000|[1-9]\d[05])(?![\d]|m\b|m_)"
@@ -64,6 +65,8 @@ def wind_level(
         selected = nearest
     taken, metres = selected or 0, metres_per(units)
     own_words = f"{levels[taken]:g} {units}"
+    if metres and str(axis.attrs.get("positive")).lower() == "down":
+        raise InputError(f"is on depths, {axis.name}, so it is a current. Give the zonal wind.")
     if metres and levels[taken] * metres <= _SURFACE_LAYER:
         return Levels(taken, own_words)
     if pressures is None:
@@ -78,16 +81,35 @@ def named_pressure(variable: xr.DataArray) -> float | None:
     attrs = variable.attrs
     if str(attrs.get("GRIB_typeOfLevel", "")) == "isobaricInhPa" and "GRIB_level" in attrs:
         return float(attrs["GRIB_level"])
-    words = " ".join(str(attrs.get(key, "")) for key in _DESCRIPTIONS).lower()
     name = str(variable.name).lower()
-    if len(stated := set(_PRESSURE_IN_WORDS.findall(f"{name} {words}"))) == 1:
-        number, unit = stated.pop()
-        return float(number) / (100 if unit == "pa" else 1)
-    if str(attrs.get("level", "")).removesuffix(".0").isdecimal() and float(attrs["level"]) > 100:
-        return float(attrs["level"])
-    in_name = _PRESSURE_IN_NAME.search(name)
-    is_height = _METRES_IN_WORDS.search(words) or (in_name and in_name[1] == "100")
-    return float(in_name[1]) if in_name and not is_height else None
+    for key in ("long_name", "level", "name", "level_desc", "description", "original_name"):
+        words = name if key == "name" else str(attrs.get(key, "")).lower()
+        stated = {
+            float(n) / (100 if u == "pa" else 1) for n, u in _PRESSURE_IN_WORDS.findall(words)
+        }
+        heights = [
+            float(n) * (1000 if u == "km" else 1) for n, u in _METRES_IN_WORDS.findall(words)
+        ]
+        if stated:
+            return min(stated)
+        if heights:
+            return round(_at_height(max(heights))) if max(heights) > _SURFACE_LAYER else None
+        if "tropopause" in words:
+            return _TROPOPAUSE_HPA
+        if key == "name" and (in_name := _PRESSURE_IN_NAME.search(name)):
+            return None if in_name[1] == "100" else float(in_name[1])
+        if key == "name" and re.search(r"^u_?10m?$|^uas$", name):
+            return None
+    # NCL keeps the label of an axis that it drops as an attribute.
+    for key, label in attrs.items():
+        is_level = re.fullmatch(r"p?lev(el)?|lv_ISBL\d*", str(key))
+        if is_level and re.fullmatch(r"[1-9]\d\d+(\.\d*)?", str(label)):
+            return float(label) / (100 if float(label) > 1100 else 1)
+    return None
+
+
+def _at_height(metres: Any) -> Any:
+    return _SURFACE_HPA * np.exp(-metres / _SCALE_HEIGHT)
 
 
 def named_wind_level(
@@ -111,6 +133,10 @@ def ocean_levels(axis: xr.DataArray, kind: str, selected: int | None, notes: lis
     levels, units = coordinate_values(axis), str(axis.attrs.get("units", ""))
     if selected is not None or levels.size == 1:
         taken = selected or 0
+        if kind == "sst" and not is_depth(units) and abs(levels[taken]) > _DEEPEST_SURFACE_LEVEL:
+            if units and pressures_in_hpa(levels, units) is not None:
+                raise InputError(f"is an air temperature, at {levels[taken]:g} {units}. Give SST.")
+            notes.append(f"the temperature at {axis.name} = {levels[taken]:g} stands for SST.")
         if kind != "sst" or not is_depth(units):
             return Levels(taken)
         return Levels(taken, _surface(depths_in_metres(levels, units, notes)[taken], notes))
@@ -131,7 +157,8 @@ def named_depth(variable: xr.DataArray, notes: list[str]) -> str:
     """The label of a temperature with no vertical axis, whose name or description is a depth."""
     words = " ".join(str(variable.attrs.get(key, "")) for key in _DESCRIPTIONS)
     stated = _METRES_IN_WORDS.findall(f"{variable.name} {words}".lower())
-    return _surface(max(float(number) for number, _ in stated), notes) if stated else ""
+    depths = [float(number) for number, unit in stated if unit != "km"]
+    return _surface(max(depths), notes) if depths else ""
 
 
 def _surface(depth: float, notes: list[str], always: bool = False) -> str:
@@ -161,7 +188,7 @@ def _pressures(
 ) -> tuple[np.ndarray | None, bool]:
     """The levels' pressures over the sea in hPa, and whether they are surfaces of that pressure."""
     if metres := metres_per(units):
-        return _SURFACE_HPA * np.exp(-levels * metres / _SCALE_HEIGHT), False
+        return _at_height(levels * metres), False
     words = " ".join(str(axis.attrs.get(k, "")) for k in ("standard_name", "long_name", "units"))
     follows_terrain = bool(re.search("hybrid|sigma|model.level", words, re.IGNORECASE))
     if (pressures := pressures_in_hpa(levels, units)) is not None:

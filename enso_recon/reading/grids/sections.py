@@ -12,23 +12,20 @@ import xarray as xr
 
 from enso_recon.errors import InputError, naming
 from enso_recon.machine import require_memory
-from enso_recon.reading.grids.coverage import coverage_notes, slivers, usual_share
+from enso_recon.reading.grids.coverage import coverage_notes, flat_step_notes, slivers, usual_share
 from enso_recon.reading.grids.field import GriddedField
 from enso_recon.reading.grids.parallel import forked_map
 from enso_recon.reading.grids.weights import Band, BandWeights, band_weights
 from enso_recon.reading.netcdf import open_raw
 from enso_recon.reading.paths import Files, describe_files, expand
-from enso_recon.regions import (
-    EQUATORIAL_BAND,
-    LONGITUDE_ATTRS,
-    REGIONS,
-    UNITS,
-)
+from enso_recon.reading.time_axis import slip_notes
+from enso_recon.regions import EQUATORIAL_BAND, LONGITUDE_ATTRS, REGIONS, UNITS
 from enso_recon.series.joining import merge_in_time
 from enso_recon.series.monthly import gap_notes
 from enso_recon.series.notes import add_notes
 
 MOST_SECTION_VALUES = 1_000_000_000
+_PER_FILE = ("remarks", "shares", "step", "is_dated_surely")
 _LONG_NAMES = {
     "sst": "sea surface temperature",
     "thermocline": "depth of the 20 degC isotherm",
@@ -89,12 +86,13 @@ def band_sections(
     ]
     for band in merged:
         if band is not None:
-            band.attrs = {
-                k: v for k, v in band.attrs.items() if k not in ("remarks", "shares", "step")
-            }
+            band.attrs = {k: v for k, v in band.attrs.items() if k not in _PER_FILE}
             band.attrs["source"] = source
     assert merged[0] is not None
     times = np.concatenate([sections[0].time.values for sections in by_file])
+    if not any(sections[0].attrs["is_dated_surely"] for sections in by_file):
+        notes += slip_notes(times)
+    notes += flat_step_notes(merged[0].time.values, merged[0].values)
     notes += coverage_notes(kind, times, np.concatenate(shares), merged[0].lon.values)
     add_notes(merged[0], notes + gap_notes(merged[0]))
     return merged
@@ -207,6 +205,7 @@ def _label(
         "source": source,
         "is_anomaly": int(anomaly),
         "band_coverage": round(float(band.coverage), 4),
+        "is_dated_surely": field.is_dated_surely,
         "remarks": field.notes + (["holds anomalies already."] if anomaly else []),
     }
     if field.level:

@@ -79,10 +79,11 @@ def choose_variable(dataset: xr.Dataset, kind: str, name: str | None, notes: lis
     ranks = {key: _rank(variable, KINDS[kind]) for key, variable in fields.items()}
     best = min(filter(None, ranks.values()), default=None)
     matches = [key for key, rank in ranks.items() if best and rank == best]
-    if kind == "wind":  # Of U200 and U850, take the trade wind.
-        matches = [
-            key for key in matches if named_pressure(fields[key]) == WIND_LEVEL_HPA
-        ] or matches
+    if kind == "wind":  # Of U, U200 and U850, take the trade wind.
+        at_850 = [
+            k for k, rank in ranks.items() if rank and named_pressure(fields[k]) == WIND_LEVEL_HPA
+        ]
+        matches = at_850 or matches
     if len(matches) == 1:
         return matches[0]
     if matches:

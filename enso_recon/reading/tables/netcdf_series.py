@@ -17,7 +17,7 @@ def netcdf_series(path: Path, stamps: str | None = None) -> list[xr.DataArray]:
         for name, variable in dataset.data_vars.items():
             time = find_axis(dataset, variable, "time")
             if time is not None and variable.size == time.size and variable.dtype.kind in "fiu":
-                times, _, notes = read_time_axis(dataset, time, stamps)
+                times, _, notes, _ = read_time_axis(dataset, time, stamps)
                 values = unpack(variable.values.ravel(), variable.attrs)
                 attrs = {
                     k: variable.attrs[k] for k in ("long_name", "units") if k in variable.attrs

@@ -1,5 +1,6 @@
 """Land and sea floor that the file does not mark, and units that it gets wrong."""
 
+import numpy as np
 import pytest
 import xarray as xr
 from fields import (
@@ -53,16 +54,40 @@ def test_land_as_a_number_is_found_in_any_unit(tmp_path, west, units, celsius, p
     )
 
 
-@given(west=wests, name=st.sampled_from(["sst", "d20", "uwnd"]))
-def test_land_as_zero_does_not_dilute_an_anomaly_or_a_wind(west, name):
+@given(west=wests, name=st.sampled_from(["sst", "d20", "uwnd"]), steps=st.sampled_from([1, 5, 14]))
+def test_land_as_zero_does_not_dilute_an_anomaly_or_a_wind(west, name, steps):
     kind, units, truth = {
         "sst": ("sst", "degC", sst() - 26.01),
         "d20": ("thermocline", "m", depth() - 120.01),
         "uwnd": ("wind", "m/s", wind()),
     }[name]
+    truth = truth[:steps]
     assert_section(
         er.section(named(truth.where(~island(truth, west), 0), name, units), kind), truth
     )
+
+
+@pytest.mark.parametrize(
+    ("kind", "field", "truth", "units", "code"),
+    [
+        *(("thermocline", profiles(depth()), depth(), "degC", code) for code in (-1, 1, 4, 10)),
+        *(("thermocline", depth(), depth(), "m", code) for code in (-99, -9.99, -1, 0.5058)),
+        ("sst", sst() - 26.01, sst() - 26.01, "degC", -273.15),
+    ],
+)
+def test_other_codes_decide_nothing(kind, field, truth, units, code):
+    shelf = island(field, 130) & (field.lev > 60 if "lev" in field.dims else True)
+    coded = field.where(~shelf & ~island(field, 150), code)
+    assert_section(er.section(named(coded, "x", units), kind, variable="x"), truth)
+
+
+def test_a_blended_sea_floor_and_an_unwritten_step_are_warned_of():
+    field = profiles(depth())
+    shelf = island(field, 130)
+    field = field.where(~(shelf & (field.lev > 60)), 0).where(~(shelf & (field.lev == 50)), 13)
+    assert "into the coast" in notes(er.section(named(field, "thetao", "degC"), "thermocline"))
+    zeroed = wind().where(wind().time != wind().time[4], 0)
+    assert "on 2000-05-01, it is the same" in notes(er.section(named(zeroed, "u", "m/s"), "wind"))
 
 
 def test_the_zeros_around_an_idealised_anomaly_are_values():
@@ -85,6 +110,8 @@ def test_a_blended_coast_is_warned_of(west, units, land, core):
 MASKS = {
     "LANDFRAC": lambda land: land * 1.0,
     "sftlf": lambda land: land.isel(time=0, drop=True) * 100.0,
+    "LSMASK": lambda land: land * (1 + 2 * (land.lat < -2)),
+    "landmask": lambda land: xr.where(land, np.nan, 0),
     "OCNFRAC": lambda land: 1.0 - land,
     "lsm": lambda land: (land * 0.4).transpose("lon", ...),
 }
@@ -97,7 +124,7 @@ MASKS = {
         [
             ("TS", {}),
             ("ts", {"standard_name": "surface_temperature"}),
-            ("skt", {"long_name": "Skin temperature"}),
+            ("skt", {"long_name": "SST/Land Skin Temperature"}),
         ]
     ),
     on_land=st.sampled_from([2, 22, 34]),

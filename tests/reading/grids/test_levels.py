@@ -29,6 +29,8 @@ NAMINGS = [
     lambda hpa: ("u", {"long_name": f"Zonal wind at {hpa} mbar pressure surface"}),
     lambda hpa: ("ua", {"description": f"wind at {hpa}00 Pa"}),
     lambda hpa: ("u", {"level": hpa}),
+    lambda hpa: ("u", {"lv_ISBL1": 100.0 * hpa}),
+    lambda hpa: ("u", {"long_name": f"u at {hpa} hPa ({hpa}.0 mb)"}),
     lambda hpa: ("u", {"GRIB_typeOfLevel": "isobaricInhPa", "GRIB_level": hpa}),
 ]
 
@@ -60,7 +62,16 @@ def test_of_several_named_levels_the_trade_wind_is_taken():
     both = [
         named(wind() + hpa - 850, f"U{hpa}", "m/s", long_name="Zonal wind") for hpa in (825, 850)
     ]
-    assert_section(er.section(xr.merge(both), "wind"), wind())
+    assert_section(er.section(xr.merge([*both, named(wind() + 9, "U", "m/s")]), "wind"), wind())
+
+
+def test_a_field_of_the_air_is_not_taken_for_the_seas_nor_the_reverse():
+    air = named(sst(), "temp", "degC").assign_coords(lev=((), 850, {"units": "hPa"}))
+    with pytest.raises(er.InputError, match="air temperature"):
+        er.section(air, "sst")
+    current = named(wind(), "u", "m/s").assign_coords(z=((), 5, {"units": "m", "positive": "down"}))
+    with pytest.raises(er.InputError, match="a current"):
+        er.section(current, "wind")
 
 
 def test_a_level_in_the_files_name_or_a_depth_in_a_description_is_warned_of(tmp_path):
