@@ -1,4 +1,4 @@
-"""The equatorial Pacific and its index boxes, shared by the model and the observations."""
+"""The equatorial Pacific and the index boxes, shared by the model and the observations."""
 
 from typing import NamedTuple
 
@@ -28,6 +28,39 @@ REGIONS = {
     "h_w": Region("thermocline", WEST, MIDDLE, "western Pacific thermocline depth"),
     "h_e": Region("thermocline", MIDDLE, EAST, "eastern Pacific thermocline depth"),
     "u_w": Region("wind", WEST, MIDDLE, "western Pacific zonal wind"),
+}
+
+WARM_WATER = Region("thermocline", WEST, EAST, "mean thermocline depth")
+"""The index `wwv`. It is not among REGIONS, since tables give a volume under that name."""
+
+
+class Box(NamedTuple):
+    """Degrees east, from `west` eastward to `east`, and degrees north."""
+
+    west: float
+    east: float
+    south: float
+    north: float
+
+
+class BoxIndex(NamedTuple):
+    """The mean SST of the first box, less that of the second if there is one."""
+
+    label: str
+    boxes: tuple[Box, ...]
+
+
+TROPICS = BoxIndex("tropical mean SST", (Box(0, 360, -20, 20),))
+# As in Zhao et al. (2024, Nature 630).
+BASINS = {
+    "npmm": BoxIndex("North Pacific meridional mode", (Box(200, 240, 10, 25),)),
+    "spmm": BoxIndex("South Pacific meridional mode", (Box(250, 270, -25, -15),)),
+    "iob": BoxIndex("Indian Ocean basin mode", (Box(40, 100, -20, 20),)),
+    "iod": BoxIndex("Indian Ocean dipole", (Box(50, 70, -10, 10), Box(90, 110, -10, 0))),
+    "siod": BoxIndex("South Indian Ocean dipole", (Box(65, 85, -25, -10), Box(90, 120, -30, -10))),
+    "tna": BoxIndex("tropical North Atlantic SST", (Box(305, 345, 5, 25),)),
+    "atl3": BoxIndex("Atlantic Niño", (Box(340, 360, -3, 3),)),
+    "sasd": BoxIndex("South Atlantic dipole", (Box(300, 360, -45, -35), Box(320, 20, -30, -20))),
 }
 
 UNITS = {"sst": "degC", "thermocline": "m", "wind": "m/s"}

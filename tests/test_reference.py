@@ -188,3 +188,24 @@ def test_real_files_raise_no_false_alarm(reference):
         assert [
             note for note in notes if not re.search("stands for SST|has no units", note)
         ] == [], path
+
+
+def test_the_relative_index_matches_cpcs_table(reference):
+    ours = all_indices(index_sections(reference / "sst/ersst_v5_48S-32N_1950-2020.nc", "sst"))
+    theirs = er.read_indices(reference / "indices/Rnino34.ascii.txt").rnino34_anom
+    assert (ours.rnino34 - theirs).count() == 71 * 12
+    assert rms(ours.rnino34 - theirs) < 0.02
+    assert rms(ours.roni - theirs.rolling(time=3, center=True).mean()) < 0.02
+
+
+@needs_cdo
+def test_a_basin_index_agrees_with_cdo(reference, tmp_path):
+    path = reference / "sst/ersst.v5.202012.nc"
+    (tmp_path / "box").write_text(
+        "gridtype=lonlat\nxsize=40\nysize=20\nxfirst=305.5\nxinc=1\nyfirst=5.5\nyinc=1\n"
+    )
+    theirs = cdo(
+        tmp_path, "-fldmean", f"-remapcon,{tmp_path / 'box'}", "-selname,sst", path
+    ).sst.item()
+    ours = all_indices(index_sections(path, "sst"), absolute=True)
+    assert ours.tna.item() == pytest.approx(theirs, abs=0.002)

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from enso_recon.cli import options
@@ -16,7 +17,7 @@ from enso_recon.reading.grids import sections
 from enso_recon.reading.grids.sections import index_sections
 from enso_recon.reading.paths import expand
 from enso_recon.reading.tables.indices import read_indices
-from enso_recon.report.tables import hindcast_csv, indices_csv
+from enso_recon.report.tables import hindcast_csv, indices_csv, outlook_csv
 from enso_recon.series.monthly import monthly_means, within
 from enso_recon.series.stamps import cadence
 from enso_recon.storage import save
@@ -97,3 +98,21 @@ def hindcast(arguments: Namespace) -> None:
     if arguments.output:
         save(result, arguments.output)
     sys.stdout.write(hindcast_csv(result))
+
+
+def outlook(arguments: Namespace) -> None:
+    """Print the outlook by season."""
+    from enso_recon.forecast.outlooks import outlook_of_table
+
+    _protect_inputs(arguments.output, [arguments.file])
+    result = outlook_of_table(
+        read_indices(arguments.file, stamps=arguments.stamps),
+        arguments.target,
+        arguments.predictors,
+        np.datetime64(arguments.as_of) if arguments.as_of else None,
+        seed=arguments.seed,
+        parameters=options.parameters(arguments),
+    )
+    if arguments.output:
+        save(result, arguments.output)
+    sys.stdout.write(outlook_csv(result))

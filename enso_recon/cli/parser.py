@@ -1,6 +1,7 @@
 """The commands and their options."""
 
 import argparse
+import re
 from pathlib import Path
 
 from enso_recon import __version__
@@ -17,6 +18,12 @@ def _period(text: str) -> Period:
         return parse_period(text)
     except InputError as error:
         raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def _month(text: str) -> str:
+    if not re.fullmatch(r"\d{4}-(0[1-9]|1[0-2])", text):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a month, such as 1997-06")
+    return text
 
 
 def _pair(text: str) -> tuple[str, str]:
@@ -185,4 +192,26 @@ def build_parser() -> Parser:
         "-o", "--output", type=Path, metavar="OUT.nc", help="also keep every forecast"
     )
     _parameters(hindcast)
+
+    outlook = command("outlook", "analyses", "forecast the coming seasons, as CSV")
+    outlook.add_argument("file", metavar="FILE", help="monthly indices, as netCDF or a table")
+    outlook.add_argument("--stamps", choices=("start", "end"), help=_STAMPS)
+    outlook.add_argument(
+        "--target",
+        default="nino34",
+        metavar="T",
+        help="the SST index to forecast (default: nino34)",
+    )
+    outlook.add_argument(
+        "--predictors",
+        nargs="*",
+        metavar="H",
+        help="further indices (default: the standard ones that are there)",
+    )
+    outlook.add_argument("--as-of", type=_month, metavar="YYYY-MM", help="hide every later month")
+    outlook.add_argument("--seed", type=int, default=0, metavar="S")
+    outlook.add_argument(
+        "-o", "--output", type=Path, metavar="OUT.nc", help="also keep months and strengths"
+    )
+    _parameters(outlook)
     return parser

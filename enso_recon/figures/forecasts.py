@@ -48,14 +48,20 @@ def outlook(future: xr.Dataset, hindcasts: xr.Dataset, indices: xr.Dataset) -> F
     figure = new_figure(11, 6.8, f"{credit} {_years_credit(hindcasts) if scored else ''}")
     panels = figure.subplot_mosaic("ab;dc", width_ratios=(1, 1.7))
     past = indices.sel(time=indices.time < future.time[0])
-    recent, plane = past.isel(time=slice(-13, None)), panels["a"]
+    plane = panels["a"]
     if "h_w" in indices:
+        recent = past[["t_e", "h_w"]].dropna("time").isel(time=slice(-13, None))
         plane.plot(
             past.t_e, past.h_w, ".", color=GREY, markersize=2.5, alpha=0.6, label="Every month"
         )
         plane.plot(recent.t_e, recent.h_w, ".-", color=BLUE, label="The last year")
         plane.plot(
-            recent.t_e[-1], recent.h_w[-1], "*", color=RED, markersize=14, label=future.start
+            recent.t_e[-1],
+            recent.h_w[-1],
+            "*",
+            color=RED,
+            markersize=14,
+            label=str(recent.time.values[-1])[:7],
         )
         plane.axvline(0, color=GREY, linewidth=0.5)
         style.zero_line(plane)

@@ -131,6 +131,12 @@ class SeasonalOscillator:
         _advance(*map(np.ascontiguousarray, terms), noise @ self.noise_root.T, starts, path)
         return path
 
+    def noise(self, starts: Start, draws: np.ndarray) -> np.ndarray:
+        """What standard normal `draws` by (start, index) add to the month after each start."""
+        warmth = np.clip(starts.state[:, :1], -SATURATION, SATURATION)
+        terms = np.hstack([harmonics(starts.month)[:, :3], warmth])
+        return np.exp(terms @ self.log_noise.T) * (draws @ self.noise_root.T)
+
     @property
     def _by_month(self) -> np.ndarray:
         return np.einsum("mh,hij->mij", harmonics(np.arange(12)), self.linear)

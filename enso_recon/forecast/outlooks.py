@@ -1,18 +1,26 @@
 """Where the calibrated oscillator goes from the end of the record."""
 
+import logging
 from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
 
+from enso_recon.errors import ShortRecordError
 from enso_recon.forecast.calibration import calibrate, ordered_indices, standardise
-from enso_recon.forecast.hindcasts import LEADS, ensemble
+from enso_recon.forecast.catching_up import ensemble_from_the_end
+from enso_recon.forecast.hindcasts import LEADS
+from enso_recon.forecast.seasons import CATEGORIES, THRESHOLD, phase_shares, seasonal_outlook
 from enso_recon.model.parameters import PAPER, Parameters
+from enso_recon.observations.anomalies import anomalies
+from enso_recon.regions import BASINS
+from enso_recon.series.names import base_name, column
+from enso_recon.series.stamps import span_label
 
-THRESHOLD = 0.5
+log = logging.getLogger("enso_recon")
+
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 CAVEAT = "A conceptual model's outlook, not an official forecast."
-_PARAMETER_DRAWS, _MEMBERS_PER_DRAW = 100, 20
 
 
 def outlook(
@@ -23,28 +31,26 @@ def outlook(
     seed: int = 0,
     parameters: Parameters = PAPER,
 ) -> xr.Dataset:
-    """An 18-month ensemble from the last month that has every anomaly index.
+    """An 18-month ensemble from the newest month of the target, given anomaly indices.
 
-    The members differ in their noise and in the fitted coefficients.
+    The members differ in their noise, in the fitted coefficients, and in their estimates of any
+    predictor that ends earlier. The attribute `estimated` names those.
 
     Returns:
-        `plume(quantile, time)` of the target, and `probability(category, time)` that its monthly
-        anomaly is at least +0.5 degC (El Niño), at most -0.5 degC (La Niña), or between.
+        By month, `plume(quantile, time)` of the target, and `probability(category, time)` that its
+        anomaly is at least +0.5 degC (El Niño), at most -0.5 degC (La Niña), or between. By
+        overlapping 3-month season, `season_plume(percentile, centre)`, `season_probability`
+        likewise, and `strength_probability(strength, centre)`.
     """
     chosen = ordered_indices(indices, target, predictors)
     calibration = calibrate(indices, target, predictors, parameters=parameters)
-    scales = calibration.oscillator.scales
-    record = standardise(chosen, scales)
-    start = np.flatnonzero(record.complete)[-1:]
-    random = np.random.default_rng(seed)
-    draws = [
-        ensemble(calibration.draw(random), record, start, _MEMBERS_PER_DRAW, member_seed)
-        for member_seed in random.integers(2**63, size=_PARAMETER_DRAWS).tolist()
-    ]
-    paths = scales[0] * np.concatenate(draws, axis=2)[:, 0, :, 0]
-    warm, cold = (paths >= THRESHOLD).mean(axis=1), (paths <= -THRESHOLD).mean(axis=1)
-    month, name = record.times[start[0]].astype("datetime64[M]"), calibration.oscillator.names[0]
-    return xr.Dataset(
+    scales, name = calibration.oscillator.scales, calibration.oscillator.names[0]
+    known = chosen.sel(time=slice(None, chosen[name].dropna("time").time[-1]))
+    record = standardise(known, scales)
+    paths = scales[0] * ensemble_from_the_end(calibration, record, LEADS, seed)[..., 0]
+    month = record.times[-1].astype("datetime64[M]")
+    months = month + np.arange(1, LEADS + 1)
+    monthly = xr.Dataset(
         {
             "plume": (
                 ("quantile", "time"),
@@ -53,18 +59,22 @@ def outlook(
             ),
             "probability": (
                 ("category", "time"),
-                np.stack([warm, 1 - warm - cold, cold]),
+                phase_shares(paths),
                 {"long_name": "share of members", "units": "1"},
             ),
         },
         coords={
             "quantile": ("quantile", list(QUANTILES), {"long_name": "quantile", "units": "1"}),
-            "category": ["El Niño", "neutral", "La Niña"],
-            "time": (month + np.arange(1, LEADS + 1)).astype("datetime64[s]"),
+            "category": list(CATEGORIES),
+            "time": months.astype("datetime64[s]"),
         },
         attrs={
             "title": CAVEAT,
             "target": name,
+            "predictors": ", ".join(calibration.oscillator.names[1:]),
+            "estimated": ", ".join(
+                str(key) for key, series in known.items() if series[-1].isnull()
+            ),
             "threshold": THRESHOLD,
             "start": str(month),
             "members": paths.shape[1],
@@ -72,3 +82,54 @@ def outlook(
             "parameters": parameters.to_json(),
         },
     )
+    return monthly.assign(seasonal_outlook(paths, months, name).data_vars)
+
+
+def outlook_of_table(
+    table: xr.Dataset,
+    target: str,
+    predictors: Sequence[str] | None,
+    as_of: np.datetime64 | None,
+    *,
+    seed: int = 0,
+    parameters: Parameters = PAPER,
+) -> xr.Dataset:
+    """The `outlook` that a table of any values would have given once the month `as_of` was known.
+
+    Args:
+        predictors: None is a thermocline index and every basin's, as far as the table has them.
+    """
+    source = table.attrs.get("source", "the table")
+    known = table if as_of is None else table.sel(time=table.time <= as_of)
+    if not column(known, target).count():
+        raise ShortRecordError(
+            f"{source}: covers {span_label(table.time.values)}, and has no {target} by {as_of}. "
+            "Choose a later --as-of."
+        )
+    if predictors is None:
+        held = {base_name(str(name)).lower(): str(name) for name in known if known[name].count()}
+        depths = [name for name in ("h_w", "wwv") if name in held][:1]
+        predictors = [held[name] for name in (*depths, *BASINS) if name in held]
+    chosen = [_as_anomaly(known, name) for name in (target, *predictors)]
+    indices = xr.Dataset({series.name: series for series in chosen}, attrs=table.attrs)
+    first, *others = map(str, indices)
+    result = outlook(indices, first, others, seed=seed, parameters=parameters)
+    estimated = f", with {result.estimated} estimated" if result.estimated else ""
+    log.info(
+        "%s from %s%s; predictors: %s", first, result.start, estimated, result.predictors or "none"
+    )
+    return result
+
+
+def _as_anomaly(table: xr.Dataset, name: str) -> xr.DataArray:
+    """The series if it is an anomaly, else the table's own anomaly of it, else one that we make."""
+    series = column(table, name)
+    if abs(series.mean()) < series.std():
+        return series
+    if f"{series.name}_anom" in table:
+        return table[f"{series.name}_anom"]
+    made = anomalies(series)
+    log.warning(
+        "%s is no anomaly, so its mean over %s is taken out.", series.name, made.base_period
+    )
+    return made

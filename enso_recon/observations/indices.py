@@ -1,13 +1,26 @@
 """Regional indices from sections."""
 
+from collections.abc import Iterable
+from contextlib import suppress
+
 import numpy as np
 import xarray as xr
 
 from enso_recon.errors import InputError
 from enso_recon.observations.anomalies import anomalies
-from enso_recon.regions import EQUATORIAL_BAND, REGIONS, UNITS, Region, longitude_label, overlap
+from enso_recon.observations.relative import relative_indices
+from enso_recon.regions import (
+    BASINS,
+    EQUATORIAL_BAND,
+    REGIONS,
+    UNITS,
+    WARM_WATER,
+    Region,
+    longitude_label,
+    overlap,
+)
 from enso_recon.series.monthly import monthly_means
-from enso_recon.series.notes import add_notes, notes_of
+from enso_recon.series.notes import add_notes, notes_of, quietly
 from enso_recon.series.periods import Period
 from enso_recon.series.stamps import cadence, months_of, years_of
 
@@ -40,7 +53,7 @@ def indices(section: xr.DataArray, band: tuple[float, float] = EQUATORIAL_BAND) 
     if section.name not in UNITS:
         raise InputError(f"the section is named {section.name!r}. Name it one of {list(UNITS)}.")
     found, notes = xr.Dataset(attrs={"source": section.attrs.get("source", "the section")}), []
-    for name, region in REGIONS.items():
+    for name, region in (REGIONS | {"wwv": WARM_WATER}).items():
         if region.field != section.name or region.band != band:
             continue
         mean, coverage = box_mean(section, region)
@@ -88,8 +101,13 @@ def all_indices(
     *,
     absolute: bool = False,
     detrend: bool = False,
+    own_boxes: Iterable[str] = (),
 ) -> xr.Dataset:
-    """Every index of an equatorial section and, if there is one, of the Niño 1+2 band."""
+    """Every index of an equatorial section, and of the Niño 1+2 band and box means that follow it.
+
+    Args:
+        own_boxes: The names of the user's boxes, to remark on any that is not covered.
+    """
     equatorial = sections[0]
     assert equatorial is not None
     if absolute and equatorial.attrs["is_anomaly"]:
@@ -105,25 +123,54 @@ def all_indices(
             of_band = indices(section, band)
             notes = notes_of(section) + notes_of(of_band)
             found.update(of_band)
+    boxes = sections[2] if len(sections) > 2 else None
+    if boxes is not None:
+        found.update(_box_indices(boxes, base, absolute, detrend))
+    lacking = [name for name in (*BASINS, *own_boxes) if name not in found]
     if "nino34" in found and not absolute and cadence(found.time.values) == "monthly":
-        oni = oceanic_nino_index(box_mean(equatorial, REGIONS["nino34"])[0])
-        if oni is not None:
+        nino34 = box_mean(equatorial, REGIONS["nino34"])[0]
+        if (oni := oceanic_nino_index(nino34)) is not None:
             found["oni"], notes = oni, notes + notes_of(oni)
-    return found[[n for n in (*REGIONS, "oni") if n in found]].assign_attrs(notes="\n".join(notes))
+        if boxes is None or "tropics" not in boxes.box:
+            lacking = ["rnino34", "roni", *lacking]
+        else:
+            with suppress(InputError):  # A few months of anomalies have no seasonal cycle.
+                relative = relative_indices(nino34, boxes.sel(box="tropics", drop=True))
+                found, notes = found.assign(relative.data_vars), notes + notes_of(relative)
+    found.attrs["notes"] = "\n".join(notes)
+    if equatorial.name == "sst" and lacking:
+        add_notes(found, [f"does not reach far enough for {', '.join(lacking)}."])
+    first = [name for name in (*REGIONS, "oni") if name in found]
+    return found[first + [name for name in found if name not in first]]
+
+
+def _box_indices(
+    boxes: xr.DataArray, base: Period | None, absolute: bool, detrend: bool
+) -> dict[str, xr.DataArray]:
+    """Each box's series, but for one whose values give no anomalies."""
+    found = {}
+    for name in boxes.box.values.tolist():
+        series = boxes.sel(box=name, drop=True)
+        series = series.assign_attrs(long_name=BASINS[name].label if name in BASINS else name)
+        with quietly(), suppress(InputError):  # The equatorial section has had the same remarks.
+            found[name] = series if absolute else anomalies(series, base, detrend=detrend)
+    return {name: series for name, series in found.items() if name != "tropics"}
 
 
 def pack_sections(sections: list[xr.DataArray | None]) -> xr.Dataset:
     """The sections of `index_sections` in one dataset, for storing."""
-    equatorial, *southern = (section for section in sections if section is not None)
+    equatorial, southern, boxes = (*sections, None, None)[:3]
+    assert equatorial is not None
     packed = equatorial.to_dataset()
-    for section in southern:
-        east = section.sel(lon=slice(REGIONS["nino12"].west - 10, None))
+    if southern is not None:
+        east = southern.sel(lon=slice(REGIONS["nino12"].west - 10, None))
         packed["nino12_band"] = east.rename(lon="nino12_lon")
-    return packed
+    return packed if boxes is None else packed.assign(box_means=boxes)
 
 
 def unpack_sections(packed: xr.Dataset, kind: str) -> list[xr.DataArray | None]:
     """The reverse of `pack_sections`."""
-    if "nino12_band" not in packed:
-        return [packed[kind]]
-    return [packed[kind], packed.nino12_band.rename(kind, nino12_lon="lon")]
+    southern = (
+        packed.nino12_band.rename(kind, nino12_lon="lon") if "nino12_band" in packed else None
+    )
+    return [packed[kind], southern, packed.get("box_means")]

@@ -1,6 +1,6 @@
 """One set of observations: its sections and tables brought to one period and one climatology."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import xarray as xr
 
@@ -23,6 +23,7 @@ def assemble(
     period: Period | None = None,
     base: Period | None = None,
     detrend: bool = False,
+    own_boxes: Sequence[str] = (),
 ) -> tuple[dict[str, xr.DataArray], xr.Dataset]:
     """Anomaly sections on their own time steps, and all monthly anomaly indices.
 
@@ -30,7 +31,7 @@ def assemble(
     index from a section.
 
     Args:
-        sections: By kind, the equatorial section and perhaps that of the Niño 1+2 band.
+        sections: By kind, what `all_indices` takes.
     """
     period = _sst_years(sections, series, period)
     found: dict[str, xr.DataArray] = {}
@@ -41,7 +42,7 @@ def assemble(
         with quietly():
             fields[kind] = anomalies(cut[0], base, detrend=detrend)
         monthly = [None if band is None else monthly_means(band) for band in cut]
-        of_kind = all_indices(monthly, base, detrend=detrend)
+        of_kind = all_indices(monthly, base, detrend=detrend, own_boxes=own_boxes)
         found |= {str(name): index for name, index in of_kind.items()}
         notes += [f"{of_kind.source}: {note}" for note in notes_of(of_kind)]
     for name, given in series.items():

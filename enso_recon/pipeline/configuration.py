@@ -13,6 +13,7 @@ import yaml
 from enso_recon.errors import InputError, naming, unknown_name
 from enso_recon.model.parameters import Parameters
 from enso_recon.reading.paths import expand
+from enso_recon.regions import BASINS, REGIONS
 from enso_recon.series.periods import parse_period
 from enso_recon.storage import PathLike
 
@@ -23,6 +24,7 @@ WORKFLOW_ROOT = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PA
 SAMPLE = _PACKAGE / "observations" / "sample"
 FIELD_KINDS = ("sst", "thermocline", "wind")
 MOST_SWEEP_POINTS = 100_000
+_OTHER_NAMES = ("oni", "roni", "rnino34", "wwv", "tropics", "time", "box")
 
 
 class _Loader(yaml.SafeLoader):
@@ -159,6 +161,14 @@ def _check_meaning(config: Config) -> None:
         raise InputError("hindcast: only one of train and test is set. Set both, or neither.")
     if config["simulation"]["members"] > config["simulation"]["years"] // 50:
         raise InputError("simulation: members would be under 50 years long. Ask for fewer.")
+
+    for name, box in config["boxes"].items():
+        if name.lower() in (*REGIONS, *BASINS, *_OTHER_NAMES):
+            raise InputError(f"boxes.{name}: that name is taken. Choose another.")
+        if box["south"] >= box["north"] or box["west"] == box["east"]:
+            raise InputError(
+                f"boxes.{name}: has no area. Put south below north, and west apart from east."
+            )
 
     name = config["observations"]
     if name not in config["datasets"]:

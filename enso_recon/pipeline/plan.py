@@ -10,6 +10,7 @@ from enso_recon.pipeline.build import Build, Step
 from enso_recon.pipeline.configuration import FIELD_KINDS, Config, chosen_dataset, dataset_files
 from enso_recon.providers.sources import Source
 from enso_recon.reading.paths import expand
+from enso_recon.regions import Box, BoxIndex
 
 CACHE = Path("data/cache")
 _READING = ("variable", "units", "select", "stamps")
@@ -52,6 +53,11 @@ class Plan:
         """The indices that are given by name, with their files written out."""
         named = self.dataset.get("indices", {})
         return {name: entry | {"files": dataset_files(entry)} for name, entry in named.items()}
+
+    @property
+    def boxes(self) -> dict[str, BoxIndex]:
+        """The user's own SST indices."""
+        return {name: BoxIndex(name, (Box(**ends),)) for name, ends in self.config["boxes"].items()}
 
     def files(self, kind: str) -> list[str]:
         """The files of a field that is not downloaded."""

@@ -11,6 +11,7 @@ import xarray as xr
 from enso_recon import __version__
 from enso_recon.comparison.paper import PRINTED
 from enso_recon.regions import REGIONS
+from enso_recon.report.tables import whole_percents
 from enso_recon.series.notes import notes_of
 from enso_recon.series.stamps import span_label
 
@@ -31,7 +32,7 @@ def metrics(results: Results) -> dict[str, Any]:
         "model": {key: model.attrs[key] for key in (*PRINTED, "delay_months")},
         "paper": {key: value for key, (_, value) in PRINTED.items()},
         "simulation": {k: results["truncation"].attrs[k] for k in ("years", "seed", "correlation")},
-        "state": _state(indices, usable.get("outlook")),
+        "state": _state(indices),
         "scorecard": _scorecard(results["comparison"]),
         "reconstruction": {
             route: skill
@@ -61,9 +62,10 @@ def _provenance(series: xr.DataArray) -> dict[str, Any]:
     return {key: series.attrs.get(key) for key in kept} | {"period": period, "months": held.size}
 
 
-def _state(indices: xr.Dataset, outlook: xr.Dataset | None) -> dict[str, Any]:
-    both = indices[[name for name in ("t_e", "h_w") if name in indices]].dropna("time")
-    time = both.time.values[-1] if outlook is None else np.datetime64(outlook.start, "s")
+def _state(indices: xr.Dataset) -> dict[str, Any]:
+    time = (
+        indices[[name for name in ("t_e", "h_w") if name in indices]].dropna("time").time.values[-1]
+    )
     state = indices.sel(time=time)
     return {"month": str(time.astype("datetime64[M]"))} | {
         name: state[name] for name in ("t_e", "h_w", "nino34") if name in state
@@ -133,10 +135,24 @@ def _outlook(outlook: xr.Dataset) -> dict[str, Any]:
     return {
         "target": outlook.target,
         "caveat": outlook.title,
+        "start": outlook.start,
+        "estimated": outlook.estimated,
         "months": outlook.time.values.astype("datetime64[M]").astype(str),
         "median": outlook.plume.sel(quantile=0.5),
         "probability": {
             name: outlook.probability.sel(category=name) for name in outlook.category.values
+        },
+        "seasons": {
+            "names": outlook.season,
+            "centres": outlook.centre.values.astype("datetime64[M]").astype(str),
+            "percentiles": {row.percentile.item(): row for row in outlook.season_plume},
+            "percent": dict(
+                zip(
+                    outlook.category.values,
+                    whole_percents(outlook.season_probability.values),
+                    strict=True,
+                )
+            ),
         },
     }
 

@@ -31,6 +31,29 @@ def hindcast_csv(hindcasts: xr.Dataset) -> str:
     return _csv(skill.to_dataframe(["model", "lead"]).reset_index())
 
 
+def outlook_csv(outlook: xr.Dataset) -> str:
+    """One row for each season: its percentiles in degC, and each phase's chance in percent."""
+    table = {
+        "time": outlook.centre.values.astype("datetime64[D]").astype(str),
+        "season": outlook.season.values,
+    }
+    table |= {f"q{row.percentile.item():02}": row.values for row in outlook.season_plume}
+    phases = whole_percents(outlook.season_probability.values)
+    table |= dict(zip(("el_nino", "neutral", "la_nina"), phases, strict=True))
+    return _csv(pd.DataFrame(table), "%.2f")
+
+
+def whole_percents(shares: np.ndarray) -> np.ndarray:
+    """Percents that sum to 100 along the first axis: the largest remainders are rounded up.
+
+    >>> whole_percents(np.array([0.335, 0.332, 0.333])).tolist()
+    [34, 33, 33]
+    """
+    whole, remainders = np.divmod((100 * shares).round(6), 1)
+    ranks = (-remainders).argsort(axis=0).argsort(axis=0)
+    return (whole + (ranks < 100 - whole.sum(axis=0))).astype(int)
+
+
 def sweep_csv(points: xr.Dataset) -> str:
     """One row for each point, with the observation's percentile for each statistic."""
     table = points.drop_dims("statistic", errors="ignore").to_dataframe()

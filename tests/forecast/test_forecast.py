@@ -3,7 +3,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import scipy.stats
-import xarray as xr
 from support import months
 
 import enso_recon as er
@@ -137,14 +136,3 @@ def test_an_unsound_hindcast_is_refused(sample_indices, changes, words):
 def test_oni_is_refused_as_a_predictor_since_it_holds_next_month(sample_indices):
     with pytest.raises(er.InputError, match="ONI"):
         er.hindcast(sample_indices.assign(oni=sample_indices.nino3), "nino34", ["oni"], **YEARS)
-
-
-def test_the_outlook_starts_from_the_last_full_month_and_spreads(sample_indices):
-    outlook = er.outlook(sample_indices)
-    assert (outlook.start, str(outlook.time.values[0])[:7]) == ("2020-12", "2021-01")
-    xr.testing.assert_allclose(
-        outlook.probability.sum("category"), xr.ones_like(outlook.time, dtype=float)
-    )
-    assert outlook.probability.sel(category="La Niña")[0] > 0.9
-    width = outlook.plume[-1] - outlook.plume[0]
-    assert width[11] > 3 * width[0]

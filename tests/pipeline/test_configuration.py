@@ -13,6 +13,8 @@ from enso_recon.storage import FORMAT_VERSION, atomic, read_json
         ({"simulation": {"year": 5}}, "simulation: 'year'"),
         ({"simulation": {"years": -5}}, r"simulation\.years"),
         ({"simulation": {"seed": True}}, r"simulation\.seed"),
+        ({"boxes": {"iod": {"west": 0, "east": 9, "south": 0, "north": 9}}}, "boxes.iod: .*taken"),
+        ({"boxes": {"x": {"west": 0, "east": 9, "south": 9, "north": 0}}}, "boxes.x: has no area"),
         ({"simulation": 3}, "simulation"),
         ({"detrend": "maybe"}, "detrend"),
         ({"period": "2020-1990"}, "period"),

@@ -133,9 +133,19 @@ def test_index_series_alone_are_compared_and_users_text_stays_text(tmp_path, sam
 def test_own_files_named_on_the_command_line_are_enough(tmp_path):
     own = tmp_path / "a {b} é.nc"
     own.write_bytes((SAMPLE / "hadisst.nc").read_bytes())
-    options = ["--sst", own.name, "--period", "1995-2001", "--configfile", config_file(tmp_path)]
+    boxes = {"mine": {"west": -170, "east": -120, "south": -5, "north": 5}}
+    options = [
+        "--sst",
+        own.name,
+        "--period",
+        "1995-2001",
+        "--configfile",
+        config_file(tmp_path, boxes=boxes),
+    ]
     command("run", "--directory", "work", *options, cwd=tmp_path)
     metrics = json.loads((tmp_path / "work/results/own/metrics.json").read_text())
     assert metrics["data"]["t_e"]["source"] == own.name
+    table = pd.read_csv(tmp_path / "work/results/own/indices.csv")
+    np.testing.assert_allclose(table.mine, table.nino34, atol=2e-4)
     assert metrics["reconstruction"]["sst"]["lowest_correlation"] > 0.85
     assert "needs 10 years" in metrics["skipped"]["outlook"]

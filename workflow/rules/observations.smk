@@ -9,6 +9,7 @@ ANOMALIES = BUILD.step(
     period=config["period"],
     base=config["base_period"],
     detrend=config["detrend"],
+    boxes=list(PLAN.boxes),
 )
 
 for kind in PLAN.kinds:
@@ -17,6 +18,7 @@ for kind in PLAN.kinds:
         field={"kind": kind, **PLAN.dataset[kind]},
         reads=PLAN.files(kind),
         source=source_identity(kind),
+        boxes=config["boxes"] if kind == "sst" else {},
     )
 
     rule:

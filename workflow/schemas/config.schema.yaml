@@ -7,6 +7,18 @@ properties:
   period: {$ref: "#/$defs/period"}
   base_period: {$ref: "#/$defs/period"}
   detrend: {type: boolean}
+  boxes:
+    type: object
+    propertyNames: {type: string, pattern: "^[A-Za-z][A-Za-z0-9_]*$", description: "a name of letters, digits and _"}
+    additionalProperties:
+      type: object
+      additionalProperties: false
+      required: [west, east, south, north]
+      properties:
+        west: {type: number, minimum: -180, maximum: 360}
+        east: {type: number, minimum: -180, maximum: 360}
+        south: {type: number, minimum: -50, maximum: 50}
+        north: {type: number, minimum: -50, maximum: 50}
   model: {type: object, additionalProperties: {type: number}}
   simulation:
     type: object

@@ -29,7 +29,7 @@ def section(plan: Plan, kind: str) -> Results:
     """The field's `section`, from files or else from the cache, and for SST its `sst_map`."""
     files, reading = plan.files(kind), plan.reading(kind)
     if files:
-        bands = index_sections(files, kind, **reading)
+        bands = index_sections(files, kind, plan.boxes, **reading)
     else:
         bands = [cached_section(plan, kind, read_json(plan.build.downloaded(kind, "values")))]
     if bands[0] is None:
@@ -49,6 +49,7 @@ def anomalies(
     period: Period | None,
     base: Period | None,
     detrend: bool,
+    boxes: Sequence[str],
 ) -> dict[str, xr.Dataset | str]:
     """The anomalies of each stored section, by kind, and the `indices` with their `table`."""
     series = index_series(tables, named)
@@ -65,7 +66,7 @@ def anomalies(
             absent[kind] = f"too little of the {kind} could be fetched, and it is left out. {error}"
             notes.append(absent[kind])
             del sections[kind]
-    fields, indices = assemble(sections, series, period, base, detrend)
+    fields, indices = assemble(sections, series, period, base, detrend, boxes)
     for note in notes:
         log.warning("%s", note)
     if absent:

@@ -1,7 +1,8 @@
 """One variable of one file, seen as blocks of (time, row, column) in standard units."""
 
 import math
-from collections.abc import Hashable, Mapping
+import re
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,10 +10,12 @@ import numpy as np
 import xarray as xr
 
 from enso_recon.errors import InputError, unknown_name
+from enso_recon.machine import require_memory
 from enso_recon.reading.axes import coordinate_values, find_axis, position_on, require_axis
 from enso_recon.reading.grids import land, levels
 from enso_recon.reading.grids.conversion import Converter
 from enso_recon.reading.grids.isotherm import THERMOCLINE_TEMPERATURE, isotherm_depth
+from enso_recon.reading.grids.parallel import forked_map
 from enso_recon.reading.grids.variables import KINDS, choose_variable, mean_behind, words_on
 from enso_recon.reading.packing import unpack
 from enso_recon.reading.time_axis import read_time_axis
@@ -112,9 +115,10 @@ class GriddedField:
         return self._depths is not None
 
     @property
-    def is_slow_to_unpack(self) -> bool:
-        """Whether decompression, rather than the disk, will take most of the time."""
-        return bool(self._field.encoding.get("zlib")) and self._field.size > _MANY_VALUES
+    def named_step(self) -> dict[str, str]:
+        """The attribute `step`, if the description names it. A lone stamp cannot show it."""
+        named = re.search("monthly|daily", self.words)
+        return {"step": named.group()} if named else {}
 
     def values_per_step(self, rows: slice, columns: slice) -> int:
         """Stored values behind one time step of a rectangle."""
@@ -151,6 +155,31 @@ class GriddedField:
         are_depths = self.convert.measure is DEPTH and not ((first < 0).any() and (first > 0).any())
         hidden = land.land_from_zeros(blocks, patch.lon, self.times.size, are_depths)
         return patch._replace(wanted=used & ~hidden) if (used & ~hidden).any() else patch
+
+    def patch_of(self, cells: np.ndarray) -> Patch:
+        """The `patch` around cells given as an array of their rows and their columns."""
+        rows, columns = (slice(int(each.min()), int(each.max()) + 1) for each in cells)
+        remedy = "Cut the period or coarsen the grid first."
+        require_memory(48 * self.values_per_step(rows, columns), "reading it", remedy)
+        used = np.zeros((rows.stop - rows.start, columns.stop - columns.start), dtype=bool)
+        used[cells[0] - rows.start, cells[1] - columns.start] = True
+        return self.patch(rows, columns, used)
+
+    def blocks(self, patch: Patch, file: xr.Dataset | None) -> Iterator[tuple[slice, np.ndarray]]:
+        """Each run of steps with its block. A slow `file` of ours is read by several processes."""
+        spans = self.spans(patch.rows, patch.columns)
+        mapping: Callable[..., Iterator[np.ndarray]] = map
+        if (
+            file is not None
+            and self._field.encoding.get("zlib")
+            and self._field.size > _MANY_VALUES
+        ):
+            file.close()  # xarray opens it again, once in each process.
+            mapping = forked_map
+        for span, stored in zip(
+            spans, mapping(lambda s: self.stored(s, patch), spans), strict=True
+        ):
+            yield span, self.interpret(stored, patch)
 
     def stored(self, time: slice, patch: Patch) -> np.ndarray:
         """The numbers in the file, by (version, depth, time, row, column)."""

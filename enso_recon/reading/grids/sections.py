@@ -1,7 +1,6 @@
 """Equatorial sections: means over a band of latitude, by time and longitude."""
 
-import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -12,14 +11,22 @@ import xarray as xr
 
 from enso_recon.errors import InputError, naming
 from enso_recon.machine import require_memory
+from enso_recon.reading.grids.boxes import box_means
 from enso_recon.reading.grids.coverage import coverage_notes, flat_step_notes, slivers, usual_share
 from enso_recon.reading.grids.field import GriddedField
-from enso_recon.reading.grids.parallel import forked_map
 from enso_recon.reading.grids.weights import Band, BandWeights, band_weights
 from enso_recon.reading.netcdf import open_raw
 from enso_recon.reading.paths import Files, describe_files, expand
 from enso_recon.reading.time_axis import slip_notes
-from enso_recon.regions import EQUATORIAL_BAND, LONGITUDE_ATTRS, REGIONS, UNITS
+from enso_recon.regions import (
+    BASINS,
+    EQUATORIAL_BAND,
+    LONGITUDE_ATTRS,
+    REGIONS,
+    TROPICS,
+    UNITS,
+    BoxIndex,
+)
 from enso_recon.series.joining import merge_in_time
 from enso_recon.series.monthly import gap_notes
 from enso_recon.series.notes import add_notes
@@ -123,26 +130,12 @@ def _reduce(
     field = GriddedField(dataset, kind, **reading)
     weights = _weights(field, bands, dataset[field.name].attrs)
     used = [band for band in weights if band is not None]
-    cells = np.concatenate([band.cells for band in used], axis=1)
-    rows, columns = (slice(int(each.min()), int(each.max()) + 1) for each in cells)
-    _require_size(
-        field.times.size * sum(band.lon.size for band in used), field.values_per_step(rows, columns)
-    )
-    is_used = np.zeros((rows.stop - rows.start, columns.stop - columns.start), dtype=bool)
-    is_used[cells[0] - rows.start, cells[1] - columns.start] = True
-    patch, spans = field.patch(rows, columns, is_used), field.spans(rows, columns)
-
+    _require_size(field.times.size * sum(band.lon.size for band in used))
+    patch = field.patch_of(np.concatenate([band.cells for band in used], axis=1))
     means = {id(band): np.empty((2, field.times.size, band.lon.size)) for band in used}
-    mapping: Callable[..., Iterator[np.ndarray]] = map
-    if on_disk and field.is_slow_to_unpack:
-        dataset.close()  # xarray opens it again, once in each process.
-        mapping = forked_map
-    for span, stored in zip(
-        spans, mapping(lambda span: field.stored(span, patch), spans), strict=True
-    ):
-        block = field.interpret(stored, patch)
+    for span, block in field.blocks(patch, dataset if on_disk else None):
         for band in used:
-            means[id(band)][:, span] = band.average(block, rows.start, columns.start)
+            means[id(band)][:, span] = band.average(block, patch.rows.start, patch.columns.start)
     field.finish()
     if np.isnan(means[id(used[0])][0]).all():
         raise InputError(
@@ -185,14 +178,14 @@ def _weights(
     return [replace(equatorial, coverage=coverage), *(None for _ in bands[1:])]
 
 
-def _require_size(section_values: int, values_per_step: int) -> None:
+def _require_size(section_values: int) -> None:
     if section_values > MOST_SECTION_VALUES:
         raise InputError(
             f"would give a section of {section_values:,} values, and the limit is "
             f"{MOST_SECTION_VALUES:,}. Take daily or monthly means first."
         )
     remedy = "Cut the period or coarsen the grid first."
-    require_memory(40 * section_values + 48 * values_per_step, "reading it", remedy)
+    require_memory(40 * section_values, "reading it", remedy)
 
 
 def _label(
@@ -212,12 +205,27 @@ def _label(
         attrs["level"] = field.level
     if field.calendar in ("noleap", "365_day", "360_day"):
         attrs["source_calendar"] = field.calendar
-    if named_step := re.search("monthly|daily", field.words):
-        attrs["step"] = named_step.group()
+    attrs |= field.named_step
     coords = {"time": field.times, "lon": ("lon", band.lon, LONGITUDE_ATTRS)}
     return xr.DataArray(means.copy(), coords, ("time", "lon"), kind, attrs)
 
 
-def index_sections(files: Files, kind: str, **reading: Any) -> list[xr.DataArray | None]:
-    """The equatorial section and, of SST, that of the Niño 1+2 band or None."""
-    return band_sections(files, kind, [REGIONS["nino12"].band] if kind == "sst" else [], **reading)
+def index_sections(
+    files: Files, kind: str, boxes: Mapping[str, BoxIndex] | None = None, **reading: Any
+) -> list[xr.DataArray | None]:
+    """The equatorial section. Of SST, then also the Niño 1+2 band and the box means, or None.
+
+    Args:
+        boxes: The user's own, beside the basins' and the tropical mean.
+    """
+    if kind != "sst":
+        return band_sections(files, kind, [], **reading)
+    sections = band_sections(files, kind, [REGIONS["nino12"].band], **reading)
+    try:
+        return [
+            *sections,
+            box_means(files, {"tropics": TROPICS, **BASINS, **(boxes or {})}, **reading),
+        ]
+    except InputError as error:
+        add_notes(sections[0], [f"is not read beyond the equatorial Pacific. {error}"])
+        return [*sections, None]

@@ -1,10 +1,10 @@
-"""Area weights that average a grid's cells over a band of latitude, longitude by longitude."""
+"""Area weights that average a grid's cells over a box, or over a band longitude by longitude."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from enso_recon.regions import EAST, WEST, cell_edges
+from enso_recon.regions import EAST, WEST, Box, cell_edges
 
 Band = tuple[float, float]
 _SAME_DEGREES = 1e-3
@@ -56,13 +56,9 @@ class BandWeights:
 
 def band_weights(lat: np.ndarray, lon: np.ndarray, band: Band) -> BandWeights | None:
     """Weights for 1-D axes or 2-D (row, column) coordinates; None if no cell is in the band."""
-    lat = np.where(np.abs(lat) <= 90.001, lat, np.nan)
-    lon = np.where(np.abs(lon) <= 1080, lon, np.nan) % 360
+    lat, lon = _cleaned(lat, lon)
     if lat.ndim == 1:
         return _rectilinear(lat, lon, band)
-    # NEMO writes 0 or -1 as both coordinates over land that it does not compute.
-    unset = ((lat == 0) & (lon == 0)) | ((lat == -1) & (lon == 359))
-    lat, lon = np.where(unset, np.nan, lat), np.where(unset, np.nan, lon)
     inside = (lat >= band[0] - 1) & (lat <= band[1] + 1) & _in_pacific(lon)
     if not inside.any():
         return None
@@ -75,6 +71,48 @@ def band_weights(lat: np.ndarray, lon: np.ndarray, band: Band) -> BandWeights | 
     if bent < _SAME_DEGREES:
         return _rectilinear(row_lat, column_lon, band)
     return _curvilinear(lat, lon, band)
+
+
+def box_weights(
+    lat: np.ndarray, lon: np.ndarray, box: Box
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The rows and columns of the cells that reach into a box, and their shares of its area."""
+    (lat, lon), band = _cleaned(lat, lon), (box.south, box.north)
+    width = (box.east - box.west) % 360 or 360.0
+    eastward = (lon - box.west - width / 2 + 180) % 360 - 180  # From the box's middle.
+    if lat.ndim == 1:
+        rows = _each_once(lat.round(4), np.flatnonzero(np.isfinite(lat)))[0]
+        columns = _each_once(eastward.round(4), np.flatnonzero(np.isfinite(lon)))[0]
+        heights = _area_between(*cell_edges(lat[rows]), band)
+        areas = np.outer(heights, _width_within(*cell_edges(eastward[columns]), width)).ravel()
+        rows, columns = (each.ravel() for each in np.meshgrid(rows, columns, indexing="ij"))
+    else:
+        near = (lat > box.south - 10) & (lat < box.north + 10) & np.isfinite(lon)
+        first, _, height, across = _cell_sizes(lat, lon, near)
+        rows, columns = np.unravel_index(first, lat.shape)
+        north, east = lat[rows, columns], eastward[rows, columns]
+        areas = _area_between(north - height / 2, north + height / 2, band)
+        areas *= _width_within(east - across / 2, east + across / 2, width)
+    used = areas > 1e-9
+    whole = width * _area_between(np.array(-90), np.array(90), band)
+    return rows[used], columns[used], areas[used] / whole
+
+
+def _width_within(west: np.ndarray, east: np.ndarray, width: float) -> np.ndarray:
+    """The degrees of each cell that lie in a span of that `width`, which is centred on zero."""
+    if width == 360:
+        return east - west
+    return np.clip(east, -width / 2, width / 2) - np.clip(west, -width / 2, width / 2)
+
+
+def _cleaned(lat: np.ndarray, lon: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    lat = np.where(np.abs(lat) <= 90.001, lat, np.nan)
+    lon = np.where(np.abs(lon) <= 1080, lon, np.nan) % 360
+    if lat.ndim == 1:
+        return lat, lon
+    # NEMO writes 0 or -1 as both coordinates over land that it does not compute.
+    unset = ((lat == 0) & (lon == 0)) | ((lat == -1) & (lon == 359))
+    return np.where(unset, np.nan, lat), np.where(unset, np.nan, lon)
 
 
 def _in_pacific(lon: np.ndarray) -> np.ndarray:
@@ -126,26 +164,27 @@ def _step(place: np.ndarray, axis: int) -> np.ndarray:
     return (ahead + behind) / 2
 
 
-def _curvilinear(lat: np.ndarray, lon: np.ndarray, band: Band) -> BandWeights | None:
-    """Share each cell's area between the two regular longitude bins that it can touch."""
-    near = _in_pacific(lon) & (np.abs(lat) < 25)
+def _cell_sizes(lat: np.ndarray, lon: np.ndarray, near: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Of each `near` cell: its first and last copy in the flat grid, its height and its width."""
     place = lon + 1j * lat
     first, last = _each_once(place.round(3).ravel(), np.flatnonzero(near))
-    by_row, by_column = (_step(place, axis).ravel() for axis in (0, 1))
-    by_row, by_column = (
-        np.where(np.isnan(s[first]), s[last], s[first]) for s in (by_row, by_column)
-    )
-    (north_by_row, east_by_row), centre = (by_row.imag, by_row.real), lat.ravel()[first]
-    north_by_column, east_by_column = by_column.imag, by_column.real
-    height = np.hypot(north_by_row, north_by_column)
-    size = np.abs(north_by_row * east_by_column - north_by_column * east_by_row)
+    steps = (_step(place, axis).ravel() for axis in (0, 1))
+    by_row, by_column = (np.where(np.isnan(s[first]), s[last], s[first]) for s in steps)
+    height = np.hypot(by_row.imag, by_column.imag)
     with np.errstate(invalid="ignore", divide="ignore"):
-        areas = size / height * _area_between(centre - height / 2, centre + height / 2, band)
+        return first, last, height, np.abs((by_row * by_column.conj()).imag) / height
+
+
+def _curvilinear(lat: np.ndarray, lon: np.ndarray, band: Band) -> BandWeights | None:
+    """Share each cell's area between the two regular longitude bins that it can touch."""
+    first, last, height, width = _cell_sizes(lat, lon, _in_pacific(lon) & (np.abs(lat) < 25))
+    centre = lat.ravel()[first]
+    areas = width * _area_between(centre - height / 2, centre + height / 2, band)
     used = areas > 0
     if not used.any():
         return None
     (rows, columns), twins = (np.unravel_index(each[used], lat.shape) for each in (first, last))
-    areas, width = areas[used], (size[used] / height[used])
+    areas, width = areas[used], width[used]
     bins = max(1, int((EAST - WEST) / max(1.0, np.percentile(width, 90))))
     spacing = (EAST - WEST) / bins
     width = np.minimum(width, spacing)

@@ -1,0 +1,127 @@
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from support import command, months
+
+import enso_recon as er
+from enso_recon.forecast.calibration import Record, ordered_indices, standardise
+from enso_recon.forecast.catching_up import ensemble_from_the_end
+from enso_recon.forecast.hindcasts import ensemble
+from enso_recon.forecast.seasons import seasonal_outlook
+from enso_recon.report.tables import indices_csv
+
+
+@pytest.fixture(scope="module")
+def fit(sample_indices):
+    return er.calibrate(sample_indices, "nino34")
+
+
+def record_of(indices, fit):
+    return standardise(ordered_indices(indices, "nino34", ["h_w"]), fit.oscillator.scales)
+
+
+def test_the_outlook_spreads_from_its_start(sample_indices):
+    outlook = er.outlook(sample_indices.sel(time=slice(None, "2020")))
+    assert (outlook.start, str(outlook.time.values[0])[:7], outlook.estimated) == (
+        "2020-12",
+        "2021-01",
+        "",
+    )
+    xr.testing.assert_allclose(
+        outlook.probability.sum("category"), xr.ones_like(outlook.time, dtype=float)
+    )
+    assert outlook.probability.sel(category="La Niña")[0] > 0.9
+    width = outlook.plume[-1] - outlook.plume[0]
+    assert width[11] > 3 * width[0]
+
+
+def test_it_starts_from_the_newest_sst_though_the_thermocline_is_late(sample_indices):
+    outlook = er.outlook(sample_indices)
+    assert (outlook.start, outlook.estimated) == ("2021-12", "h_w")
+    assert abs(outlook.plume.sel(quantile=0.5)[0] - sample_indices.nino34[-1]) < 0.3
+
+
+def test_with_nothing_late_the_ensemble_is_that_of_the_hindcasts(sample_indices, fit):
+    record = record_of(sample_indices.sel(time=slice(None, "1997-06")), fit)
+    ours = ensemble_from_the_end(fit, record, 3, seed=0)[..., 0]
+    theirs = ensemble(fit.oscillator, record, np.array([-1]), 4000, 1)[:3, 0, :, 0]
+    np.testing.assert_allclose(ours.mean(axis=1), theirs.mean(axis=1), atol=0.05)
+    np.testing.assert_allclose(ours.std(axis=1), theirs.std(axis=1), rtol=0.12)
+
+
+def test_an_estimated_predictor_has_honest_and_wider_ranges(fit):
+    """On the oscillator's own run, where the truth is known and the model is right."""
+    run = fit.simulate(60, seed=3).isel(member=0).to_dataarray().values.T / fit.oscillator.scales
+    errors, widening = [], []
+    for end in range(24, 700, 17):
+        states, times = run[:end].copy(), months("2000-01", end)
+        known = ensemble_from_the_end(fit, Record(states.copy(), times), 1, end)[0, :, 1]
+        states[-4:, 1] = np.nan
+        late = ensemble_from_the_end(fit, Record(states, times), 1, end)[0, :, 1]
+        errors.append((run[end, 1] - late.mean()) / late.std())
+        widening.append(late.std() / known.std())
+    assert 0.75 < np.sqrt(np.mean(np.square(errors))) < 1.25
+    assert min(widening) > 1.2
+
+
+def test_seasons_are_centred_means_with_cpcs_classes():
+    members = np.array([-2.2, -1.7, -0.6, -0.4, 0.4, 0.7, 1.2, 1.3, 1.7, 3.9])
+    paths = members + np.array([[0.3], [-0.6], [0.3], [3.3]])
+    found = seasonal_outlook(paths, np.datetime64("2026-12") + np.arange(4), "nino34")
+    assert found.season.values.tolist() == ["DJF", "JFM"]
+    np.testing.assert_allclose(found.season_plume.sel(percentile=50), [0.55, 1.55])
+    np.testing.assert_allclose(found.season_probability[:, 0], [0.5, 0.2, 0.3])
+    np.testing.assert_allclose(10 * found.strength_probability[:, 0], [1, 1, 2, 1, 2, 1, 0, 1, 1])
+    assert found.strength[0] == "very strong El Niño"
+
+
+def test_a_start_at_four_standard_deviations_decays_soundly(sample_indices, fit):
+    record = record_of(sample_indices.sel(time=slice(None, "2015-11")), fit)
+    record.states[-8:] *= 4 / record.states[-1, 0]
+    median = np.median(ensemble_from_the_end(fit, record, 18, seed=0)[..., 0], axis=1)
+    assert 3 < median[0] < 4.5
+    assert -3 < median[8:].min() <= median[8:].max() < 1
+
+
+@pytest.mark.parametrize("year", [1982, 1997, 2015])
+def test_the_great_el_ninos_peak_and_end(reference, year):
+    """Fitted to the other years of 1980-2019, which are put before the event."""
+    sst = er.indices(er.anomalies(er.section(reference / "sst/ersst_v5_1950-2020.nc", "sst")))
+    both = xr.merge(
+        [sst.nino34, er.read_indices(reference / "indices/godas_h_w.csv").h_w], join="inner"
+    )
+    start = 12 * (year - 1980) + 9
+    turned = xr.concat(
+        [both.isel(time=slice(start + 15, None)), both.isel(time=slice(start + 1))], "time"
+    )
+    turned["time"] = months("1901-01", turned.sizes["time"])
+    plume = er.outlook(turned).season_plume.sel(percentile=50)
+    assert plume.season[1] == "DJF"
+    assert plume[1] > 1.5
+    assert plume[8] < 0.5
+
+
+def test_the_command_knows_nothing_after_its_month(tmp_path, sample_indices):
+    table = sample_indices[["nino34", "h_w"]].assign(nino34_anom=sample_indices.nino34)
+    table["nino34"] = table.nino34 + 27
+    (tmp_path / "all.csv").write_text(indices_csv(table))
+    (tmp_path / "then.csv").write_text(indices_csv(table.sel(time=slice(None, "2015-06"))))
+    later, then = (
+        command("outlook", tmp_path / name, *options).stdout
+        for name, options in (
+            ("all.csv", ["--as-of", "2015-06"]),
+            ("then.csv", ["--predictors", "h_w"]),
+        )
+    )
+    assert later == then
+    rows = pd.read_csv(io.StringIO(later))
+    assert ",".join(rows) == "time,season,q05,q15,q25,q50,q75,q85,q95,el_nino,neutral,la_nina"
+    assert rows.iloc[0, :2].tolist() == ["2015-08-01", "JAS"]
+    assert (rows.iloc[:, -3:].sum(axis=1) == 100).all()
+    assert (np.diff(rows.iloc[:, 2:9]) > 0).all()
+    assert rows.el_nino[0] > 90
+    refused = command("outlook", tmp_path / "all.csv", "--as-of", "1950-01", ok=False)
+    assert "Choose a later --as-of" in refused.stderr
