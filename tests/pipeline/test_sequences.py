@@ -27,7 +27,7 @@ import enso_recon as er
 THIS_YEAR = datetime.datetime.now(datetime.UTC).year
 FIRST, LAST = THIS_YEAR - 5, THIS_YEAR - 1
 # Each is a seed, a way of running, and the events between one comparison and the next.
-SEQUENCES = [(0, "enso-recon", 8), (1, "snakemake", 3)]
+SEQUENCES = [(0, "enso-recon", 16), (1, "snakemake", 3)]
 SEQUENCES += [
     (seed, ("enso-recon", "snakemake", "snakemake all")[seed % 3], 2 + seed % 4)
     for seed in range(2, 2 + int(os.environ.get("ENSO_RECON_SEQUENCES", 0)))
