@@ -1,8 +1,12 @@
 """Errors that a user can act on. Each message gives the cause and the remedy."""
 
+import errno
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
+
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+FREE_SPACE = "Free some space, and run the command again."
 
 
 class EnsoReconError(Exception):
@@ -49,3 +53,13 @@ def unknown_name(what: str, name: object, known: Collection[str]) -> InputError:
     close = get_close_matches(str(name), list(known), n=1)
     hint = f"Did you mean {close[0]!r}? " if close else ""
     return InputError(f"unknown {what} {name!r}. {hint}Choose from: {', '.join(known)}.")
+
+
+def write_error(path: object, error: OSError) -> WriteError:
+    """The error for a file that could not be written."""
+    if error.errno in NO_ROOM:
+        return WriteError(f"{path}: cannot be written ({error.strerror}). {FREE_SPACE}")
+    return WriteError(
+        f"{path}: cannot be written ({error.strerror or error}). "
+        "Choose a file in a writable folder that has space."
+    )

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import errno
 import json
 import os
 import tempfile
@@ -13,14 +12,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from enso_recon import __version__
-from enso_recon.errors import DamagedFileError, InputError, WriteError
+from enso_recon.errors import DamagedFileError, InputError, write_error
 
 if TYPE_CHECKING:
     import xarray as xr
 
 FORMAT_VERSION = 1
-NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-FREE_SPACE = "Free some space, and run the command again."
 PathLike = str | os.PathLike[str]
 
 
@@ -31,16 +28,6 @@ def writing(path: PathLike) -> Iterator[None]:
         yield
     except OSError as error:
         raise write_error(path, error) from None
-
-
-def write_error(path: PathLike, error: OSError) -> WriteError:
-    """The error for a file that could not be written."""
-    if error.errno in NO_ROOM:
-        return WriteError(f"{path}: cannot be written ({error.strerror}). {FREE_SPACE}")
-    return WriteError(
-        f"{path}: cannot be written ({error.strerror or error}). "
-        "Choose a file in a writable folder that has space."
-    )
 
 
 def require_room(folder: Path) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from enso_recon.cli.parser import build_parser
-from enso_recon.pipeline.jobs import reporting
+from enso_recon.pipeline.messages import reporting
 
 
 def main(argv: Sequence[str] | None = None) -> None:

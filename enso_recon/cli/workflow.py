@@ -10,9 +10,9 @@ from enso_recon.cli import options
 from enso_recon.errors import DownloadError, InputError, naming
 from enso_recon.pipeline.configuration import WORKFLOW_ROOT, Config, read_config, resolve
 from enso_recon.pipeline.downloads import Downloads, download, earlier_downloads, warn_of
-from enso_recon.pipeline.jobs import log
 from enso_recon.pipeline.launcher import Launcher
 from enso_recon.pipeline.locks import WORKFLOW_LOCK, exclusive
+from enso_recon.pipeline.messages import log
 from enso_recon.pipeline.plan import Plan
 from enso_recon.pipeline.receipts import Fingerprints, is_done
 from enso_recon.reading.paths import expand

@@ -1,7 +1,6 @@
-"""What the workflow's scripts share: logging, clean failure, and the receipt."""
+"""What the workflow's scripts share: their files and settings, and the receipt."""
 
-import logging
-import sys
+import traceback
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -9,54 +8,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from enso_recon.errors import EnsoReconError
-from enso_recon.storage import NO_ROOM, load, save, write_error, write_json, write_text
+from enso_recon.pipeline.messages import reporting
+from enso_recon.pipeline.receipts import Fingerprints, Receipt
+from enso_recon.storage import load, save, write_json, write_text
 
 if TYPE_CHECKING:
     import xarray as xr
-
-PREFIX = "enso-recon: "
-log = logging.getLogger("enso_recon")
-
-
-class _Formatter(logging.Formatter):
-    def format(self, record: logging.LogRecord) -> str:
-        level = f"{record.levelname.lower()}: " if record.levelno > logging.INFO else ""
-        return PREFIX + level + " ".join(record.getMessage().splitlines())
-
-
-@contextmanager
-def reporting(log_file: str | None = None) -> Iterator[None]:
-    """Send messages to standard error and a log, and end an expected failure with one line."""
-    handlers: list[logging.Handler] = [logging.StreamHandler(sys.stderr)]
-    with suppress(OSError):  # A log is not worth a failure; the results will say why it is lost.
-        handlers += [logging.FileHandler(log_file, "w", "utf-8")] if log_file else []
-    logging.raiseExceptions = False
-    log.setLevel(logging.INFO)
-    for handler in handlers:
-        handler.setFormatter(_Formatter())
-        log.addHandler(handler)
-    try:
-        try:
-            yield
-        except OSError as error:
-            if error.errno not in NO_ROOM:
-                raise
-            raise write_error(error.filename or "the output", error) from None
-    except EnsoReconError as error:
-        log.error("%s", error)
-        raise SystemExit(1) from None
-    finally:
-        for handler in handlers:
-            log.removeHandler(handler)
-            with suppress(OSError):
-                handler.close()
 
 
 @contextmanager
 def job(snakemake: Any) -> Iterator[None]:
     """Wrap the body of a rule's script. A fault of ours leaves its traceback in the rule's log."""
-    import traceback
-
     with reporting(snakemake.log[0]):
         try:
             yield
@@ -93,8 +55,6 @@ class Work:
 @contextmanager
 def step(snakemake: Any) -> Iterator[Work]:
     """As `job`, and then write the rule's receipt."""
-    from enso_recon.pipeline.receipts import Fingerprints, Receipt
-
     with job(snakemake):
         named = (snakemake.input, snakemake.output, snakemake.params)
         work, before = Work(*(dict(each.items()) for each in named)), Fingerprints()

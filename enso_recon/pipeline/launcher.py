@@ -11,11 +11,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
-from enso_recon.errors import EnsoReconError
+from enso_recon.errors import FREE_SPACE, NO_ROOM, EnsoReconError
 from enso_recon.machine import usable_cores
 from enso_recon.pipeline.configuration import WORKFLOW_ROOT, Config
-from enso_recon.pipeline.jobs import PREFIX, log
-from enso_recon.storage import FREE_SPACE, NO_ROOM, write_text
+from enso_recon.pipeline.messages import PREFIX, log
+from enso_recon.storage import write_text
 
 LAUNCHED = "ENSO_RECON_LAUNCHED"
 """Tells the Snakefile that its parent holds the lock, and has done the downloads."""

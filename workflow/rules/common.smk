@@ -13,8 +13,8 @@ from enso_recon.figures.catalogue import FIGURES, FORMATS, figure_groups
 from enso_recon.pipeline import locks
 from enso_recon.pipeline.build import Files, receipts_behind
 from enso_recon.pipeline.configuration import FIELD_KINDS, WORKFLOW_ROOT, resolve
-from enso_recon.pipeline.jobs import reporting
 from enso_recon.pipeline.launcher import LAUNCHED
+from enso_recon.pipeline.messages import reporting
 from enso_recon.pipeline.plan import Plan
 from enso_recon.pipeline.publishing import warn_of_outdated
 from enso_recon.pipeline.receipts import total_size
