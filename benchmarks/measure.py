@@ -6,6 +6,8 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
+import xarray as xr
+
 ENSO_RECON = (sys.executable, "-m", "enso_recon")
 # A child inherits its parent's peak memory, so a small process in between does the measuring.
 _MEASURER = """
@@ -51,6 +53,12 @@ def duration(seconds: float) -> str:
 def verdict(met: bool) -> str:
     """A missed target is reported as missed."""
     return "met" if met else "**missed**"
+
+
+def with_range(differences: xr.Dataset, score: str) -> list[str]:
+    """The difference in a score at each lead, with its 5-95% range."""
+    pairs = zip(differences[score].values, differences[f"{score}_range"].values, strict=True)
+    return [f"{value:+.2f} ({low:+.2f}, {high:+.2f})" for value, (low, high) in pairs]
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

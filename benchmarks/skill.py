@@ -1,45 +1,63 @@
 """Hindcasts of ORAS5's Niño 3.4 beside XRO's, from the same starts to the same months."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import xarray as xr
 from XRO import XRO
 
-import enso_recon
-from benchmarks.measure import table, verdict
+import enso_recon as er
+from benchmarks.measure import table, with_range
 from benchmarks.peers import ORAS5, oras5
+from enso_recon.series.monthly import within
+from enso_recon.series.periods import Period
 
-TRAIN, TEST, LEADS = (1979, 2000), (2001, 2022), [3, 6, 9, 12]
-TARGETS = {"Two variables": [0.86, 0.63, 0.36, 0.22], "All ten": [0.87, 0.74, 0.59, 0.46]}
+LEADS = [3, 6, 9, 12]
+TRIALS = [
+    ((1982, 2011), (2012, 2024), False),
+    ((1979, 2000), (2001, 2022), False),
+    ((1979, 2000), (2001, 2022), True),
+]
 
 
-def xro_correlations(indices: xr.Dataset) -> list[float]:
-    """XRO's lead n, the mean over its nth month of integration, against the nth month ahead."""
-    train, test = (indices.sel(time=slice(*map(str, years))) for years in (TRAIN, TEST))
+def xro_hindcast(indices: xr.Dataset, train: Period, test: Period) -> xr.Dataset:
+    """XRO's lead n, the mean over its nth month of integration, and the nth month ahead."""
+    fitted, tested = (within(indices, years) for years in (train, test))
     model = XRO(ncycle=12, ac_order=2)
-    forecast = model.reforecast(model.fit_matrix(train), test, n_month=12, noise_type="zero")
-    forecast = forecast.Nino34.rename(init="time")
-    return [float(xr.corr(forecast.isel(lead=n), test.Nino34.shift(time=-n))) for n in LEADS]
+    # The nonlinear terms are those of XRO's cookbook.
+    fit = model.fit_matrix(fitted, maskb=["IOD"] if "IOD" in indices else None, maskNT=["T2", "TH"])
+    forecast = model.reforecast(fit, tested, n_month=12, noise_type="zero")
+    pairs = {
+        "forecast": [forecast.Nino34.isel(lead=n).values for n in LEADS],
+        "observed": [tested.Nino34.shift(time=-n).values for n in LEADS],
+    }
+    return xr.Dataset(
+        {name: (("lead", "start"), values) for name, values in pairs.items()},
+        coords={"lead": LEADS, "start": tested.time.values.astype("datetime64[M]")},
+        attrs={"step": "month"},
+    )
 
 
-def rows() -> Iterator[tuple[str, ...]]:
-    others = [str(name) for name in oras5() if name != "Nino34"]
-    for (label, targets), predictors in zip(TARGETS.items(), (["WWV"], others), strict=True):
-        skill = enso_recon.hindcast(
-            enso_recon.read_indices(ORAS5), "Nino34", predictors, train=TRAIN, test=TEST
-        )
-        ours = skill.correlation.sel(model="calibrated", lead=LEADS).values
-        given = ["Nino34", *predictors]
-        rebased = oras5()[given].map(enso_recon.anomalies, base=TRAIN)
-        yield label, "target", *(f"{r:.2f}" for r in targets)
-        yield "", "XRO, indices as shipped", *(f"{r:.3f}" for r in xro_correlations(oras5()[given]))
-        yield "", "XRO, training climatology", *(f"{r:.3f}" for r in xro_correlations(rebased))
-        yield (
-            "",
-            "ours",
-            *(f"{r:.3f} {verdict(r >= t)}" for r, t in zip(ours, targets, strict=True)),
-        )
+def rows(train: Period, test: Period, only_two: bool) -> Iterator[Sequence[str]]:
+    names = [str(name) for name in oras5()][: 2 if only_two else None]
+    skill = er.hindcast(er.read_indices(ORAS5), names[0], names[1:], train=train, test=test)
+    skill = skill.sel(lead=LEADS)
+    ours = skill.sel(model="calibrated")
+    label = f"{len(names)} indices, {train[0]}–{train[1]}, then {test[0]}–{test[1]}"
+    yield label, "Ours", *(f"{r:.2f}" for r in ours.correlation.values)
+    yield (
+        "",
+        "Persistence",
+        *(f"{r:.2f}" for r in skill.correlation.sel(model="persistence").values),
+    )
+    shipped = oras5()[names]
+    rebased = shipped.map(er.anomalies, base=train)
+    for how, indices in (("training climatology", rebased), ("indices as shipped", shipped)):
+        theirs = xro_hindcast(indices, train, test)
+        correlations = xr.corr(theirs.forecast, theirs.observed, "start").values
+        yield "", f"XRO, {how}", *(f"{r:.2f}" for r in correlations)
+        yield "", "Ours less that", *with_range(er.skill_difference(ours, theirs), "correlation")
 
 
 def main() -> None:
-    table(("Predictors", "Correlation", *(f"{n} months" for n in LEADS)), rows())
+    header = ("Fitted, then scored", "Correlation", *(f"{n} months" for n in LEADS))
+    table(header, (row for trial in TRIALS for row in rows(*trial)))

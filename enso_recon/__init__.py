@@ -32,6 +32,7 @@ _PUBLIC = {
     "forecast.calibration": ["calibrate"],
     "forecast.matching": ["match_statistics"],
     "forecast.hindcasts": ["hindcast"],
+    "forecast.scores": ["skill_difference"],
     "forecast.outlooks": ["outlook"],
 }
 _HOMES = {name: module for module, names in _PUBLIC.items() for name in names}

@@ -63,6 +63,11 @@ BASINS = {
     "sasd": BoxIndex("South Atlantic dipole", (Box(300, 360, -45, -35), Box(320, 20, -30, -20))),
 }
 
+# CPC's classes: a phase starts this many degC from normal, and each strength as far again.
+THRESHOLD = 0.5
+STRENGTHS = ("weak", "moderate", "strong", "very strong")
+
+_LABELS = {"oni": "ONI", "rnino34": "relative Niño 3.4", "roni": "RONI"}
 UNITS = {"sst": "degC", "thermocline": "m", "wind": "m/s"}
 LONGITUDE_ATTRS = {"standard_name": "longitude", "units": "degrees_east", "axis": "X"}
 
@@ -108,7 +113,7 @@ def longitude_label(degrees_east: float) -> str:
 
 def index_label(name: str) -> str:
     """An index's name in words, where it has one."""
-    return REGIONS[name].label if name in REGIONS else name
+    return REGIONS[name].label if name in REGIONS else _LABELS.get(name, name)
 
 
 def index_attrs(name: str) -> dict[str, str]:

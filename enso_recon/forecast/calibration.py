@@ -1,83 +1,33 @@
 """Fitting the seasonal oscillator to indices, starting from the derived one."""
 
-import itertools
+import logging
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
-from enso_recon.errors import InputError, ModelError, ShortRecordError
 from enso_recon.forecast.oscillator import (
     EXTRA_TERMS,
     HARMONICS,
     NOISE_TERMS,
-    SATURATION,
-    SLOW_MONTHS,
     SeasonalOscillator,
-    Start,
     derived_oscillator,
-    extra_terms,
-    harmonics,
-    matrix_root,
-    thermocline_quantity,
 )
+from enso_recon.forecast.records import (
+    complete_months,
+    ordered_indices,
+    require_anomalies,
+    standardise,
+)
+from enso_recon.forecast.regression import Freedom, Regression
 from enso_recon.model.parameters import PAPER, Parameters
-from enso_recon.series.folds import year_blocks
-from enso_recon.series.monthly import monthly_means
-from enso_recon.series.names import base_name, column
-from enso_recon.series.stamps import months_of, span_label, years_of
+from enso_recon.series.stamps import span_label
 
-LEAST_YEARS = 10
-MOST_INDICES = 30
-_VALIDATED_LEADS = 12
-_FREE, _SLOW_FREEDOM = 0.3, 0.05
+log = logging.getLogger("enso_recon")
 
-
-class Freedom(NamedTuple):
-    """How far each group of coefficients may stray from the derived oscillator: a prior s.d."""
-
-    seasonal: float
-    memory: float
-    nonlinear: float
-    coupling: float
-
-
-class Record(NamedTuple):
-    """Standardised monthly indices on an unbroken axis, by (month, index)."""
-
-    states: np.ndarray
-    times: np.ndarray
-
-    @property
-    def previous(self) -> np.ndarray:
-        """Last month's states; where one is unknown, no change is assumed."""
-        before = np.vstack([self.states[:1], self.states[:-1]])
-        return np.where(np.isnan(before), self.states, before)
-
-    @property
-    def slow(self) -> np.ndarray:
-        """The exponential mean of the first index up to each month; a gap counts as normal."""
-        from_rest = pd.Series(np.r_[0, np.nan_to_num(self.states[:, 0])])
-        return from_rest.ewm(alpha=1 / SLOW_MONTHS, adjust=False).mean().to_numpy()[1:]
-
-    def starts(self, rows: np.ndarray) -> Start:
-        """What is known in each of these months."""
-        return Start(
-            self.states[rows], self.previous[rows], self.slow[rows], months_of(self.times[rows])
-        )
-
-    @property
-    def complete(self) -> np.ndarray:
-        """The months that have every index."""
-        return ~np.isnan(self.states).any(axis=1)
-
-    def ahead(self, leads: int) -> np.ndarray:
-        """The first index 1 to `leads` months after each month, by (lead, month)."""
-        padded = np.r_[self.states[1:, 0], np.full(leads, np.nan)]
-        return np.lib.stride_tricks.sliding_window_view(padded, len(self.states))
+_STEP_BACK = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,8 +50,12 @@ class Calibration:
     def draw(self, random: np.random.Generator) -> SeasonalOscillator:
         """An oscillator whose drift is drawn from its uncertainty, each equation on its own."""
         draws = random.standard_normal((*self.drift_covariance.shape[:2], 1))
-        errors = (np.linalg.cholesky(self.drift_covariance) @ draws)[..., 0]
+        errors = (self._drift_root @ draws)[..., 0]
         return self.oscillator.with_drift(self.oscillator.drift + errors)
+
+    @cached_property
+    def _drift_root(self) -> np.ndarray:
+        return np.linalg.cholesky(self.drift_covariance)
 
     def summary(self) -> xr.Dataset:
         """Each coefficient's `estimate`, `standard_error` and `derived` value by (equation, term).
@@ -145,25 +99,6 @@ class Calibration:
         )
 
 
-def ordered_indices(indices: xr.Dataset, target: str, predictors: Sequence[str]) -> xr.Dataset:
-    """The monthly target, then a thermocline predictor if there is one, then the others."""
-    first, *others = (column(indices, name) for name in (target, *predictors))
-    if any(base_name(str(series.name)) in ("oni", "roni") for series in others):
-        raise InputError(
-            "ONI is a centred mean, as is RONI, so it holds next month. Predict from nino34."
-        )
-    others.sort(key=lambda series: thermocline_quantity(str(series.name)) is None)
-    chosen = xr.Dataset({series.name: series for series in (first, *others)}, attrs=indices.attrs)
-    if len(chosen) > MOST_INDICES:
-        raise InputError(f"{len(chosen)} indices were named. Keep at most {MOST_INDICES}.")
-    return monthly_means(chosen)
-
-
-def standardise(indices: xr.Dataset, scales: np.ndarray) -> Record:
-    """The indices of `ordered_indices`, divided by `scales`."""
-    return Record(indices.to_dataarray().values.T / scales, indices.time.values)
-
-
 def calibrate(
     indices: xr.Dataset,
     target: str = "t_e",
@@ -178,106 +113,30 @@ def calibrate(
     these same years, 1 to 12 months ahead.
     """
     chosen = ordered_indices(indices, target, predictors)
-    names, source = tuple(map(str, chosen)), indices.attrs.get("source", "the indices")
-    shared = chosen.dropna("time")
-    if shared.sizes["time"] < 12 * LEAST_YEARS:
-        raise ShortRecordError(
-            f"{source}: {', '.join(names)} have {shared.sizes['time']} months to fit to, and "
-            f"calibration needs {LEAST_YEARS} years. Give a longer record or training period."
-        )
+    names, shared = tuple(map(str, chosen)), complete_months(chosen)
+    require_anomalies(shared)
     scales = shared.to_dataarray().values.std(axis=1)
-    if (offset := np.abs(shared.to_dataarray().values.mean(axis=1)) >= scales).any():
-        raise InputError(
-            f"{source}: {names[offset.argmax()]} is constant or far from zero. "
-            "Pass it through `anomalies` first."
+    derived = derived_oscillator(names, scales, parameters)
+    regression = Regression(standardise(chosen, scales), derived)
+    freedom = regression.best_freedom()
+    fitted, of_drift, of_noise = regression.fit(freedom)
+    oscillator, share = _stabilised(fitted, derived)
+    period = span_label(shared.time.values)
+    if share:
+        log.warning(
+            "%s: the fit to %s for %s grows without bound, so it is moved %.0f%% of the way to the "
+            "derived oscillator. If the indices have a trend, remove it.",
+            *(indices.attrs.get("source", "the indices"), names[0], period, 100 * share),
         )
-    record, derived = standardise(chosen, scales), derived_oscillator(names, scales, parameters)
-    regression = _Regression(record, derived)
-    for freedom in sorted(_candidates(len(names)), key=regression.validation_error):
-        oscillator, of_drift, of_noise = regression.fit(freedom)
-        if oscillator.floquet_exponent().real < 0:
-            return Calibration(
-                oscillator, derived, freedom, of_drift, of_noise, span_label(shared.time.values)
-            )
-    raise ModelError(f"{source}: every fit to {', '.join(names)} is unstable. Remove the trend.")
+    return Calibration(oscillator, derived, freedom, of_drift, of_noise, period)
 
 
-def _candidates(size: int) -> list[Freedom]:
-    couplings = (0.01, 0.03, 0.1) if size > 2 else (0.03,)
-    grid = itertools.product((0.02, 0.05, 0.1, 0.2), (0.01, 0.1, 0.3), (0.01, 0.03, 0.1), couplings)
-    return [Freedom(*widths) for widths in grid]
-
-
-class _Regression:
-    """Next month's indices against this month's terms, as departures from the derived drift."""
-
-    def __init__(self, record: Record, derived: SeasonalOscillator) -> None:
-        self.record, self.derived = record, derived
-        states, seasons = record.states, harmonics(months_of(record.times))
-        seasonal = (seasons[:, :, None] * states[:, None, :]).reshape(len(states), -1)
-        self.terms = np.hstack(
-            [seasonal, states - record.previous, extra_terms(states, record.slow)]
-        )
-        warmth = np.clip(states[:, 0], -SATURATION, SATURATION)
-        self.noise_terms = np.column_stack([seasons[:, :3], warmth])
-        self.departures = np.roll(states, -1, axis=0) - self.terms @ derived.drift.T
-        self.usable = record.complete & np.r_[record.complete[1:], False]
-
-    def prior_widths(self, freedom: Freedom) -> np.ndarray:
-        """The prior s.d. by (equation, term)."""
-        size = len(self.derived.names)
-        core = np.arange(size) < 2
-        own = np.outer(core, core) | np.eye(size, dtype=bool)
-        # ENSO drives the other basins more surely than they drive it or each other.
-        mean = np.where(own | (np.arange(size) == 0), _FREE, freedom.coupling)
-        seasonal = np.where(
-            mean == _FREE, freedom.seasonal, min(freedom.seasonal, freedom.coupling)
-        )
-        memory = np.where(own, freedom.memory, min(freedom.memory, freedom.coupling))
-        quadratic = np.where(core, freedom.nonlinear, 1e-4)
-        slow = np.where(core, _SLOW_FREEDOM, 1e-4)
-        extra = np.column_stack([np.full(size, _FREE), quadratic, quadratic, slow])
-        return np.hstack([mean, seasonal, seasonal, seasonal / 2, seasonal / 2, memory, extra])
-
-    def solve(
-        self, freedom: Freedom, rows: np.ndarray, noise: np.ndarray
-    ) -> tuple[SeasonalOscillator, np.ndarray, np.ndarray]:
-        """The oscillator, its coefficients' precision and the residuals, for known noise sizes."""
-        terms, departures = self.terms[rows], self.departures[rows]
-        weighted = terms.T / np.broadcast_to(noise**2, departures.shape).T[:, None, :]
-        prior = np.eye(terms.shape[1]) / self.prior_widths(freedom)[:, None, :] ** 2
-        precision = weighted @ terms + prior
-        change = np.linalg.solve(precision, weighted @ departures.T[:, :, None])[..., 0]
-        oscillator = self.derived.with_drift(self.derived.drift + change)
-        return oscillator, precision, departures - terms @ change.T
-
-    def validation_error(self, freedom: Freedom) -> float:
-        """The squared error of forecasts of the target inside each held-out block."""
-        record, error = self.record, 0.0
-        for block in year_blocks(years_of(record.times), self.usable):
-            rows = self.usable & ~block & ~np.roll(block, -1)
-            oscillator = self.solve(freedom, rows, self.departures[rows].std(axis=0))[0]
-            starts = block & record.complete
-            held_out = Record(np.where(block[:, None], record.states, np.nan), record.times)
-            calm = np.zeros((_VALIDATED_LEADS, 1, len(oscillator.names)))
-            path = oscillator.advance(record.starts(starts), calm)
-            error += np.nansum((path[..., 0, 0] - held_out.ahead(_VALIDATED_LEADS)[:, starts]) ** 2)
-        return error
-
-    def fit(self, freedom: Freedom) -> tuple[SeasonalOscillator, np.ndarray, np.ndarray]:
-        """Alternate between the drift and, by Fisher scoring, the noise."""
-        terms = self.noise_terms[self.usable]
-        log_noise = np.outer(np.log(self.departures[self.usable].std(axis=0)), np.eye(4)[0])
-        prior = np.diag([0, *[_FREE**-2] * 3])
-        noise_covariance = np.linalg.inv(2 * terms.T @ terms + prior)
-        for _ in range(20):
-            noise = np.exp(terms @ log_noise.T)
-            oscillator, precision, residuals = self.solve(freedom, self.usable, noise)
-            score = ((residuals / noise) ** 2 - 1).T @ terms - log_noise @ prior
-            log_noise = log_noise + np.clip(score @ noise_covariance, -0.5, 0.5)
-        root = matrix_root(np.atleast_2d(np.corrcoef((residuals / noise).T)))
-        return (
-            replace(oscillator, log_noise=log_noise, noise_root=root),
-            np.linalg.inv(precision),
-            np.broadcast_to(noise_covariance, (len(root), 4, 4)),
-        )
+def _stabilised(
+    fitted: SeasonalOscillator, derived: SeasonalOscillator
+) -> tuple[SeasonalOscillator, float]:
+    """The first damped oscillator on the way to the derived one, and how far along it is."""
+    oscillator, share = fitted, 0.0
+    while oscillator.floquet_exponent().real >= 0 and share < 1:
+        share += _STEP_BACK
+        oscillator = fitted.with_drift(fitted.drift + share * (derived.drift - fitted.drift))
+    return oscillator, share

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from enso_recon.forecast.calibration import Calibration, Record
+from enso_recon.forecast.calibration import Calibration
 from enso_recon.forecast.oscillator import SLOW_MONTHS, SeasonalOscillator, Start
+from enso_recon.forecast.records import Record
 
 _PARAMETER_DRAWS, _MEMBERS_PER_DRAW = 100, 20
 

@@ -1,22 +1,24 @@
-"""Forecasts of past years by models that were fitted to other years, and their skill."""
+"""Forecasts of past years by models that were fitted to other years."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import xarray as xr
 
 from enso_recon.errors import InputError, ShortRecordError
-from enso_recon.forecast.calibration import Record, calibrate, ordered_indices, standardise
-from enso_recon.forecast.oscillator import SeasonalOscillator
+from enso_recon.forecast.ensembles import ensembles, summary
+from enso_recon.forecast.forecaster import LEADS, Forecaster
+from enso_recon.forecast.records import Record, ordered_indices
+from enso_recon.forecast.scores import with_scores
+from enso_recon.forecast.seasons import season_means
 from enso_recon.model.parameters import PAPER, Parameters
 from enso_recon.observations.anomalies import anomalies
 from enso_recon.series.monthly import within
 from enso_recon.series.periods import Period
-from enso_recon.series.stamps import months_of, span_label, years_of
+from enso_recon.series.stamps import span_label, years_of
 
-LEADS = 18
-MEMBERS = 200
-_STARTS_AT_ONCE = 120
+MONTHS_IN = {"month": 1, "season": 3}
+_STARTS_AT_ONCE = 60
 
 
 def hindcast(
@@ -27,90 +29,86 @@ def hindcast(
     train: Period,
     test: Period,
     detrend: bool = False,
+    refit: bool = False,
+    seasons: bool = False,
     seed: int = 0,
     parameters: Parameters = PAPER,
 ) -> xr.Dataset:
-    """Forecast the target from every month of the test years, 1 to 18 months ahead.
+    """Forecast the target from every month of the test years, and score the forecasts.
 
-    Lead n forecasts the mean of the nth month after the last one known. The climatology, the trend
-    and the models come from the training years alone, and only test years verify.
+    Lead n is the mean of the nth month after the last one known. Only test years verify.
+
+    Args:
+        train: The years that give the models, and the climatology on which all is scored.
+        detrend: Also take out the trend of those years.
+        refit: Fit the climatology, the trend and the models anew for each test year, to the years
+            from the first of `train` to the one before. This is how `outlook` works.
+        seasons: Score 3-month means: season n has the leads n, n + 1 and n + 2.
 
     Returns:
-        `forecast(model, lead, start)` and `observed(lead, start)`; `correlation`, `rmse` and `crps`
-        by (model, lead); and `correlation_by_month` and `rmse_by_month` by starting month. The
-        models are `calibrated`, `derived`, `persistence` and `climatology`.
+        `observed(lead, start)`. By (model, lead, start), the `forecast`, its ensemble's `plume`
+        and `probability` of each phase. By (model, lead), `correlation`, `rmse`, `crps`, `rpss`,
+        `coverage_50` and `coverage_90`, each with a 5-95% `_range`; then `reliability`, and
+        `correlation_by_month` and `rmse_by_month`. The models are `calibrated`, `derived`,
+        `persistence` and `climatology`.
     """
-    if train[0] <= test[1] and test[0] <= train[1]:
-        raise InputError(
-            f"the training years {train[0]}-{train[1]} overlap the test years "
-            f"{test[0]}-{test[1]}. Keep them apart, so that skill is out of sample."
-        )
+    step = "season" if seasons else "month"
+    return hindcasts_by_step(
+        indices, target, predictors, [step], train, test, detrend, refit, seed, parameters
+    )[step]
+
+
+def hindcasts_by_step(
+    indices: xr.Dataset,
+    target: str,
+    predictors: Sequence[str],
+    steps: Sequence[str],
+    train: Period,
+    test: Period,
+    detrend: bool,
+    refit: bool,
+    seed: int,
+    parameters: Parameters,
+) -> dict[str, xr.Dataset]:
+    """The `hindcast` for each of `steps`, "month" or "season", from the same fits and ensembles."""
+    _require_apart(train, test, refit)
     chosen = ordered_indices(indices, target, predictors)
     within(chosen, train)
     chosen = chosen.map(anomalies, base=train, detrend=detrend, trend_period=train, keep_attrs=True)
-    names, training = list(map(str, chosen)), within(chosen, train)
-    calibration = calibrate(training, names[0], names[1:], parameters=parameters)
-    scales = calibration.oscillator.scales
-    last_tested = within(chosen, test).time[-1]
-    record = standardise(chosen.sel(time=slice(None, last_tested)), scales)
-    starts = np.flatnonzero(record.complete & (years_of(record.times) >= test[0]))
-    if starts.size < 2 * LEADS:
-        raise ShortRecordError(
-            f"{indices.attrs.get('source', 'the indices')}: the test years have {starts.size} "
-            f"complete months, and scoring needs {2 * LEADS}. Choose a longer test period."
-        )
-    truth = record.ahead(LEADS)[:, starts]
-    known = standardise(training, scales)
-    models = {
-        "calibrated": _oscillator(calibration.oscillator, record, starts, truth, seed),
-        "derived": _oscillator(calibration.derived, record, starts, truth, seed),
-        "persistence": _persistence(known, record.states[starts, 0], truth),
-        "climatology": _climatology(known, months_of(record.times[starts]), truth),
+    target, *predictors = map(str, chosen)
+    times, starts = chosen.time.values, _starts(chosen, test)
+    verifying = np.where(years_of(times) <= test[1], chosen[target], np.nan)
+    truth = Record(verifying[:, None], times).ahead(LEADS)
+
+    random, periods = np.random.default_rng(seed), []
+    parts: dict[str, list[xr.Dataset]] = {step: [] for step in steps}
+    for years, rows in _fits(times, starts, train, refit):
+        known = within(chosen, years)
+        forecaster = Forecaster.fit(known, parameters, trend=refit)
+        periods.append(forecaster.calibration.period)
+        for some in np.split(rows, range(_STARTS_AT_ONCE, rows.size, _STARTS_AT_ONCE)):
+            paths = ensembles(forecaster, chosen, known, some, random)
+            for step in steps:
+                means = {
+                    model: season_means(each, MONTHS_IN[step]) for model, each in paths.items()
+                }
+                observed = season_means(truth[:, some], MONTHS_IN[step])
+                parts[step].append(summary(means, observed, chosen[target][some]))
+    attrs = {
+        "title": f"Hindcasts of {target}",
+        "target": target,
+        "predictors": ", ".join(predictors),
+        "train": periods[0],
+        "test": span_label(times[starts]),
+        "detrended": int(detrend),
+        "refit": int(refit),
+        "seed": seed,
+        "parameters": parameters.to_json(),
     }
-    forecasts, errors = (scales[0] * np.stack(part) for part in zip(*models.values(), strict=True))
-    units = {"units": chosen[names[0]].attrs.get("units", "degC")}
-    result = xr.Dataset(
-        {
-            "forecast": (("model", "lead", "start"), forecasts, {"long_name": "forecast"} | units),
-            "observed": (("lead", "start"), scales[0] * truth, {"long_name": "observed"} | units),
-        },
-        coords={
-            "model": list(models),
-            "lead": ("lead", np.arange(1, LEADS + 1), {"long_name": "lead", "units": "month"}),
-            "start": record.times[starts],
-        },
-        attrs={
-            "title": f"Hindcasts of {names[0]}",
-            "target": names[0],
-            "predictors": ", ".join(names[1:]),
-            "train": calibration.period,
-            "test": span_label(record.times[starts]),
-            "detrended": int(detrend),
-            "seed": seed,
-            "parameters": parameters.to_json(),
-        },
-    )
-    result["crps"] = (("model", "lead"), np.nanmean(errors, axis=-1), {"long_name": "CRPS"} | units)
-    return _with_skill(result, units)
-
-
-def crps(ensemble: np.ndarray, truth: np.ndarray) -> np.ndarray:
-    """The continuous ranked probability score of members along the last axis.
-
-    This is the fair form, which does not favour a larger ensemble.
-    """
-    size = ensemble.shape[-1]
-    ranks = 2 * np.arange(size) - size + 1
-    half_spread = np.sort(ensemble, axis=-1) @ ranks / (size * (size - 1))
-    return np.abs(ensemble - truth[..., None]).mean(axis=-1) - half_spread
-
-
-def ensemble(
-    oscillator: SeasonalOscillator, record: Record, starts: np.ndarray, members: int, seed: int
-) -> np.ndarray:
-    """Standardised paths by (lead, start, member, index). Members are mirrored pairs of noise."""
-    half = np.random.default_rng(seed).standard_normal((LEADS, members // 2, len(oscillator.names)))
-    return oscillator.advance(record.starts(starts), np.hstack([half, -half]))
+    return {
+        step: with_scores(xr.concat(parts[step], "start")).assign_attrs(attrs, step=step)
+        for step in steps
+    }
 
 
 def split_years(
@@ -123,53 +121,37 @@ def split_years(
     return (years[0], first_tested - 1), (first_tested, years[-1])
 
 
-def _oscillator(
-    oscillator: SeasonalOscillator, record: Record, starts: np.ndarray, truth: np.ndarray, seed: int
-) -> tuple[np.ndarray, np.ndarray]:
-    means, errors = np.empty((2, *truth.shape))
-    for first in range(0, starts.size, _STARTS_AT_ONCE):
-        some = slice(first, first + _STARTS_AT_ONCE)
-        paths = ensemble(oscillator, record, starts[some], MEMBERS, seed)[..., 0]
-        means[:, some], errors[:, some] = paths.mean(axis=-1), crps(paths, truth[:, some])
-    return means, errors
+def _require_apart(train: Period, test: Period, refit: bool) -> None:
+    training, testing = f"the training years {train[0]}-{train[1]}", f"{test[0]}-{test[1]}"
+    if train[0] <= test[1] and test[0] <= train[1]:
+        raise InputError(
+            f"{training} overlap the test years {testing}. Keep them apart, so that skill is out "
+            "of sample."
+        )
+    if refit and train[0] > test[0]:
+        raise InputError(
+            f"{training} follow the test years {testing}. To refit on the past, put them first."
+        )
 
 
-def _persistence(
-    known: Record, latest: np.ndarray, truth: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The latest value, with the training years' changes over each lead as its spread."""
-    changes = known.ahead(LEADS) - known.states[:, 0]
-    errors = [
-        crps(c[~np.isnan(c)], verified - latest) for c, verified in zip(changes, truth, strict=True)
-    ]
-    return np.broadcast_to(latest, truth.shape), np.stack(errors)
+def _starts(indices: xr.Dataset, test: Period) -> np.ndarray:
+    """The rows of the test years that have every index."""
+    starts = np.flatnonzero(np.isin(indices.time, within(indices, test).dropna("time").time))
+    if starts.size < 2 * LEADS:
+        raise ShortRecordError(
+            f"{indices.attrs.get('source', 'the indices')}: the test years have {starts.size} "
+            f"complete months, and scoring needs {2 * LEADS}. Choose a longer test period."
+        )
+    return starts
 
 
-def _climatology(
-    known: Record, months: np.ndarray, truth: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """No anomaly, with the training years' values in that calendar month as its spread."""
-    errors, values = np.empty(truth.shape), known.states[:, 0]
-    verified_months = (months + np.arange(1, LEADS + 1)[:, None]) % 12
-    for month in range(12):
-        sample = values[(months_of(known.times) == month) & ~np.isnan(values)]
-        errors[verified_months == month] = crps(sample, truth[verified_months == month])
-    return np.zeros(truth.shape), errors
-
-
-def _with_skill(result: xr.Dataset, units: dict[str, str]) -> xr.Dataset:
-    def skill(part: xr.Dataset) -> xr.Dataset:
-        rmse = ((part.forecast - part.observed) ** 2).mean("start") ** 0.5
-        varying = part.forecast.where(part.forecast.std("start") > 0)
-        correlation = xr.corr(varying, part.observed, "start")
-        correlation.attrs = {"long_name": "anomaly correlation", "units": "1"}
-        rmse.attrs = {"long_name": "root-mean-square error"} | units
-        return xr.Dataset({"correlation": correlation, "rmse": rmse})
-
-    start_month = xr.DataArray(months_of(result.start.values) + 1, dims="start", name="start_month")
-    by_month = result[["forecast", "observed"]].groupby(start_month).map(skill)
-    by_month.start_month.attrs["long_name"] = "last month known"
-    by_month = by_month.transpose("model", ..., "lead").rename(
-        {name: f"{name}_by_month" for name in by_month}
-    )
-    return result.assign({**skill(result).data_vars, **by_month.data_vars})
+def _fits(
+    times: np.ndarray, starts: np.ndarray, train: Period, refit: bool
+) -> Iterator[tuple[Period, np.ndarray]]:
+    """The years of each fit, and the starts that it serves."""
+    if not refit:
+        yield train, starts
+        return
+    years = years_of(times[starts])
+    for year in np.unique(years).tolist():
+        yield (train[0], year - 1), starts[years == year]

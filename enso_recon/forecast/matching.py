@@ -12,8 +12,9 @@ import xarray as xr
 from scipy.linalg import block_diag
 
 from enso_recon.comparison import statistics as stats
-from enso_recon.forecast.calibration import Calibration, ordered_indices
+from enso_recon.forecast.calibration import Calibration
 from enso_recon.forecast.oscillator import SeasonalOscillator
+from enso_recon.forecast.records import ordered_indices
 from enso_recon.series.stamps import months_of
 
 MATCHED = ("amplitude", "skewness", "acf_6", "acf_12", "acf_24", "seasonality")

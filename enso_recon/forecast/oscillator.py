@@ -202,6 +202,7 @@ def derived_oscillator(
     target = names[0].removesuffix("_anom")
     if target in REGIONS and REGIONS[target].field != "sst":
         raise InputError(f"the target {names[0]} is not an SST index. Choose one such as nino34.")
+    target = {"rnino34": "nino34"}.get(target, target)
     depth = thermocline_quantity(names[1]) if size > 1 else None
     model = two_mode_model(
         target if target in NAMED_QUANTITIES else "t_e", depth or "h_w", parameters

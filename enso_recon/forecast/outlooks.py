@@ -7,26 +7,33 @@ import numpy as np
 import xarray as xr
 
 from enso_recon.errors import ShortRecordError
-from enso_recon.forecast.calibration import calibrate, ordered_indices, standardise
 from enso_recon.forecast.catching_up import ensemble_from_the_end
-from enso_recon.forecast.hindcasts import LEADS
-from enso_recon.forecast.seasons import CATEGORIES, THRESHOLD, phase_shares, seasonal_outlook
+from enso_recon.forecast.forecaster import LEADS, Forecaster
+from enso_recon.forecast.predictors import standard_predictors
+from enso_recon.forecast.records import (
+    MONTHLY_INDEX_OF,
+    is_anomaly,
+    ordered_indices,
+    require_anomalies,
+)
+from enso_recon.forecast.seasons import CATEGORIES, phase_shares, season_means, seasonal_outlook
 from enso_recon.model.parameters import PAPER, Parameters
 from enso_recon.observations.anomalies import anomalies
-from enso_recon.regions import BASINS
+from enso_recon.regions import THRESHOLD
 from enso_recon.series.names import base_name, column
-from enso_recon.series.stamps import span_label
+from enso_recon.series.stamps import months_of, span_label
 
 log = logging.getLogger("enso_recon")
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+_MONTHS_OF_HISTORY = 60
 CAVEAT = "A conceptual model's outlook, not an official forecast."
 
 
 def outlook(
     indices: xr.Dataset,
     target: str = "nino34",
-    predictors: Sequence[str] = ("h_w",),
+    predictors: Sequence[str] | None = None,
     *,
     seed: int = 0,
     parameters: Parameters = PAPER,
@@ -36,26 +43,44 @@ def outlook(
     The members differ in their noise, in the fitted coefficients, and in their estimates of any
     predictor that ends earlier. The attribute `estimated` names those.
 
+    Args:
+        predictors: By default, those of `h_w`, `wwv`, `u_w` and the basin indices that are there.
+
     Returns:
         By month, `plume(quantile, time)` of the target, and `probability(category, time)` that its
         anomaly is at least +0.5 degC (El Niño), at most -0.5 degC (La Niña), or between. By
         overlapping 3-month season, `season_plume(percentile, centre)`, `season_probability`
-        likewise, and `strength_probability(strength, centre)`.
+        likewise, and `strength_probability(strength, centre)`. All are on the target's own
+        baseline, as is `history`, its last five years.
     """
+    if predictors is None:
+        predictors = standard_predictors(indices, target)
     chosen = ordered_indices(indices, target, predictors)
-    calibration = calibrate(indices, target, predictors, parameters=parameters)
-    scales, name = calibration.oscillator.scales, calibration.oscillator.names[0]
+    name, *predictors = map(str, chosen)
+    forecaster = Forecaster.fit(chosen, parameters)
+    require_anomalies(chosen[[name]])
     known = chosen.sel(time=slice(None, chosen[name].dropna("time").time[-1]))
-    record = standardise(known, scales)
-    paths = scales[0] * ensemble_from_the_end(calibration, record, LEADS, seed)[..., 0]
-    month = record.times[-1].astype("datetime64[M]")
+    month = known.time.values[-1].astype("datetime64[M]")
     months = month + np.arange(1, LEADS + 1)
+    paths = ensemble_from_the_end(forecaster.calibration, forecaster.record(known), LEADS, seed)
+    paths = forecaster.restored(paths[..., 0], months)
+    # A centred mean is a season already, and its newest one holds the month after its centre.
+    if base_name(name) in MONTHLY_INDEX_OF:
+        seasons = seasonal_outlook(paths[2:], months[2:], name)
+    else:
+        seasons = seasonal_outlook(season_means(paths), months[1:-1], name)
+    history = known[name][-_MONTHS_OF_HISTORY:]
     monthly = xr.Dataset(
         {
             "plume": (
                 ("quantile", "time"),
                 np.quantile(paths, QUANTILES, axis=1),
                 {"long_name": f"{name} anomaly", "units": "degC"},
+            ),
+            "history": (
+                "known",
+                history.values,
+                {"long_name": f"observed {name} anomaly", "units": "degC"},
             ),
             "probability": (
                 ("category", "time"),
@@ -67,11 +92,12 @@ def outlook(
             "quantile": ("quantile", list(QUANTILES), {"long_name": "quantile", "units": "1"}),
             "category": list(CATEGORIES),
             "time": months.astype("datetime64[s]"),
+            "known": history.time.values,
         },
         attrs={
             "title": CAVEAT,
             "target": name,
-            "predictors": ", ".join(calibration.oscillator.names[1:]),
+            "predictors": ", ".join(predictors),
             "estimated": ", ".join(
                 str(key) for key, series in known.items() if series[-1].isnull()
             ),
@@ -82,7 +108,7 @@ def outlook(
             "parameters": parameters.to_json(),
         },
     )
-    return monthly.assign(seasonal_outlook(paths, months, name).data_vars)
+    return monthly.assign(seasons.data_vars)
 
 
 def outlook_of_table(
@@ -96,24 +122,20 @@ def outlook_of_table(
 ) -> xr.Dataset:
     """The `outlook` that a table of any values would have given once the month `as_of` was known.
 
-    Args:
-        predictors: None is a thermocline index and every basin's, as far as the table has them.
+    ONI and RONI are forecast through their monthly index, if the table has it.
     """
     source = table.attrs.get("source", "the table")
-    known = table if as_of is None else table.sel(time=table.time <= as_of)
+    known = table if as_of is None else _known_by(table, as_of)
     if not column(known, target).count():
         raise ShortRecordError(
             f"{source}: covers {span_label(table.time.values)}, and has no {target} by {as_of}. "
             "Choose a later --as-of."
         )
-    if predictors is None:
-        held = {base_name(str(name)).lower(): str(name) for name in known if known[name].count()}
-        depths = [name for name in ("h_w", "wwv") if name in held][:1]
-        predictors = [held[name] for name in (*depths, *BASINS) if name in held]
-    chosen = [_as_anomaly(known, name) for name in (target, *predictors)]
-    indices = xr.Dataset({series.name: series for series in chosen}, attrs=table.attrs)
-    first, *others = map(str, indices)
-    result = outlook(indices, first, others, seed=seed, parameters=parameters)
+    series = _monthly_index(known, _as_anomaly(known, target))
+    first = str(series.name)
+    result = outlook(
+        known.assign({first: series}), first, predictors, seed=seed, parameters=parameters
+    )
     estimated = f", with {result.estimated} estimated" if result.estimated else ""
     log.info(
         "%s from %s%s; predictors: %s", first, result.start, estimated, result.predictors or "none"
@@ -121,10 +143,30 @@ def outlook_of_table(
     return result
 
 
+def _known_by(table: xr.Dataset, month: np.datetime64) -> xr.Dataset:
+    """A centred mean is known only once the month after its centre is."""
+    known = table.sel(time=table.time.values < month + 1)
+    centred = (name for name in known if base_name(str(name)) in MONTHLY_INDEX_OF)
+    return known.assign({name: known[name].where(known.time < month) for name in centred})
+
+
+def _monthly_index(table: xr.Dataset, target: xr.DataArray) -> xr.DataArray:
+    """The monthly series behind a centred mean, on the newest baseline of that; else the target."""
+    name = MONTHLY_INDEX_OF.get(base_name(str(target.name)))
+    if name is None or name not in (base_name(str(key)) for key in table):
+        return target
+    monthly = _as_anomaly(table, name)
+    offsets = (target - monthly.rolling(time=3, center=True).mean()).dropna("time")[-12:]
+    if offsets.size < 12:
+        return target
+    by_month = offsets.groupby("time.month").mean().reindex(month=range(1, 13), method="nearest")
+    return monthly.copy(data=monthly.values + by_month.values[months_of(monthly.time.values)])
+
+
 def _as_anomaly(table: xr.Dataset, name: str) -> xr.DataArray:
     """The series if it is an anomaly, else the table's own anomaly of it, else one that we make."""
     series = column(table, name)
-    if abs(series.mean()) < series.std():
+    if is_anomaly(series):
         return series
     if f"{series.name}_anom" in table:
         return table[f"{series.name}_anom"]

@@ -3,27 +3,32 @@
 import numpy as np
 import xarray as xr
 
-from enso_recon.series.stamps import months_of
+from enso_recon.regions import STRENGTHS, THRESHOLD
+from enso_recon.series.stamps import season_names
 
-THRESHOLD = 0.5
 CATEGORIES = ("El Niño", "neutral", "La Niña")
 PERCENTILES = (5, 15, 25, 50, 75, 85, 95)
-_STRENGTHS = ("weak", "moderate", "strong", "very strong")  # Each starts THRESHOLD further out.
+PERCENTILE_AXIS = ("percentile", list(PERCENTILES), {"long_name": "percentile", "units": "%"})
 
 
 def phase_shares(paths: np.ndarray) -> np.ndarray:
-    """The share of members, along the last axis, in each of CATEGORIES."""
-    warm, cold = (paths >= THRESHOLD).mean(axis=-1), (paths <= -THRESHOLD).mean(axis=-1)
+    """The share of members, along the last axis and less NaN ones, in each of CATEGORIES."""
+    size = (~np.isnan(paths)).sum(axis=-1)
+    warm, cold = ((sign * paths >= THRESHOLD).sum(axis=-1) / size for sign in (1, -1))
     return np.stack([warm, 1 - warm - cold, cold])
 
 
-def seasonal_outlook(paths: np.ndarray, months: np.ndarray, name: str) -> xr.Dataset:
-    """The 3-month means of anomalies in degC by (month, member), summed up by centre month."""
-    means = np.lib.stride_tricks.sliding_window_view(paths, 3, axis=0).mean(axis=-1)
-    most = len(_STRENGTHS)
+def season_means(months: np.ndarray, length: int = 3) -> np.ndarray:
+    """The overlapping means of so many months along the first axis."""
+    return np.lib.stride_tricks.sliding_window_view(months, length, axis=0).mean(axis=-1)
+
+
+def seasonal_outlook(means: np.ndarray, centres: np.ndarray, name: str) -> xr.Dataset:
+    """The percentiles, phases and strengths of 3-month means in degC, given by (centre, member)."""
+    most = len(STRENGTHS)
     classes = np.clip(np.trunc(means / THRESHOLD), -most, most)
-    strengths = [f"{word} El Niño" for word in _STRENGTHS[::-1]]
-    strengths += ["neutral", *(f"{word} La Niña" for word in _STRENGTHS)]
+    strengths = [f"{word} El Niño" for word in STRENGTHS[::-1]]
+    strengths += ["neutral", *(f"{word} La Niña" for word in STRENGTHS)]
     share = {"long_name": "share of members", "units": "1"}
     return xr.Dataset(
         {
@@ -40,13 +45,9 @@ def seasonal_outlook(paths: np.ndarray, months: np.ndarray, name: str) -> xr.Dat
             ),
         },
         coords={
-            "centre": months[1:-1].astype("datetime64[s]"),
-            "season": ("centre", ["DJFMAMJJASONDJ"[n : n + 3] for n in months_of(months[1:-1])]),
-            "percentile": (
-                "percentile",
-                list(PERCENTILES),
-                {"long_name": "percentile", "units": "%"},
-            ),
+            "centre": centres.astype("datetime64[s]"),
+            "season": ("centre", season_names(centres)),
+            "percentile": PERCENTILE_AXIS,
             "category": list(CATEGORIES),
             "strength": strengths,
         },

@@ -20,6 +20,11 @@ def months_of(times: np.ndarray) -> np.ndarray:
     return times.astype("datetime64[M]").astype(np.int64) % 12
 
 
+def season_names(centres: np.ndarray) -> list[str]:
+    """The initials of the three months around each stamp, such as DJF for January."""
+    return ["DJFMAMJJASONDJ"[month : month + 3] for month in months_of(centres)]
+
+
 def decimal_years(times: np.ndarray) -> np.ndarray:
     """Years with their elapsed fraction, so that leap years are no special case."""
     year = times.astype("datetime64[Y]")

@@ -1,0 +1,163 @@
+"""The skill of hindcasts, and how much of it could be chance.
+
+The scores are those of Wilks (2019, Statistical Methods in the Atmospheric Sciences, chapter 9).
+"""
+
+import numpy as np
+import xarray as xr
+
+from enso_recon.errors import InputError
+from enso_recon.forecast.seasons import phase_shares
+from enso_recon.series.stamps import months_of
+
+SCORES = {
+    "correlation": "anomaly correlation",
+    "rmse": "root-mean-square error",
+    "crps": "CRPS",
+    "rpss": "ranked probability skill score of the three phases",
+    "coverage_50": "share of observations inside the 25-75% range",
+    "coverage_90": "share of observations inside the 5-95% range",
+}
+_IN_THE_TARGETS_UNITS = ("rmse", "crps")
+_BOUNDS = xr.DataArray([5, 95], dims="bound", attrs={"long_name": "percentile", "units": "%"})
+# Neighbouring starts share their errors, so runs of starts as long as an event are resampled.
+_BLOCK_MONTHS, _LEAST_BLOCKS, _RESAMPLES = 24, 4, 1000
+_CHANCE_EDGES = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
+
+
+def with_scores(forecasts: xr.Dataset) -> xr.Dataset:
+    """The forecasts with each score and its range, the skill by starting month, and reliability."""
+    scores = _with_ranges(_resampled(forecasts), forecasts)
+    return forecasts.assign({**scores, **_by_month(forecasts), **_reliability(forecasts)})
+
+
+def skill_difference(first: xr.Dataset, second: xr.Dataset) -> xr.Dataset:
+    """Each score of `first` less that of `second`, with a 5-95% `_range`, by lead.
+
+    Both are scored on the forecasts that they share, and on the same resampled runs of starts. A
+    range that excludes zero marks a difference that chance is unlikely to give.
+
+    Args:
+        first: A `hindcast`, or some of its models.
+        second: One model of the same or of another, such as `skill.sel(model="persistence")`.
+    """
+    if second.sizes.get("model", 1) > 1:
+        raise InputError('the second hindcast has several models. Choose one by .sel(model="...").')
+    if first.attrs.get("step") != second.attrs.get("step"):
+        raise InputError("one hindcast is of months, and one of seasons. Make them alike.")
+    second = second.squeeze("model") if "model" in second.dims else second
+    first, second = xr.align(first, second, exclude=["model"])
+    shared = second.forecast.notnull().drop_vars("model", errors="ignore")
+    shared = shared & first.observed.notnull() & second.observed.notnull()
+    if not shared.any():
+        raise InputError("the two hindcasts share no forecast. Give them the same test years.")
+    ours, theirs = (
+        _resampled(each.assign(observed=each.observed.where(shared))) for each in (first, second)
+    )
+    return _with_ranges(ours - theirs.drop_vars("model", errors="ignore"), first)
+
+
+def _resampled(forecasts: xr.Dataset) -> xr.Dataset:
+    """The scores of the starts as they are, and then of each resample."""
+    counts = _block_counts(forecasts.sizes["start"])
+    return _scores(forecasts, xr.DataArray(counts, dims=("resample", "start")))
+
+
+def _block_counts(starts: int) -> np.ndarray:
+    """How often each start is drawn, in circular blocks (Politis and Romano 1992)."""
+    length = max(1, min(_BLOCK_MONTHS, starts // _LEAST_BLOCKS))
+    firsts = np.random.default_rng(0).integers(starts, size=(_RESAMPLES, -(-starts // length), 1))
+    drawn = ((firsts + np.arange(length)) % starts).reshape(_RESAMPLES, -1)[:, :starts]
+    return np.array([np.ones(starts), *(np.bincount(row, minlength=starts) for row in drawn)])
+
+
+def _scores(forecasts: xr.Dataset, counts: xr.DataArray) -> xr.Dataset:
+    """Those that the forecasts allow, with each start counted so many times."""
+    forecast, observed = forecasts.forecast, forecasts.observed
+    scored = (forecast + observed).notnull()
+
+    def total(values: xr.DataArray) -> xr.DataArray:
+        return xr.dot(values.where(scored, 0), counts, dim="start", optimize=True)
+
+    number = total(scored.astype(float))
+    number = number.where(number > 0)
+
+    def mean(values: xr.DataArray) -> xr.DataArray:
+        return total(values) / number
+
+    def covariance(one: xr.DataArray, other: xr.DataArray) -> xr.DataArray:
+        return mean(one * other) - mean(one) * mean(other)
+
+    variances = covariance(forecast, forecast) * covariance(observed, observed)
+    # The climatology follows the season, not ENSO, so its correlation would be an artefact.
+    varies = (variances > 1e-14) & (forecasts.get("model", "") != "climatology")
+    scores = {
+        "correlation": covariance(forecast, observed) / variances.where(varies) ** 0.5,
+        "rmse": mean((forecast - observed) ** 2) ** 0.5,
+    }
+    if "plume" in forecasts:
+        outcome = _outcome(forecasts)
+        ranked, usual = (
+            mean(((chances - outcome).cumsum("category") ** 2).sum("category"))
+            for chances in (forecasts.probability, forecasts.climatological_probability)
+        )
+        scores |= {"crps": mean(forecasts.crps_by_start), "rpss": 1 - ranked / usual}
+        for width in (50, 90):
+            low, high = (forecasts.plume.sel(percentile=50 + s * width // 2) for s in (-1, 1))
+            scores[f"coverage_{width}"] = mean((low <= observed) & (observed <= high))
+    return xr.Dataset(scores).transpose(..., "lead", counts.dims[0])
+
+
+def _outcome(forecasts: xr.Dataset) -> xr.DataArray:
+    """1 for the phase that came, and 0 for the others."""
+    observed = forecasts.observed
+    phases = phase_shares(np.nan_to_num(observed.values)[..., None])
+    return xr.DataArray(phases, dims=("category", *observed.dims))
+
+
+def _with_ranges(resampled: xr.Dataset, forecasts: xr.Dataset) -> xr.Dataset:
+    found = xr.Dataset(coords={"bound": _BOUNDS})
+    for name, scores in resampled.items():
+        attrs = _attrs(str(name), forecasts)
+        found[name] = scores.isel(resample=0).assign_attrs(attrs)
+        ordered = np.sort(scores.values[..., 1:])
+        places = np.isfinite(ordered).sum(axis=-1, keepdims=True) * _BOUNDS.values // 100
+        ends = np.take_along_axis(ordered, places, -1)
+        found[f"{name}_range"] = (*scores.dims[:-1], "bound"), ends, attrs
+    return found
+
+
+def _attrs(score: str, forecasts: xr.Dataset) -> dict[str, str]:
+    units = forecasts.observed.attrs.get("units", "degC")
+    return {"long_name": SCORES[score], "units": units if score in _IN_THE_TARGETS_UNITS else "1"}
+
+
+def _by_month(forecasts: xr.Dataset) -> dict[str, xr.DataArray]:
+    months = months_of(forecasts.start.values) + 1
+    axis = ("start_month", np.unique(months), {"long_name": "last month known"})
+    counts = xr.DataArray(
+        (axis[1][:, None] == months).astype(float), {"start_month": axis}, ("start_month", "start")
+    )
+    scores = _scores(forecasts[["forecast", "observed"]], counts).transpose(..., "lead")
+    return {
+        f"{name}_by_month": score.assign_attrs(_attrs(str(name), forecasts))
+        for name, score in scores.items()
+    }
+
+
+def _reliability(forecasts: xr.Dataset) -> dict[str, xr.DataArray]:
+    """For forecasts of about the same chance: their number, their mean, and how often it came."""
+    lowest = ("chance", np.r_[0, _CHANCE_EDGES], {"long_name": "lowest chance", "units": "1"})
+    chances = forecasts.probability.round(9)
+    classes = chances.copy(data=np.digitize(chances, _CHANCE_EDGES))
+    inside = classes == xr.DataArray(np.arange(lowest[1].size), {"chance": lowest}, "chance")
+    inside = inside & forecasts.observed.notnull()
+    count = inside.sum("start")
+    found = {
+        "reliability": ((inside * _outcome(forecasts)).sum("start"), "observed frequency"),
+        "reliability_forecast": ((inside * chances).sum("start"), "mean forecast chance"),
+    }
+    return {
+        name: (total / count.where(count > 0)).assign_attrs(long_name=label, units="1")
+        for name, (total, label) in found.items()
+    } | {"reliability_count": count.assign_attrs(long_name="forecasts", units="1")}
