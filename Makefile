@@ -11,7 +11,7 @@ run: .venv/installed
 sweep: .venv/installed
 	$(BIN)/enso-recon run --target sweep $(ARGS)
 
-test: .venv/installed-test
+test: .venv/installed-test .venv/oracles
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check --quiet .
 	$(BIN)/mypy
@@ -31,6 +31,10 @@ $(BIN)/pip:
 .venv/installed: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing into .venv; this takes a minute or two."
 	$(INSTALL) --editable .
+	@touch $@
+
+.venv/oracles: tests/oracles.txt | .venv/installed-test
+	$(INSTALL) --no-deps --upgrade --target $@ --requirement $<
 	@touch $@
 
 .venv/installed-%: pyproject.toml constraints.txt | $(BIN)/pip

@@ -10,7 +10,7 @@ import xarray as xr
 
 import enso_recon as er
 from benchmarks.measure import table, verdict, with_range
-from enso_recon.observations.indices import all_indices
+from enso_recon.observations.all_indices import Treatment, all_indices
 from enso_recon.reading.grids.sections import index_sections
 from enso_recon.regions import BASINS
 from enso_recon.series.monthly import within
@@ -27,7 +27,9 @@ def observations(folder: Path) -> xr.Dataset:
         sst = index_sections(folder / "sst/ersst_v5_48S-32N_1950-2020.nc", "sst")
         level = xr.load_dataset(folder / "ocean/godas_ssh_section_1980-2020.nc").sshg
         depth = (METRES_OF_THERMOCLINE_PER_METRE_OF_SEA_LEVEL * level).rename("thermocline")
-        return all_indices(sst, absolute=True).assign(er.indices(er.monthly_means(depth)))
+        return all_indices(sst, Treatment(absolute=True)).assign(
+            er.indices(er.monthly_means(depth))
+        )
 
 
 def real_time_hindcast(

@@ -16,7 +16,8 @@ simulation:
 hindcast:
   train: null # null is the first 60% of the years
   test: null # null is the rest
-  predictors: [] # indices to use besides H_W
+  refit: null # fit anew for each test year; null does so unless `train` is set
+  predictors: null # indices to use besides H_W; null is every standard one that is there
 
 sweep:
   years: 4000 # simulated at each point
@@ -45,14 +46,17 @@ datasets:
     sst: {source: oisst-monthly}
     thermocline: {source: godas}
     wind: {source: reanalysis1-monthly}
+    tropics: {source: ersst-v6}
   noaa-daily:
     sst: {source: oisst-daily}
     thermocline: {source: godas}
     wind: {source: reanalysis1-daily}
+    tropics: {source: ersst-v6}
   noaa-core:
     sst: {source: oisst-monthly}
     thermocline: {source: godas}
     wind: {source: core-monthly}
+    tropics: {source: ersst-v6}
 
 # Where the data is. When a URL moves, override that one key. config/README.md explains the keys.
 sources:
@@ -87,6 +91,34 @@ sources:
     first_year: 1982
     lag_days: 10
     revision_days: 18
+  ersst-v6:
+    label: NOAA ERSST v6
+    kind: tropics
+    variable: sst
+    step: monthly
+    spacing: 2
+    url: https://downloads.psl.noaa.gov/Datasets/noaa.ersst.v6/sst.mnmean.nc
+    subset_url: https://psl.noaa.gov/thredds/ncss/grid/Datasets/noaa.ersst.v6/sst.mnmean.nc
+    monthly_url: https://www.ncei.noaa.gov/pub/data/cmb/ersst/v6/netcdf/ersst.v6.{year}{month}.nc
+    file_megabytes: 90
+    months_per_request: 120
+    first_year: 1950
+    lag_days: 45
+    revision_days: 58 # The last two months can change.
+  ersst-v5:
+    label: NOAA ERSST v5
+    kind: tropics
+    variable: sst
+    step: monthly
+    spacing: 2
+    url: https://downloads.psl.noaa.gov/Datasets/noaa.ersst.v5/sst.mnmean.nc
+    subset_url: https://psl.noaa.gov/thredds/ncss/grid/Datasets/noaa.ersst.v5/sst.mnmean.nc
+    monthly_url: https://www.ncei.noaa.gov/pub/data/cmb/ersst/v5/netcdf/ersst.v5.{year}{month}.nc
+    file_megabytes: 162
+    months_per_request: 120
+    first_year: 1950
+    lag_days: 45
+    revision_days: 58 # The last two months can change.
   godas:
     label: NCEP GODAS
     kind: thermocline

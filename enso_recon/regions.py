@@ -50,6 +50,9 @@ class BoxIndex(NamedTuple):
     boxes: tuple[Box, ...]
 
 
+BELT = Box(0, 360, -50, 50)
+"""Where any box must lie."""
+RONI_BASE = (1991, 2020)
 TROPICS = BoxIndex("tropical mean SST", (Box(0, 360, -20, 20),))
 # As in Zhao et al. (2024, Nature 630).
 BASINS = {
@@ -62,6 +65,8 @@ BASINS = {
     "atl3": BoxIndex("Atlantic Niño", (Box(340, 360, -3, 3),)),
     "sasd": BoxIndex("South Atlantic dipole", (Box(300, 360, -45, -35), Box(320, 20, -30, -20))),
 }
+BASIN_LATITUDES = (-45, 25)
+"""From the southern end of those boxes to the northern."""
 
 # CPC's classes: a phase starts this many degC from normal, and each strength as far again.
 THRESHOLD = 0.5

@@ -1,7 +1,7 @@
 """A loopback stand-in for PSL's servers, NCEI's and the buckets, with a planted signal and faults.
 
 It has the providers' paths, query parameters, grids and attributes. Outside 5S-5N, a whole file's
-cells are left unwritten, which keeps it small.
+cells are left unwritten, which keeps it small, but for ERSST's.
 """
 
 import datetime
@@ -17,6 +17,7 @@ from urllib.parse import parse_qsl, urlsplit
 
 import netCDF4
 import numpy as np
+import xarray as xr
 
 MISSING = np.float32(-9.96921e36)
 DEPTHS = [*range(5, 226, 10), 238, 262, 303, 366, 459, 584, 747, 949, 1193, 1479, 1807, 2174]
@@ -50,6 +51,19 @@ def wind(days, lon):
     )
 
 
+def ersst(days, lat, lon):
+    """By (time, lat, lon): the equator's SST, a warming, and seeded weather further out."""
+    days, weather = np.asarray(days, "datetime64[D]"), []
+    for day in days:
+        waves = np.random.default_rng(day.astype(int) + 10**5).normal(0, 0.1, (2, 4, 4))
+        east = np.radians(np.outer(np.arange(4), lon))
+        north = np.cos(np.outer(lat, np.arange(4)) / 15 + 1)
+        weather.append(north @ (waves[0] @ np.cos(east) + waves[1] @ np.sin(east)))
+    near = np.exp(-((lat[:, None] / 15) ** 4))
+    far = 28 * np.cos(np.radians(lat[:, None])) ** 2 + days.astype(float)[:, None, None] / 40_000
+    return near * sst(days, lon)[:, None] + (1 - near) * (far + np.array(weather))
+
+
 class Product(NamedTuple):
     variable: str
     units: str
@@ -64,7 +78,9 @@ OISST = Product(
 )
 GODAS = Product("pottmp", "K", np.linspace(-74.5, 64.499, 418), np.arange(0.5, 360), DEPTHS, "days")
 R1 = Product("uwnd", "m/s", np.arange(90, -91, -2.5), np.arange(0, 360, 2.5), PRESSURES, "hours")
+ERSST = Product("sst", "degC", np.arange(88.0, -89, -2), np.arange(0.0, 360, 2), [], "days")
 FILES = {
+    r"noaa\.ersst\.v[56]/sst\.mnmean\.nc": (ERSST, "M"),
     r"noaa\.oisst\.v2\.highres/sst\.day\.mean\.(\d{4})\.nc": (OISST, "D"),
     r"noaa\.oisst\.v2\.highres/sst\.mon\.mean\.nc": (OISST, "M"),
     r"godas/pottmp\.(\d{4})\.nc": (GODAS, "M"),
@@ -82,6 +98,9 @@ DAILY_HOSTS = {
     "aws": "/data/v2.1/avhrr/",
     "google": "/noaa-cdr-sea-surface-temp-optimum-interpolation/data/v2.1/avhrr/",
 }
+
+
+MONTHLY_HOST = r"/pub/data/cmb/ersst/v([56])/netcdf/ersst\.v\1\.(\d{4})(\d\d)\.nc"
 
 
 class FakeClock:
@@ -106,14 +125,16 @@ class FakeClock:
 class StandIn:
     """A request's fault is the next of `faults`, else by route in `always`, else `fault_for` it.
 
-    The routes are "subset", "whole" and those of DAILY_HOSTS. `revised` adds to the values of
-    the steps whose dates start with its keys. Replies are cut at `longest_reply` bytes.
+    The routes are "subset", "whole", "monthly" and those of DAILY_HOSTS. `revised` adds to the
+    values of the steps whose dates start with its keys. Replies are cut at `longest_reply` bytes.
+    `months_late` holds back a variable, or "ersst", on PSL's servers.
     """
 
     def __init__(self):
         self.first_day = np.datetime64("2020-01-01")
         self.last_day = np.datetime64("2026-08-31")
         self.reanalysis_end = np.datetime64("2026-03-17")
+        self.ersst, self.months_late = ersst, {}
         self.missing_days, self.revised, self.real_days = [], {}, {}
         self.faults, self.always, self.requests, self.ranges = [], {}, [], []
         self.fault_for = lambda path: None
@@ -138,7 +159,9 @@ class StandIn:
         stop = (last + 1).astype(f"M8[{unit}]") + (
             product is R1 and unit == "M" and last < self.last_day
         )
-        steps = np.arange(self.first_day.astype(f"M8[{unit}]"), stop).astype("M8[D]")
+        first = np.datetime64("1948") if product is ERSST else self.first_day
+        stop -= self.months_late.get("ersst" if product is ERSST else product.variable, 0)
+        steps = np.arange(first.astype(f"M8[{unit}]"), stop).astype("M8[D]")
         steps = steps[~np.isin(steps, np.array(self.missing_days, "M8[D]"))]
         return steps[steps.astype("M8[Y]") == np.datetime64(year)] if year else steps
 
@@ -225,7 +248,34 @@ class StandIn:
             variable[0, 0, 330:390] = np.broadcast_to(values, (60, 1440))
         return bytes(out.close())
 
+    def monthly_file(self, month):
+        """A month of ERSST as NCEI has it."""
+        if str(month) in self.real_days:
+            return self.real_days[str(month)].read_bytes()
+        if month >= (self.last_day + 1).astype("M8[M]"):
+            raise Refusal(404)
+        day, lat = month.astype("M8[D]"), ERSST.lat[::-1]
+        values = self.ersst([day + 14], lat, ERSST.lon)[:, None] + self._revision(day)
+        time = {"units": f"minutes since {day} 00:00", "calendar": "360_day"}
+        coords = {
+            "time": ("time", [0.0], time),
+            "lev": ("lev", [0.0], {"units": "meters", "positive": "down"}),
+            "lat": ("lat", lat, {"units": "degrees_north"}),
+            "lon": ("lon", ERSST.lon, {"units": "degrees_east"}),
+        }
+        fields = {"sst": values, "ssta": values - 25}
+        fields = {
+            k: (tuple(coords), v.astype("f4"), {"units": "degree_C"}) for k, v in fields.items()
+        }
+        return bytes(xr.Dataset(fields, coords).to_netcdf(engine="netcdf4"))
+
     def _fill(self, variable, product, unit, steps, lat, lon, levels, fault):
+        if product is ERSST:
+            revisions = np.array([self._revision(day) for day in steps])[:, None, None]
+            values = self.ersst(steps + 14, lat, lon) + revisions
+            values = values * (fault != "zeros") + 300 * (fault == "hot")
+            variable[:] = np.where((lat[:, None] > -7) | (fault != "half-written"), values, np.nan)
+            return
         rows = np.flatnonzero(np.abs(lat) < 7.6)
         for position, day in enumerate(steps):
             if fault == "half-written" and position >= len(steps) / 2:
@@ -326,6 +376,7 @@ class _Handler(BaseHTTPRequestHandler):
         route = next(
             (host for host, root in DAILY_HOSTS.items() if url.path.startswith(root)), route
         )
+        route = "monthly" if re.fullmatch(MONTHLY_HOST, url.path) else route
         with stand_in.lock:
             stand_in.requests.append(self.path)
             stand_in.authorization = self.headers["Authorization"]
@@ -366,6 +417,8 @@ class _Handler(BaseHTTPRequestHandler):
         if match := re.fullmatch(core, url.path):
             index, records = stand_in.grib(np.datetime64(f"{match[1]}-{match[2]}"), fault)
             body = index if match[3] == "idx" else records
+        elif match := re.fullmatch(MONTHLY_HOST, url.path):
+            body = stand_in.monthly_file(np.datetime64(f"{match[2]}-{match[3]}"))
         elif route in DAILY_HOSTS:
             body = stand_in.daily_file(url.path.removeprefix(DAILY_HOSTS[route]))
         elif route == "subset" or url.path.startswith("/Datasets/"):

@@ -1,12 +1,15 @@
 """Synthetic fields with known answers, and a way to call the commands."""
 
 import json
+import os
 import resource
 import subprocess
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
+import pytest
 import xarray as xr
 
 from enso_recon.errors import DownloadError
@@ -77,6 +80,22 @@ def sst_field(count=36, seed=0, spacing=5.0, first="2000-01"):
 
 def series(values, first="1980-01", **attrs):
     return xr.DataArray(values, {"time": months(first, len(values))}, "time", attrs=attrs)
+
+
+def record_of(oscillator, years, seed):
+    run = oscillator.simulate(years, seed=seed).isel(member=0, drop=True)
+    return run.assign_coords(time=months("1001-01", 12 * years))
+
+
+def oracle(script, *arguments):
+    """Run a script with the libraries of oracles.txt, and give the JSON that it prints."""
+    folder = Path(sys.prefix, "oracles")
+    if not folder.is_dir():
+        pytest.skip("needs the libraries of tests/oracles.txt, which `make test` installs")
+    call = [sys.executable, "-c", script, *map(str, arguments)]
+    done = subprocess.run(call, env=os.environ | {"PYTHONPATH": str(folder)}, capture_output=True)
+    assert done.returncode == 0, done.stderr.decode()
+    return json.loads(done.stdout)
 
 
 def daily(first, stop, values=None):

@@ -92,9 +92,11 @@ def test_its_cache_runs_with_no_network_and_its_results_open(released, server, t
     cache, server.requests = snapshot(tmp_path / "data/cache"), []
     (tmp_path / "data/sections/noaa/wind.manifest.json").write_text("[]")
 
-    done = command("run", *options, cwd=tmp_path)
-    assert server.requests == []
-    assert snapshot(tmp_path / "data/cache") == cache
+    server.fault_for = lambda path: "hang-up"
+    done = command("run", *options, "--retries", 0, cwd=tmp_path)
+    assert all("ersst" in request for request in server.requests)
+    assert cache.items() <= snapshot(tmp_path / "data/cache").items()
+    assert "warning: The tropical SST field is absent" in done.stderr
     assert done.stderr.count("wind.manifest.json: is damaged") == 1
     assert "NCEP GODAS: an earlier release cached" in done.stderr
     assert "URLs" not in done.stderr
@@ -104,6 +106,7 @@ def test_its_cache_runs_with_no_network_and_its_results_open(released, server, t
     for path, was in old.items():
         xr.testing.assert_allclose(er.load(path)[list(was)], was[list(was)])
 
+    server.fault_for = lambda path: 404
     moved = {
         "godas": {"url": f"{server.url}/Datasets/moved/pottmp.{{year}}.nc", "subset_url": None}
     }

@@ -13,7 +13,8 @@ import xarray as xr
 from support import rms
 
 import enso_recon as er
-from enso_recon.observations.indices import all_indices
+from benchmarks import plume
+from enso_recon.observations.all_indices import Treatment, all_indices
 from enso_recon.pipeline.configuration import SAMPLE
 from enso_recon.reading.grids.sections import index_sections
 from enso_recon.series.monthly import within
@@ -42,14 +43,14 @@ def cdo(tmp_path, *arguments):
     ],
 )
 def test_nino_indices_match_cpcs_tables(reference, file, table, names):
-    ours = all_indices(index_sections(reference / file, "sst"), absolute=True)
+    ours = all_indices(index_sections(reference / file, "sst"), Treatment(absolute=True))
     theirs = er.read_indices(reference / table)
     for name in names:
         assert rms(ours[name] - theirs[name]) < 0.05
 
 
 def test_anomalies_and_oni_match_cpcs_tables(reference):
-    ours = all_indices(index_sections(reference / ERSST, "sst"), (1991, 2020))
+    ours = all_indices(index_sections(reference / ERSST, "sst"), Treatment(base=(1991, 2020)))
     theirs = er.read_indices(reference / ERSST_TABLE)
     for name in ("nino12", "nino3", "nino34", "nino4"):
         assert rms(ours[name] - theirs[f"{name}_anom"]) < 0.02
@@ -191,7 +192,9 @@ def test_real_files_raise_no_false_alarm(reference):
 
 
 def test_the_relative_index_matches_cpcs_table(reference):
-    ours = all_indices(index_sections(reference / "sst/ersst_v5_48S-32N_1950-2020.nc", "sst"))
+    ours = all_indices(
+        index_sections(reference / "sst/ersst_v5_48S-32N_1950-2020.nc", "sst"), Treatment()
+    )
     theirs = er.read_indices(reference / "indices/Rnino34.ascii.txt").rnino34_anom
     assert (ours.rnino34 - theirs).count() == 71 * 12
     assert rms(ours.rnino34 - theirs) < 0.02
@@ -207,5 +210,11 @@ def test_a_basin_index_agrees_with_cdo(reference, tmp_path):
     theirs = cdo(
         tmp_path, "-fldmean", f"-remapcon,{tmp_path / 'box'}", "-selname,sst", path
     ).sst.item()
-    ours = all_indices(index_sections(path, "sst"), absolute=True)
+    ours = all_indices(index_sections(path, "sst"), Treatment(absolute=True))
     assert ours.tna.item() == pytest.approx(theirs, abs=0.002)
+
+
+def test_the_hindcasts_stand_beside_the_iri_plume(reference):
+    rows = {tuple(row[:2]): row[2:] for row in plume.rows(reference)}
+    verdicts = [cell for (score, _), cells in rows.items() if score == "Target" for cell in cells]
+    assert sorted(filter(None, verdicts)) == ["met"] * 23

@@ -20,7 +20,9 @@ jobs:
       - run: pip install --constraint constraints.txt .
       - uses: actions/cache/restore@v5
         with:
-          path: enso/data/cache
+          path: |
+            enso/data/cache
+            enso/data/outlooks
           key: enso-${{ github.run_id }}-${{ github.run_attempt }}
           restore-keys: enso-
       - run: enso-recon refresh --observations noaa --directory enso
@@ -29,10 +31,14 @@ jobs:
       - uses: actions/cache/save@v5
         if: always()
         with:
-          path: enso/data/cache
+          path: |
+            enso/data/cache
+            enso/data/outlooks
           key: enso-${{ github.run_id }}-${{ github.run_attempt }}
       - uses: actions/upload-artifact@v7
         if: always()
         with:
           name: report
-          path: enso/results/noaa/report.html
+          path: |
+            enso/results/noaa/report.html
+            enso/data/outlooks

@@ -11,8 +11,8 @@ import xarray as xr
 
 from enso_recon.cli import options
 from enso_recon.errors import InputError
+from enso_recon.observations.all_indices import Treatment, all_indices
 from enso_recon.observations.anomalies import anomalies
-from enso_recon.observations.indices import all_indices
 from enso_recon.reading.grids import sections
 from enso_recon.reading.grids.sections import index_sections
 from enso_recon.reading.paths import expand
@@ -46,10 +46,8 @@ def section(arguments: Namespace) -> None:
 def indices(arguments: Namespace) -> None:
     """Print indices."""
     bands = index_sections(arguments.files, arguments.kind, **_reading(arguments))
-    bands = [None if band is None else within(band, arguments.period) for band in bands]
-    found = all_indices(
-        bands, arguments.base, absolute=arguments.absolute, detrend=arguments.detrend
-    )
+    treatment = Treatment(arguments.period, arguments.base, arguments.detrend, arguments.absolute)
+    found = all_indices(bands, treatment)
     if not found:
         raise InputError(
             f"{found.source}: covers too little of every index's box. Give a wider field, or use "
@@ -82,7 +80,7 @@ def reconstruct(arguments: Namespace) -> None:
 
 def hindcast(arguments: Namespace) -> None:
     """Print hindcast skill."""
-    from enso_recon.forecast import hindcasts
+    from enso_recon.forecast import hindcasts, scores
 
     _protect_inputs(arguments.output, [arguments.file])
     result = hindcasts.hindcast(
@@ -92,11 +90,16 @@ def hindcast(arguments: Namespace) -> None:
         train=arguments.train,
         test=arguments.test,
         detrend=arguments.detrend,
+        refit=arguments.refit,
+        seasons=arguments.seasons,
         seed=arguments.seed,
         parameters=options.parameters(arguments),
     )
     if arguments.output:
         save(result, arguments.output)
+    if arguments.against:
+        others = result.drop_sel(model=arguments.against)
+        result = scores.skill_difference(others, result.sel(model=arguments.against))
     sys.stdout.write(hindcast_csv(result))
 
 

@@ -187,6 +187,16 @@ def build_parser() -> Parser:
     _years(hindcast, "--train", "the years to fit to", required=True)
     _years(hindcast, "--test", "the years to score", required=True)
     hindcast.add_argument("--detrend", action="store_true", help="remove the training years' trend")
+    hindcast.add_argument(
+        "--refit", action="store_true", help="fit anew for each test year, to the years before it"
+    )
+    hindcast.add_argument("--seasons", action="store_true", help="score 3-month means")
+    hindcast.add_argument(
+        "--against",
+        choices=("calibrated", "derived", "persistence", "climatology"),
+        metavar="MODEL",
+        help="print each other model's scores less this one's",
+    )
     hindcast.add_argument("--seed", type=int, default=0, metavar="S")
     hindcast.add_argument(
         "-o", "--output", type=Path, metavar="OUT.nc", help="also keep every forecast"

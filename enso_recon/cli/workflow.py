@@ -9,12 +9,11 @@ from typing import Any
 from enso_recon.cli import options
 from enso_recon.errors import DownloadError, InputError, naming
 from enso_recon.pipeline.configuration import WORKFLOW_ROOT, Config, read_config, resolve
-from enso_recon.pipeline.downloads import Downloads, download, earlier_downloads, warn_of
+from enso_recon.pipeline.downloads import Downloads, complete_downloads, download, warn_of
 from enso_recon.pipeline.launcher import Launcher
 from enso_recon.pipeline.locks import WORKFLOW_LOCK, exclusive
 from enso_recon.pipeline.messages import log
 from enso_recon.pipeline.plan import Plan
-from enso_recon.pipeline.receipts import Fingerprints, is_done
 from enso_recon.reading.paths import expand
 
 _OWN_FILES = "own"
@@ -24,8 +23,7 @@ _WITHOUT_OBSERVATIONS = ("figures_modes", "figures_runs")
 def run(arguments: Namespace) -> None:
     """Build what is missing or out of date."""
     with _workflow(arguments) as (plan, launcher):
-        cached = not plan.sources or is_done(plan.fetch.receipt, Fingerprints())
-        _build(plan, earlier_downloads(plan) if cached else download(plan), launcher, arguments)
+        _build(plan, complete_downloads(plan), launcher, arguments)
 
 
 def refresh(arguments: Namespace) -> None:
@@ -76,6 +74,10 @@ def _build(plan: Plan, downloads: Downloads, launcher: Launcher, arguments: Name
         built = launcher.build(plan.config, arguments.target)
         result = "report.html" if arguments.target == "all" else "sweep.csv"
         print(f"{'Wrote' if built else 'Up to date:'} {folder / result}", flush=True)
+        if arguments.command == "refresh" and arguments.target == "all":
+            from enso_recon.pipeline.archive import keep_outlooks
+
+            keep_outlooks(plan.name)
     elif (kinds := set(plan.kinds) - downloads.absent) and not Path("results", plan.name).exists():
         launcher.build(plan.config, *_WITHOUT_OBSERVATIONS, *(f"section_{kind}" for kind in kinds))
         print(f"Wrote the model's figures in {folder}", flush=True)

@@ -22,28 +22,33 @@ _FREQUENCIES = np.geomspace(1 / 20, 2, 80)
 class Statistic(NamedTuple):
     """A row of the scorecard."""
 
+    in_words: str
     label: str
     units: str = ""
 
 
 STATISTICS = {
-    "amplitude": Statistic("Amplitude: s.d. of T_E", "°C"),
-    "skewness": Statistic("Skewness"),
-    "kurtosis": Statistic("Kurtosis"),
-    "acf_6": Statistic("ACF at 6 months"),
-    "acf_12": Statistic("ACF at 12 months"),
-    "acf_24": Statistic("ACF at 24 months"),
-    "peak_period": Statistic("Spectral peak", "years"),
-    "band_share": Statistic("Variance at 3–7 years", "share"),
-    "seasonality": Statistic("Seasonality: NDJ / MAM s.d."),
-    "asymmetry": Statistic("Asymmetry: warm / cold peak"),
-    "warm_duration": Statistic("El Niño duration", "months"),
-    "cold_duration": Statistic("La Niña duration", "months"),
-    "extreme_frequency": Statistic("Extreme El Niños", "per century"),
-    "h_w_amplitude": Statistic("s.d. of H_W", "m"),
-    "h_w_correlation": Statistic("Correlation of H_W and T_E"),
-    "h_w_lead": Statistic("Best lead of H_W", "months"),
-    "phase": Statistic("Phase lead of H_W", "degrees"),
+    "amplitude": Statistic("the amplitude", "Amplitude: s.d. of T_E", "°C"),
+    "skewness": Statistic("the skewness", "Skewness"),
+    "kurtosis": Statistic("the kurtosis", "Kurtosis"),
+    "acf_6": Statistic("the memory at 6 months", "ACF at 6 months"),
+    "acf_12": Statistic("the memory at 12 months", "ACF at 12 months"),
+    "acf_24": Statistic("the memory at 24 months", "ACF at 24 months"),
+    "peak_period": Statistic("the main period", "Spectral peak", "years"),
+    "band_share": Statistic("the share of variance at 3–7 years", "Variance at 3–7 years", "share"),
+    "seasonality": Statistic("the peak in winter", "Seasonality: NDJ / MAM s.d."),
+    "asymmetry": Statistic("the ratio of warm to cold peaks", "Asymmetry: warm / cold peak"),
+    "warm_duration": Statistic("the length of El Niño", "El Niño duration", "months"),
+    "cold_duration": Statistic("the length of La Niña", "La Niña duration", "months"),
+    "extreme_frequency": Statistic(
+        "the rate of extreme El Niños", "Extreme El Niños", "per century"
+    ),
+    "h_w_amplitude": Statistic("the thermocline’s amplitude", "s.d. of H_W", "m"),
+    "h_w_correlation": Statistic(
+        "the thermocline’s correlation with SST", "Correlation of H_W and T_E"
+    ),
+    "h_w_lead": Statistic("the thermocline’s lead", "Best lead of H_W", "months"),
+    "phase": Statistic("the thermocline’s phase", "Phase lead of H_W", "degrees"),
 }
 
 

@@ -5,31 +5,41 @@ from typing import NamedTuple
 
 
 class Entry(NamedTuple):
-    """A figure is drawn by the function of its name, in the module named after its group."""
+    """A figure is drawn by the function of its name in `module`, in the job of its `group`."""
 
     group: str
+    module: str
     inputs: tuple[str, ...]
 
 
 FIGURES = {
-    "forcing": Entry("modes", ("model",)),
-    "eigenvalues": Entry("modes", ("model",)),
-    "eigenvector": Entry("modes", ("model",)),
-    "averages": Entry("modes", ("model",)),
-    "structure": Entry("runs", ("model", "episode")),
-    "projection": Entry("runs", ("episode", "truncation")),
-    "case_study": Entry("runs", ("episode",)),
-    "delayed": Entry("runs", ("delayed_comparison",)),
-    "regions": Entry("fields", ("sst_map",)),
-    "reconstruction": Entry("fields", ("reconstruction", "indices")),
-    "memory": Entry(
-        "fields", ("reconstruction_memory", "reconstruction", "assimilation", "indices")
+    "forcing": Entry("modes", "modes", ("model",)),
+    "eigenvalues": Entry("modes", "modes", ("model",)),
+    "eigenvector": Entry("modes", "modes", ("model",)),
+    "averages": Entry("modes", "modes", ("model",)),
+    "structure": Entry("runs", "runs", ("model", "episode")),
+    "projection": Entry("runs", "runs", ("episode", "truncation")),
+    "case_study": Entry("runs", "runs", ("episode",)),
+    "delayed": Entry("runs", "runs", ("delayed_comparison",)),
+    "recent": Entry(
+        "fields", "monitoring", ("indices", "sst_anomaly", "thermocline_anomaly", "wind_anomaly")
     ),
-    "recharge": Entry("scores", ("model", "simulation_recharge", "indices", "comparison")),
-    "statistics": Entry("scores", ("comparison", "indices")),
-    "scorecard": Entry("scores", ("comparison", "indices")),
-    "outlook": Entry("forecasts", ("outlook", "hindcast", "indices")),
-    "hindcast": Entry("forecasts", ("hindcast", "indices")),
+    "regions": Entry("fields", "fields", ("sst_map",)),
+    "reconstruction": Entry("fields", "fields", ("reconstruction", "indices")),
+    "memory": Entry(
+        "fields", "fields", ("reconstruction_memory", "reconstruction", "assimilation", "indices")
+    ),
+    "recharge": Entry(
+        "scores", "scores", ("model", "simulation_recharge", "indices", "comparison")
+    ),
+    "statistics": Entry("scores", "scores", ("comparison", "indices")),
+    "scorecard": Entry("scores", "scores", ("comparison", "indices")),
+    "outlook": Entry("forecasts", "forecasts", ("outlook", "hindcast", "indices")),
+    "hindcast": Entry("forecasts", "forecasts", ("hindcast", "indices")),
+    "seasons": Entry(
+        "forecasts", "seasons", ("outlook", "outlook_roni", "verification", "indices")
+    ),
+    "reliability": Entry("forecasts", "seasons", ("hindcast_seasons", "indices")),
 }
 FORMATS = ("png", "pdf")
 
@@ -41,3 +51,9 @@ def figure_groups(kinds: Collection[str]) -> dict[str, list[str]]:
         if entry.group != "fields" or "sst" in kinds:
             groups.setdefault(entry.group, []).append(name)
     return groups
+
+
+def figure_inputs(name: str, kinds: Collection[str]) -> list[str]:
+    """The results that a figure is drawn from, less the anomalies of other kinds of field."""
+    named = ((source, source.removesuffix("_anomaly")) for source in FIGURES[name].inputs)
+    return [source for source, kind in named if kind == source or kind in kinds]

@@ -36,17 +36,14 @@ def _skill(ax: Axes, hindcasts: xr.Dataset, score: str, label: str) -> None:
     style.zero_line(ax)
 
 
-def _years_credit(hindcasts: xr.Dataset) -> str:
-    return f"Hindcasts: fitted on {hindcasts.train}, scored on {hindcasts.test}."
-
-
 @styled
 def outlook(future: xr.Dataset, hindcasts: xr.Dataset, indices: xr.Dataset) -> Figure:
     """The state at the end of the record, the plume, the probabilities and the hindcast skill."""
     scored = "skipped" not in hindcasts.attrs
-    credit = f"{future.title} {style.data_credit(indices, future.target, 'h_w')}"
-    figure = new_figure(11, 6.8, f"{credit} {_years_credit(hindcasts) if scored else ''}")
-    panels = figure.subplot_mosaic("ab;dc", width_ratios=(1, 1.7))
+    credit = style.data_credit(indices, future.target, *future.predictors.split(", "))
+    credit = style.hindcast_credit(hindcasts, indices) if scored else credit
+    figure = new_figure(11, 6.8, f"{future.title} {credit}")
+    panels = figure.subplot_mosaic("ab;cd", width_ratios=(1, 1.7))
     past = indices.sel(time=indices.time < future.time[0])
     plane = panels["a"]
     if "h_w" in indices:
@@ -89,20 +86,20 @@ def outlook(future: xr.Dataset, hindcasts: xr.Dataset, indices: xr.Dataset) -> F
     below = np.zeros(lead.size - 1)
     for category, colour in zip(future.category.values[::-1], (BLUE, "#cccccc", RED), strict=True):
         share = 100 * future.probability.sel(category=category).values
-        panels["c"].bar(lead[1:], share, bottom=below, color=colour, label=category)
+        panels["d"].bar(lead[1:], share, bottom=below, color=colour, label=category)
         below = below + share
-    panels["c"].set_xticks(lead[1::3], [str(month + step) for step in lead[1::3]])
-    panels["c"].set(ylabel="Probability (%)", ylim=(0, 112), xmargin=0.01, yticks=range(0, 101, 25))
-    panels["c"].legend(ncols=3, loc="upper center", borderaxespad=0)
+    panels["d"].set_xticks(lead[1::3], [str(month + step) for step in lead[1::3]])
+    panels["d"].set(ylabel="Probability (%)", ylim=(0, 112), xmargin=0.01, yticks=range(0, 101, 25))
+    panels["d"].legend(ncols=3, loc="upper center", borderaxespad=0)
     if scored:
-        _skill(panels["d"], hindcasts, "correlation", "Correlation")
-        panels["d"].legend()
+        _skill(panels["c"], hindcasts, "correlation", "Correlation")
+        panels["c"].legend()
     else:
-        panels["d"].axis("off")
+        panels["c"].axis("off")
     titles = ["The state" + ("" if "h_w" in indices else ": no $H_W$ was given"), "Ensemble plume"]
     titles += [
-        f"Chance of a month beyond ±{future.threshold} °C",
         "Hindcast skill" + ("" if scored else ": not scored"),
+        f"Chance of a month beyond ±{future.threshold} °C",
     ]
     titled((panels[key] for key in "abcd"), titles)
     return figure
@@ -111,8 +108,7 @@ def outlook(future: xr.Dataset, hindcasts: xr.Dataset, indices: xr.Dataset) -> F
 @styled
 def hindcast(hindcasts: xr.Dataset, indices: xr.Dataset) -> Figure:
     """Skill by lead, and by the month in which a forecast starts."""
-    credit = f"{style.data_credit(indices, hindcasts.target, 'h_w')} {_years_credit(hindcasts)}"
-    figure = new_figure(11, 6.4, credit)
+    figure = new_figure(11, 6.4, style.hindcast_credit(hindcasts, indices))
     top, bottom = figure.subplots(2, 3)
     scores = {"correlation": "Correlation", "rmse": "RMSE (°C)", "crps": "CRPS (°C)"}
     for ax, (score, label) in zip(top, scores.items(), strict=True):

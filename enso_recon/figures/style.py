@@ -17,7 +17,7 @@ from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator
 
 from enso_recon.model.fields import FIELDS
-from enso_recon.regions import EAST, WEST, cell_edges, longitude_label
+from enso_recon.regions import EAST, WEST, cell_edges, index_label, longitude_label
 from enso_recon.series.stamps import decimal_years, span_label
 from enso_recon.storage import atomic
 
@@ -114,6 +114,18 @@ def data_credit(indices: xr.Dataset, *names: str) -> str:
         f"{s.attrs.get('source', s.name)} ({span_label(s.time.values)})" for s in used
     )
     return f"Data: {'; '.join(sources)}."
+
+
+def hindcast_credit(hindcasts: xr.Dataset, indices: xr.Dataset) -> str:
+    """The data and the years behind hindcasts."""
+    data = data_credit(indices, hindcasts.target, *hindcasts.predictors.split(", "))
+    fitted = "refitted each year on the past" if hindcasts.refit else f"fitted on {hindcasts.train}"
+    return f"{data} Hindcasts: {fitted}, scored on {hindcasts.test}."
+
+
+def season_label(target: str) -> str:
+    """The name of an index's 3-month means."""
+    return "RONI" if target == "rnino34" else f"3-month {index_label(target)}"
 
 
 def titled(axes: Iterable[Axes], titles: Iterable[str], first: int = 0) -> None:

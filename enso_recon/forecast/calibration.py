@@ -124,9 +124,9 @@ def calibrate(
     period = span_label(shared.time.values)
     if share:
         log.warning(
-            "%s: the fit to %s for %s grows without bound, so it is moved %.0f%% of the way to the "
+            "the fit to %s for %s grows without bound, so it is moved %.0f%% of the way to the "
             "derived oscillator. If the indices have a trend, remove it.",
-            *(indices.attrs.get("source", "the indices"), names[0], period, 100 * share),
+            *(names[0], period, 100 * share),
         )
     return Calibration(oscillator, derived, freedom, of_drift, of_noise, period)
 

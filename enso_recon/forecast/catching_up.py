@@ -54,6 +54,6 @@ def _condition(
     both = np.hstack([state, previous])
     if seen.any():
         spread = state[:, seen] - state[:, seen].mean(axis=0)
-        gain = np.linalg.lstsq(spread, both - both.mean(axis=0))[0]
+        gain = np.linalg.lstsq(spread, both - both.mean(axis=0), rcond=1e-4)[0]
         both = both + (observed[seen] - state[:, seen]) @ gain
     return both[:, : observed.size], both[:, observed.size :]

@@ -9,8 +9,11 @@ from enso_recon.forecast.calibration import Calibration, calibrate
 from enso_recon.forecast.oscillator import EXTRA_TERMS
 from enso_recon.forecast.records import Record, complete_months
 from enso_recon.model.parameters import Parameters
+from enso_recon.regions import BASINS
+from enso_recon.series.names import plain_name
 
 LEADS = 18
+_TREND_IN_ERRORS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,10 +25,22 @@ class Baseline:
 
     @classmethod
     def fit(cls, indices: xr.Dataset, trend: bool = True) -> "Baseline":
-        """The least-squares baseline of months that have every index."""
+        """The least-squares baseline of months that have every index.
+
+        The other basins' SST keeps its whole trend, since they warm. ENSO alone gives the rest
+        slopes that do not last, so theirs count only as far as they stand out from it.
+        """
         origin = indices.time.values[-1].astype("datetime64[M]")
-        terms = _terms(indices.time.values, origin) * [*[1] * 12, trend]
-        return cls(np.linalg.lstsq(terms, indices.to_dataarray().values.T)[0], origin)
+        terms, values = _terms(indices.time.values, origin), indices.to_dataarray().values.T
+        whole = np.linalg.lstsq(terms, values)[0]
+        slopes, elapsed = whole[-1], terms[:, -1]
+        years = len(terms) // 12
+        yearly = (values - terms @ whole)[: 12 * years].reshape(years, 12, -1).mean(axis=1)
+        chance = _TREND_IN_ERRORS * yearly.std(axis=0) / (np.sqrt(years) * elapsed.std())
+        chance[[plain_name(str(name)) in BASINS for name in indices]] = 0
+        slopes = trend * slopes * np.maximum(0, 1 - chance**2 / (slopes**2 + 1e-300))
+        means = np.linalg.lstsq(terms[:, :-1], values - np.outer(elapsed, slopes))[0]
+        return cls(np.vstack([means, slopes]), origin)
 
     def at(self, times: np.ndarray) -> np.ndarray:
         """Its values, with the index as a further axis."""

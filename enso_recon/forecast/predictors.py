@@ -5,12 +5,12 @@ import logging
 import numpy as np
 import xarray as xr
 
-from enso_recon.forecast.forecaster import Baseline
 from enso_recon.forecast.oscillator import thermocline_quantity
 from enso_recon.forecast.records import LEAST_YEARS
 from enso_recon.regions import BASINS
 from enso_recon.series.monthly import monthly_means
-from enso_recon.series.names import base_name, column
+from enso_recon.series.names import column, plain_name
+from enso_recon.series.stamps import months_of, years_of
 
 log = logging.getLogger("enso_recon")
 
@@ -23,7 +23,7 @@ def standard_predictors(indices: xr.Dataset, target: str) -> list[str]:
     """The thermocline of the west and of the whole Pacific, the western wind, and the basins' SST.
 
     One is left out, with a warning, if it is much shorter than those before it, or only repeats
-    them.
+    them. The first is the oscillator's second variable, and need only vary.
     """
     chosen = monthly_means(column(indices, target)).to_dataset()
     left_out: dict[str, list[str]] = {}
@@ -35,7 +35,7 @@ def standard_predictors(indices: xr.Dataset, target: str) -> list[str]:
         shared = widened.dropna("time")
         if shared.sizes["time"] < max(12 * LEAST_YEARS, min(_AMPLE_MONTHS, _LEAST_KEPT * months)):
             left_out.setdefault("too few months in common with", []).append(name)
-        elif _repeats_the_others(shared):
+        elif _repeats_the_others(shared if len(chosen) > 1 else shared[[name]]):
             left_out.setdefault("nothing to add to", []).append(name)
         else:
             chosen = widened
@@ -48,16 +48,18 @@ def _candidates(indices: xr.Dataset) -> list[str]:
     """The first series of each standard kind, however the table spells it."""
     found: dict[object, str] = {}
     for name in (str(name) for name in indices if indices[name].count()):
-        found.setdefault(
-            thermocline_quantity(name) or base_name(name).lower().removesuffix("_anom"), name
-        )
+        found.setdefault(thermocline_quantity(name) or plain_name(name), name)
     kinds = (*map(thermocline_quantity, ("h_w", "wwv")), "u_w", *BASINS)
     return [found[kind] for kind in kinds if kind in found]
 
 
 def _repeats_the_others(shared: xr.Dataset) -> bool:
-    *others, last = Baseline.fit(shared).departures(shared).to_dataarray().values
-    others_by_month = np.transpose(others)
-    own = last - others_by_month @ np.linalg.lstsq(others_by_month, last)[0]
-    whole = shared.to_dataarray().values[-1]
-    return bool(own.var() <= _LEAST_OF_ITS_OWN * whole.var() + 1e-12 * np.mean(whole**2))
+    """Whether the other series, the seasons and a trend all but give the last series."""
+    *others, last = shared.to_dataarray().values.astype(float)
+    times = shared.time.values
+    terms = np.column_stack([np.eye(12)[months_of(times)], years_of(times) - years_of(times[0])])
+    anomaly, own = (
+        last - some @ np.linalg.lstsq(some, last)[0]
+        for some in (terms, np.column_stack([terms, *others]))
+    )
+    return bool(own.var() <= _LEAST_OF_ITS_OWN * anomaly.var() + 1e-10 * np.mean(last**2))

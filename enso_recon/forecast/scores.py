@@ -5,6 +5,7 @@ The scores are those of Wilks (2019, Statistical Methods in the Atmospheric Scie
 
 import numpy as np
 import xarray as xr
+from scipy.special import ndtr, stdtrit
 
 from enso_recon.errors import InputError
 from enso_recon.forecast.seasons import phase_shares
@@ -63,9 +64,13 @@ def _resampled(forecasts: xr.Dataset) -> xr.Dataset:
     return _scores(forecasts, xr.DataArray(counts, dims=("resample", "start")))
 
 
+def _block_length(starts: int) -> int:
+    return max(1, min(_BLOCK_MONTHS, starts // _LEAST_BLOCKS))
+
+
 def _block_counts(starts: int) -> np.ndarray:
     """How often each start is drawn, in circular blocks (Politis and Romano 1992)."""
-    length = max(1, min(_BLOCK_MONTHS, starts // _LEAST_BLOCKS))
+    length = _block_length(starts)
     firsts = np.random.default_rng(0).integers(starts, size=(_RESAMPLES, -(-starts // length), 1))
     drawn = ((firsts + np.arange(length)) % starts).reshape(_RESAMPLES, -1)[:, :starts]
     return np.array([np.ones(starts), *(np.bincount(row, minlength=starts) for row in drawn)])
@@ -116,12 +121,16 @@ def _outcome(forecasts: xr.Dataset) -> xr.DataArray:
 
 
 def _with_ranges(resampled: xr.Dataset, forecasts: xr.Dataset) -> xr.Dataset:
-    found = xr.Dataset(coords={"bound": _BOUNDS})
+    # With few blocks the resamples spread too little, which wider percentiles make up for
+    # (Hesterberg 2015, The American Statistician 69).
+    blocks = max(2, forecasts.sizes["start"] / _block_length(forecasts.sizes["start"]))
+    levels = ndtr(np.sqrt(blocks / (blocks - 1)) * stdtrit(blocks - 1, _BOUNDS.values / 100))
+    found, levels = xr.Dataset(coords={"bound": _BOUNDS}), np.minimum(levels, 0.9999)
     for name, scores in resampled.items():
         attrs = _attrs(str(name), forecasts)
         found[name] = scores.isel(resample=0).assign_attrs(attrs)
         ordered = np.sort(scores.values[..., 1:])
-        places = np.isfinite(ordered).sum(axis=-1, keepdims=True) * _BOUNDS.values // 100
+        places = (np.isfinite(ordered).sum(axis=-1, keepdims=True) * levels).astype(int)
         ends = np.take_along_axis(ordered, places, -1)
         found[f"{name}_range"] = (*scores.dims[:-1], "bound"), ends, attrs
     return found

@@ -1,16 +1,10 @@
 """Regional indices from sections."""
 
-from collections.abc import Iterable
-from contextlib import suppress
-
 import numpy as np
 import xarray as xr
 
 from enso_recon.errors import InputError
-from enso_recon.observations.anomalies import anomalies
-from enso_recon.observations.relative import relative_indices
 from enso_recon.regions import (
-    BASINS,
     EQUATORIAL_BAND,
     REGIONS,
     UNITS,
@@ -20,9 +14,8 @@ from enso_recon.regions import (
     overlap,
 )
 from enso_recon.series.monthly import monthly_means
-from enso_recon.series.notes import add_notes, notes_of, quietly
-from enso_recon.series.periods import Period
-from enso_recon.series.stamps import cadence, months_of, years_of
+from enso_recon.series.notes import add_notes
+from enso_recon.series.stamps import months_of, years_of
 
 LEAST_COVERAGE = 0.6
 ONI_BASE_YEARS = 30
@@ -93,84 +86,3 @@ def oceanic_nino_index(nino34: xr.DataArray) -> xr.DataArray | None:
         base_years = f"{starts[0]}-{starts[0] + ONI_BASE_YEARS - 1}"
         add_notes(oni, [f"ONI before {starts[0] + 15} uses {base_years}, not CPC's earlier bases."])
     return oni
-
-
-def all_indices(
-    sections: list[xr.DataArray | None],
-    base: Period | None = None,
-    *,
-    absolute: bool = False,
-    detrend: bool = False,
-    own_boxes: Iterable[str] = (),
-) -> xr.Dataset:
-    """Every index of an equatorial section, and of the Niño 1+2 band and box means that follow it.
-
-    Args:
-        own_boxes: The names of the user's boxes, to remark on any that is not covered.
-    """
-    equatorial = sections[0]
-    assert equatorial is not None
-    if absolute and equatorial.attrs["is_anomaly"]:
-        raise InputError(f"{equatorial.source}: holds anomalies. Leave out --absolute.")
-    found = xr.Dataset(attrs={"source": equatorial.source})
-    notes: list[str] = []
-    for section, band in zip(sections, (EQUATORIAL_BAND, REGIONS["nino12"].band), strict=False):
-        if section is not None and (
-            section is equatorial or box_mean(section, REGIONS["nino12"])[0].count()
-        ):
-            section = section.assign_attrs(notes="\n".join(notes or notes_of(section)))
-            section = section if absolute else anomalies(section, base, detrend=detrend)
-            of_band = indices(section, band)
-            notes = notes_of(section) + notes_of(of_band)
-            found.update(of_band)
-    boxes = sections[2] if len(sections) > 2 else None
-    if boxes is not None:
-        found.update(_box_indices(boxes, base, absolute, detrend))
-    lacking = [name for name in (*BASINS, *own_boxes) if name not in found]
-    if "nino34" in found and not absolute and cadence(found.time.values) == "monthly":
-        nino34 = box_mean(equatorial, REGIONS["nino34"])[0]
-        if (oni := oceanic_nino_index(nino34)) is not None:
-            found["oni"], notes = oni, notes + notes_of(oni)
-        if boxes is None or "tropics" not in boxes.box:
-            lacking = ["rnino34", "roni", *lacking]
-        else:
-            with suppress(InputError):  # A few months of anomalies have no seasonal cycle.
-                relative = relative_indices(nino34, boxes.sel(box="tropics", drop=True))
-                found, notes = found.assign(relative.data_vars), notes + notes_of(relative)
-    found.attrs["notes"] = "\n".join(notes)
-    if equatorial.name == "sst" and lacking:
-        add_notes(found, [f"does not reach far enough for {', '.join(lacking)}."])
-    first = [name for name in (*REGIONS, "oni") if name in found]
-    return found[first + [name for name in found if name not in first]]
-
-
-def _box_indices(
-    boxes: xr.DataArray, base: Period | None, absolute: bool, detrend: bool
-) -> dict[str, xr.DataArray]:
-    """Each box's series, but for one whose values give no anomalies."""
-    found = {}
-    for name in boxes.box.values.tolist():
-        series = boxes.sel(box=name, drop=True)
-        series = series.assign_attrs(long_name=BASINS[name].label if name in BASINS else name)
-        with quietly(), suppress(InputError):  # The equatorial section has had the same remarks.
-            found[name] = series if absolute else anomalies(series, base, detrend=detrend)
-    return {name: series for name, series in found.items() if name != "tropics"}
-
-
-def pack_sections(sections: list[xr.DataArray | None]) -> xr.Dataset:
-    """The sections of `index_sections` in one dataset, for storing."""
-    equatorial, southern, boxes = (*sections, None, None)[:3]
-    assert equatorial is not None
-    packed = equatorial.to_dataset()
-    if southern is not None:
-        east = southern.sel(lon=slice(REGIONS["nino12"].west - 10, None))
-        packed["nino12_band"] = east.rename(lon="nino12_lon")
-    return packed if boxes is None else packed.assign(box_means=boxes)
-
-
-def unpack_sections(packed: xr.Dataset, kind: str) -> list[xr.DataArray | None]:
-    """The reverse of `pack_sections`."""
-    southern = (
-        packed.nino12_band.rename(kind, nino12_lon="lon") if "nino12_band" in packed else None
-    )
-    return [packed[kind], southern, packed.get("box_means")]

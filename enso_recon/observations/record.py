@@ -5,8 +5,15 @@ from collections.abc import Mapping, Sequence
 import xarray as xr
 
 from enso_recon.errors import InputError
+from enso_recon.observations.all_indices import (
+    Sections,
+    Treatment,
+    equatorial_indices,
+    in_order,
+    lacking_notes,
+    wider_indices,
+)
 from enso_recon.observations.anomalies import anomalies
-from enso_recon.observations.indices import all_indices
 from enso_recon.reading.units import MEASURES, anomaly_factor
 from enso_recon.regions import REGIONS, index_attrs
 from enso_recon.series.monthly import gap_notes, monthly_means, within
@@ -18,7 +25,7 @@ _STAND_INS_FOR_T_E = ("nino3", "nino34", "oni")
 
 
 def assemble(
-    sections: Mapping[str, list[xr.DataArray | None]],
+    sections: Mapping[str, Sections],
     series: Mapping[str, xr.DataArray],
     period: Period | None = None,
     base: Period | None = None,
@@ -31,20 +38,28 @@ def assemble(
     index from a section.
 
     Args:
-        sections: By kind, what `all_indices` takes.
+        sections: By kind. The kind "tropics" is a second SST, for the indices beyond the equator.
     """
     period = _sst_years(sections, series, period)
+    treatment = Treatment(period, base, detrend)
+    monthly = {
+        kind: [None if band is None else monthly_means(band) for band in bands]
+        for kind, bands in sections.items()
+    }
     found: dict[str, xr.DataArray] = {}
     fields, notes = {}, []
-    for kind, bands in sections.items():
-        cut = [None if band is None else within(band, period) for band in bands]
-        assert cut[0] is not None
+    parts = []
+    for kind in (kind for kind in sections if kind != "tropics"):
+        section = sections[kind][0]
+        assert section is not None
         with quietly():
-            fields[kind] = anomalies(cut[0], base, detrend=detrend)
-        monthly = [None if band is None else monthly_means(band) for band in cut]
-        of_kind = all_indices(monthly, base, detrend=detrend, own_boxes=own_boxes)
-        found |= {str(name): index for name, index in of_kind.items()}
-        notes += [f"{of_kind.source}: {note}" for note in notes_of(of_kind)]
+            fields[kind] = treatment(section)
+        parts.append(equatorial_indices(monthly[kind][0], treatment))
+    parts += _beyond_the_equator(monthly, treatment, own_boxes)
+    for part in parts:
+        found |= {str(name): index for name, index in part.items()}
+        notes += [f"{part.source}: {note}" for note in notes_of(part)]
+    found = {name: found[name] for name in in_order(found)}
     for name, given in series.items():
         index = anomalies(within(given, period), base, detrend=detrend)
         add_notes(index, gap_notes(index))
@@ -71,6 +86,26 @@ def assemble(
     return fields, indices.assign_attrs(title="Monthly anomaly indices", notes="\n".join(notes))
 
 
+def _beyond_the_equator(
+    sections: Mapping[str, Sections], treatment: Treatment, own_boxes: Sequence[str]
+) -> list[xr.Dataset]:
+    """The wider indices of the second SST, and of the first where it alone has them.
+
+    Niño 1+2 stays with the other Niño indices if it can.
+    """
+    parts = [wider_indices(sections["tropics"], treatment)] if "tropics" in sections else []
+    if "sst" in sections:
+        own = sections["sst"]
+        if parts and len(own) > 2 and own[2] is not None:
+            taken = [*parts[0], *["tropics"] * ("roni" in parts[0])]
+            own = [*own[:2], own[2].drop_sel(box=taken, errors="ignore")]
+        parts.append(wider_indices(own, treatment))
+    if parts:
+        found = {name for part in parts for name in part}
+        add_notes(parts[0], lacking_notes(found, True, own_boxes))
+    return parts
+
+
 def _in_standard_units(index: xr.DataArray, name: str) -> xr.DataArray:
     if name in REGIONS:
         kind = REGIONS[name].field
@@ -84,7 +119,7 @@ def _in_standard_units(index: xr.DataArray, name: str) -> xr.DataArray:
 
 
 def _sst_years(
-    sections: Mapping[str, list[xr.DataArray | None]],
+    sections: Mapping[str, Sections],
     series: Mapping[str, xr.DataArray],
     period: Period | None,
 ) -> Period:

@@ -6,13 +6,16 @@ The method is that of L'Heureux et al. (2024, J. Climate 37), as NOAA's CPC appl
 import numpy as np
 import xarray as xr
 
+from enso_recon.errors import InputError
 from enso_recon.observations.anomalies import anomalies
+from enso_recon.regions import RONI_BASE
 from enso_recon.series.monthly import monthly_means
 from enso_recon.series.notes import add_notes, quietly
+from enso_recon.series.periods import Period
 from enso_recon.series.stamps import months_of, years_of
 
-BASE = (1991, 2020)
 FIRST_YEAR_OF_FACTORS = 1950
+_NEARLY_ALL = 0.98
 
 
 def relative_indices(nino34: xr.DataArray, tropics: xr.DataArray) -> xr.Dataset:
@@ -22,9 +25,13 @@ def relative_indices(nino34: xr.DataArray, tropics: xr.DataArray) -> xr.Dataset:
     """
     both = monthly_means(xr.Dataset({"nino34": nino34, "tropics": tropics}))
     years = years_of(both.dropna("time").time.values)
-    has_base = years[0] <= BASE[0] and years[-1] >= BASE[1]
+    if not years.size:
+        raise InputError(f"{nino34.source}: has no month with both Niño 3.4 and the tropical mean.")
+    has_base = _covers(years, RONI_BASE)
     with quietly():
-        plain, mean = (anomalies(series, BASE if has_base else None) for series in both.values())
+        plain, mean = (
+            anomalies(series, RONI_BASE if has_base else None) for series in both.values()
+        )
     difference, times = plain.values - mean.values, plain.time.values
     first_year = FIRST_YEAR_OF_FACTORS if has_base else years[0]
     counts = (years_of(times) >= first_year) & ~np.isnan(difference)
@@ -46,5 +53,13 @@ def relative_indices(nino34: xr.DataArray, tropics: xr.DataArray) -> xr.Dataset:
     notes = [] if has_base else [f"RONI uses {plain.base_period} as its base, not CPC's 1991-2020."]
     if years[0] > FIRST_YEAR_OF_FACTORS:
         notes.append(f"RONI is scaled by the years from {years[0]} on, not from 1950 as CPC's is.")
+    elif not _covers(years, (FIRST_YEAR_OF_FACTORS, max(years[-1], RONI_BASE[1]))):
+        notes.append("RONI is scaled by a record that lacks many of CPC's years.")
     add_notes(found, notes)
     return found
+
+
+def _covers(years: np.ndarray, period: Period) -> bool:
+    """Whether months of these `years` are nearly all of the period's."""
+    held = ((years >= period[0]) & (years <= period[1])).sum()
+    return bool(held >= _NEARLY_ALL * 12 * (period[1] - period[0] + 1))

@@ -23,6 +23,8 @@ _PACKAGE = Path(__file__).parents[1]
 WORKFLOW_ROOT = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parent
 SAMPLE = _PACKAGE / "observations" / "sample"
 FIELD_KINDS = ("sst", "thermocline", "wind")
+INPUT_KINDS = (*FIELD_KINDS, "tropics")
+"""With the second SST, which gives indices alone."""
 MOST_SWEEP_POINTS = 100_000
 _OTHER_NAMES = ("oni", "roni", "rnino34", "wwv", "tropics", "time", "box")
 
@@ -162,6 +164,12 @@ def _check_meaning(config: Config) -> None:
     if config["simulation"]["members"] > config["simulation"]["years"] // 50:
         raise InputError("simulation: members would be under 50 years long. Ask for fewer.")
 
+    for name, source in config["sources"].items():
+        if source["step"] != "monthly" and (
+            source["kind"] == "tropics" or source.get("monthly_url")
+        ):
+            raise InputError(f"sources.{name}: is not monthly, as it must be. Set step to monthly.")
+
     for name, box in config["boxes"].items():
         if name.lower() in (*REGIONS, *BASINS, *_OTHER_NAMES):
             raise InputError(f"boxes.{name}: that name is taken. Choose another.")
@@ -176,7 +184,7 @@ def _check_meaning(config: Config) -> None:
     dataset = chosen_dataset(config)
     if not dataset.keys() & {"sst", "tables", "indices"}:
         raise InputError(f"datasets.{name}: has no SST. Give `sst`, `tables` or `indices`.")
-    entries = {kind: dataset[kind] for kind in FIELD_KINDS if kind in dataset}
+    entries = {kind: dataset[kind] for kind in INPUT_KINDS if kind in dataset}
     for key, entry in [*entries.items(), *dataset.get("indices", {}).items()]:
         with naming(f"datasets.{name}.{key}"):
             if len(entry.keys() & {"files", "source", "bundled"}) != 1:

@@ -3,13 +3,13 @@
 import datetime
 import logging
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from enso_recon.errors import DamagedFileError, EnsoReconError
 from enso_recon.pipeline.plan import CACHE, Plan
-from enso_recon.pipeline.receipts import Fingerprints, Receipt
+from enso_recon.pipeline.receipts import Fingerprints, Receipt, is_done
 from enso_recon.storage import read_json, write_json
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ class Downloads:
 
     Attributes:
         changes: A line for each source.
-        failure: What to tell the user at the end, if a source failed in this run.
+        failure: What to tell the user at the end, if a source that is not optional failed.
         may_build: False without SST, or if the published results have years that are now lost.
     """
 
@@ -59,10 +59,14 @@ def download(plan: Plan, refresh: bool = False, all_history: bool = False) -> Do
     for kind, cache in caches.items():
         this_year = _as_of_year(plan.manifest(kind), cache, client.clock.now().year, refresh)
         years = plan.years(kind, this_year)
-        outcome = update(cache, client, years, refresh, all_history)
+        optional = cache.source.is_optional
+        # With no network, a source that was never had is not worth minutes of waiting.
+        asking = replace(client, has_worked=False) if optional and not cache.years() else client
+        outcome = update(cache, asking, years, refresh, all_history)
         content = done.manifests[kind] = manifest(cache, years, this_year)
         done.changes.append(describe_change(cache.source, outcome, cache.entries(years)))
-        failed += [content["failure"]] if outcome.failures or kind in done.absent else []
+        if not optional and (outcome.failures or kind in done.absent):
+            failed.append(content["failure"])
         watched += [*map(cache.file, [*years, years[-1] + 1]), cache.failures_file]
         watched += _tell_the_steps(plan, kind, years, content)
     if failed:
@@ -72,6 +76,16 @@ def download(plan: Plan, refresh: bool = False, all_history: bool = False) -> Do
         done.may_build = not obstacle
     Receipt({}, Fingerprints().of(watched), done.failure).write(plan.fetch.receipt)
     return done
+
+
+def complete_downloads(plan: Plan) -> Downloads:
+    """The earlier downloads if nothing is lacking, else those that fetch what is."""
+    if not plan.sources or is_done(plan.fetch.receipt, Fingerprints()):
+        earlier = earlier_downloads(plan)
+        optional = (kind for kind, source in plan.sources.items() if source.is_optional)
+        if not any(earlier.manifests[kind]["failure"] for kind in optional):
+            return earlier
+    return download(plan)
 
 
 def earlier_downloads(plan: Plan) -> Downloads:

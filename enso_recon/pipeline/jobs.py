@@ -1,7 +1,7 @@
 """What the workflow's scripts share: their files and settings, and the receipt."""
 
 import traceback
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -29,13 +29,24 @@ def job(snakemake: Any) -> Iterator[None]:
             raise
 
 
-@dataclass(frozen=True)
+@dataclass
 class Work:
-    """A step's files and settings, by the names that its rule gives them."""
+    """A step's files and settings, by the names that its rule gives them.
+
+    Attributes:
+        read: The fingerprints of what its results depend on.
+        expires: The day on which they become untrue, if one will come.
+    """
 
     inputs: dict[str, Any]
     outputs: dict[str, Any]
     settings: dict[str, Any]
+    read: dict[str, str]
+    expires: str = ""
+
+    def watch(self, paths: Iterable[Path]) -> None:
+        """Let the results depend on further files, or on their absence. Read them only after."""
+        self.read |= Fingerprints().of(paths)
 
     def load(self) -> dict[str, "xr.Dataset"]:
         """The inputs that are one netCDF file each."""
@@ -57,8 +68,10 @@ def step(snakemake: Any) -> Iterator[Work]:
     """As `job`, and then write the rule's receipt."""
     with job(snakemake):
         named = (snakemake.input, snakemake.output, snakemake.params)
-        work, before = Work(*(dict(each.items()) for each in named)), Fingerprints()
-        receipt = work.outputs.pop("receipt")
-        read = before.of(snakemake.input) | before.of_users_files(work.settings.pop("reads", ()))
+        (inputs, outputs, settings), before = (dict(each.items()) for each in named), Fingerprints()
+        receipt = outputs.pop("receipt")
+        read = before.of(snakemake.input) | before.of_users_files(settings.pop("reads", ()))
+        work = Work(inputs, outputs, settings, read)
         yield work
-        Receipt(read, Fingerprints().of(set(snakemake.output) - {receipt})).write(receipt)
+        written = Fingerprints().of(set(snakemake.output) - {receipt})
+        Receipt(work.read, written, expires=work.expires).write(receipt)

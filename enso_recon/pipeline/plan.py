@@ -7,7 +7,13 @@ from typing import Any
 
 from enso_recon.errors import InputError
 from enso_recon.pipeline.build import Build, Step
-from enso_recon.pipeline.configuration import FIELD_KINDS, Config, chosen_dataset, dataset_files
+from enso_recon.pipeline.configuration import (
+    FIELD_KINDS,
+    INPUT_KINDS,
+    Config,
+    chosen_dataset,
+    dataset_files,
+)
 from enso_recon.providers.sources import Source
 from enso_recon.reading.paths import expand
 from enso_recon.regions import Box, BoxIndex
@@ -34,13 +40,18 @@ class Plan:
 
     @property
     def kinds(self) -> list[str]:
-        """The kinds of gridded field that they have."""
+        """The kinds of equatorial field that they have."""
         return [kind for kind in FIELD_KINDS if kind in self.dataset]
+
+    @property
+    def inputs(self) -> list[str]:
+        """Those kinds, and "tropics" if they have a second SST."""
+        return [kind for kind in INPUT_KINDS if kind in self.dataset]
 
     @property
     def sources(self) -> dict[str, Source]:
         """The sources of the fields that are downloaded, by kind."""
-        names = {kind: self.dataset[kind].get("source") for kind in self.kinds}
+        names = {kind: self.dataset[kind].get("source") for kind in self.inputs}
         return {kind: Source.from_config(self.config, name) for kind, name in names.items() if name}
 
     @property
@@ -98,5 +109,5 @@ class Plan:
         """Refuse a file that is not there, or an empty period, before any work starts."""
         _ = self.tables, self.series
         this_year = datetime.datetime.now(datetime.UTC).year
-        for kind in self.kinds:
+        for kind in self.inputs:
             _ = self.years(kind, this_year) if kind in self.sources else self.files(kind)

@@ -4,6 +4,7 @@ A step writes its receipt last, and the receipt's name stands for the step's set
 release. So a receipt that is there, and still holds, shows that the step need not run.
 """
 
+import datetime
 import hashlib
 import json
 import os
@@ -112,11 +113,13 @@ class Receipt:
 
     Attributes:
         failure: Why the step did only part of its work, and must be tried again by the next run.
+        expires: The day, in UTC, from which it must be done again.
     """
 
     inputs: dict[str, str]
     outputs: dict[str, str]
     failure: str = ""
+    expires: str = ""
 
     @classmethod
     def read(cls, path: PathLike) -> "Receipt | None":
@@ -140,4 +143,7 @@ class Receipt:
 def is_done(path: PathLike, files: Fingerprints) -> bool:
     """Whether the receipt in `path` shows that its step need not run."""
     receipt = Receipt.read(path)
-    return receipt is not None and not receipt.failure and not receipt.changed(files)
+    if receipt is None or receipt.failure:
+        return False
+    has_expired = "" < str(receipt.expires) <= str(datetime.datetime.now(datetime.UTC).date())
+    return not has_expired and not receipt.changed(files)

@@ -23,7 +23,7 @@ from enso_recon.storage import load, read_json, save, write_json
 log = logging.getLogger("enso_recon")
 
 # After this long, a hole is taken to be for good, and a preliminary step to be final.
-_PATIENCE = 180 * ONE_DAY
+PATIENCE = 180 * ONE_DAY
 # A cached year is already a section, so only a new download can mend how it was reduced. Raise a
 # kind's number when its values change, and say here what the earlier method got wrong.
 METHODS = {"thermocline": (2, "left out the cells where the 20 degC isotherm is at the surface")}
@@ -39,7 +39,7 @@ class Entry:
             differ on every request, so they cannot serve.
         source_reached: The last date that the source was known to have at that check.
         origin: The source's URLs at that check. Release 0.1.0 did not record them.
-        borrowed: Months, as YYYY-MM and split by spaces, that were made from the daily files at
+        borrowed: Months, as YYYY-MM and split by spaces, that were made from the files at
             `borrowed_from`. They stay open until the source itself has given them.
         method: Which way of reducing a reply made the section; see `METHODS`.
     """
@@ -60,7 +60,7 @@ class Entry:
     method: int = 1
 
     def has_borrowed(self, day: datetime.date) -> bool:
-        """Whether the day's month came from the daily files."""
+        """Whether the day's month came from another host."""
         return f"{day:%Y-%m}" in self.borrowed
 
 
@@ -196,11 +196,16 @@ class Cache:
             return False
         final = min(end + self.source.revision_days * ONE_DAY, self.source.end)
         is_final = set(steps) <= set(days_of(piece)) and entry.source_reached >= str(final)
-        return is_final or entry.checked > str(end + _PATIENCE)
+        return is_final or entry.checked > str(end + PATIENCE)
 
     def is_open(self, year: int) -> bool:
         """Whether asking for the year again could change it."""
         return not self.is_settled(year, Window.months(year))
+
+    def is_open_end(self, year: int, today: datetime.date) -> bool:
+        """Whether the year is recent and open, and continues what is cached."""
+        continues = self.last_date(year) or self.last_date(year - 1) == f"{year - 1}-12-31"
+        return bool(continues) and year >= today.year - 1 and self.is_open(year)
 
     def has_moved(self, entry: Entry) -> bool:
         """Whether the source's URLs have changed since the entry was fetched."""

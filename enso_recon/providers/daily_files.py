@@ -35,10 +35,7 @@ class DailyFiles:
 
     def can_serve(self, year: int) -> bool:
         """Whether the year is the open end of a cached record, which takes few files."""
-        cache = self.cache
-        continues = cache.last_date(year) or cache.last_date(year - 1) == f"{year - 1}-12-31"
-        recent = year >= self.today.year - 1 and cache.is_open(year)
-        return bool(cache.source.daily_urls and continues and recent)
+        return bool(self.cache.source.daily_urls) and self.cache.is_open_end(year, self.today)
 
     def deliver(self, years: Sequence[int]) -> Iterator[Delivery]:
         """Each of these years: what is cached, with its open months from the daily files."""

@@ -23,6 +23,7 @@ from enso_recon.providers.faults import (
     status_of,
     without_query,
 )
+from enso_recon.providers.monthly_files import MonthlyFiles
 from enso_recon.providers.plausibility import check_year, days_of, joined, without
 from enso_recon.providers.sources import ONE_DAY, Source, Window, fill
 from enso_recon.providers.whole_files import WholeFiles
@@ -73,6 +74,7 @@ class _Update:
         self.scratch = cache.folder / ".incoming"
         self.windows = Windows(cache, client, self.scratch / "reply", self.today, self.to_verify)
         self.daily_files = DailyFiles(cache, client, self.scratch / "reply", self.today)
+        self.monthly_files = MonthlyFiles(cache, client, self.scratch / "reply", self.today)
         self.whole_files = WholeFiles(cache, client, self.scratch, self.today)
 
     def run(self, refresh: bool, all_history: bool) -> Outcome:
@@ -132,7 +134,9 @@ class _Update:
                 self._fetch(block)
                 errors = [e for year in block if year not in self.stored for e in self.errors[year]]
                 failures = 0 if self.stored.intersection(block) else failures + 1
+                offline = errors and all(isinstance(error, UnreachableError) for error in errors)
                 hopeless = any(isinstance(error, ThrottledError) for error in errors)
+                hopeless = hopeless or (self.source.is_optional and bool(offline))
                 if hopeless or (failures == _FAILURES_IN_A_ROW and turned):
                     self.errors.update({y: self.errors[block[-1]] for b in blocks for y in b})
                     return
@@ -160,6 +164,9 @@ class _Update:
             answered = any(status_of(error) in (400, 404) for error in self.errors[year])
             return not (answered or failed(year, WithdrawnError, ShortYearError))
 
+        def has_other_host(year: int) -> bool:
+            return bool(source.monthly_url) and not failed(year, WithdrawnError)
+
         source = self.source
         if (source.index_url or source.subset_url) and not self.whole_files.has_all_years:
             self._try(self.windows.deliver, block)
@@ -167,9 +174,14 @@ class _Update:
             self._try(self.whole_files.deliver, block)
         years = [y for y in left() if host_is_down(y) and self.daily_files.can_serve(y)]
         self._try(self.daily_files.deliver, years, "the daily files", own=False)
+        years = [y for y in left() if self.monthly_files.can_serve(y) and has_other_host(y)]
+        self._try(self.monthly_files.deliver, years, "the monthly files", own=False)
+        asked_of_other_host = years
         if source.subset_url and not (source.index_url or self.whole_files.has_all_years):
             years = [year for year in left() if not failed(year, ThrottledError, WithdrawnError)]
             self._try(self.whole_files.deliver, years, "the whole file")
+        years = [y for y in left() if has_other_host(y) and y not in asked_of_other_host]
+        self._try(self.monthly_files.deliver, years, "the monthly files", own=False)
         for year in filter(self._has_not_begun, left()):
             url = self.client.address(fill(source.url, datetime.date(year, 1, 1)))
             self._store(self._keeping_borrowed(Delivery(year, None, url)))
@@ -186,7 +198,9 @@ class _Update:
         own: bool = True,
     ) -> None:
         """Store what the route delivers, and note why it fails. `own` is false if it borrows."""
-        if years and fallback:
+        if not years:
+            return
+        if fallback:
             log.info("%s; trying %s", self.errors[years[0]][-1], fallback)
         waiting = set(years)
         try:
@@ -265,7 +279,10 @@ class _Update:
             errors.append(ShortYearError(hole))
         settings = f"sources.{self.source.name}"
         if all(isinstance(error, UnreachableError) for error in errors):
-            remedy = "Check the network or proxy, or work offline with `--observations sample`."
+            offline = (
+                "" if self.source.is_optional else ", or work offline with `--observations sample`"
+            )
+            remedy = f"Check the network or proxy{offline}."
         elif isinstance(errors[-1], WithdrawnError):
             remedy = f"Try later; if they were withdrawn, delete {self.cache.file(year)}."
         elif isinstance(errors[-1], NoRoomError):

@@ -11,7 +11,7 @@ from enso_recon.providers.cache import METHODS, Cache, Entry
 from enso_recon.providers.fetch import Outcome
 from enso_recon.providers.sources import ONE_DAY, Source, Window
 
-_FIELDS = {"sst": "SST", "thermocline": "thermocline", "wind": "wind"}
+_FIELDS = {"sst": "SST", "thermocline": "thermocline", "wind": "wind", "tropics": "tropical SST"}
 
 
 def manifest(cache: Cache, years: range, this_year: int) -> dict[str, Any]:
@@ -74,7 +74,8 @@ def _failure(source: Source, entries: list[Entry], failures: dict[int, str]) -> 
     field, last = f"The {_FIELDS[source.kind]} field", _last_date(entries)
     why = failures[min(failures)] if failures else "it has none. Choose another period."
     if not last:
-        return f"{field} is absent: {source.label} gave no data, as {why}"
+        cost = "RONI and the basin indices are left out. " if source.is_optional else ""
+        return f"{field} is absent: {cost}{source.label} gave no data, as {why}"
     if not failures:
         return None
     held = {entry.year for entry in entries if entry.steps}
@@ -100,9 +101,10 @@ def _notes(cache: Cache, entries: list[Entry]) -> list[str]:
             f"{METHODS[source.kind][1]}. `enso-recon refresh` fetches them again."
         )
     if borrowed := [entry for entry in entries if entry.borrowed]:
+        files = "monthly files" if source.monthly_url else "daily files"
         months = ", ".join(month for entry in borrowed for month in entry.borrowed.split())
         notes.append(
-            f"{source.label}: its usual host was down, so {months} came from the daily files at "
+            f"{source.label}: its usual host was down, so {months} came from the {files} at "
             f"{borrowed[-1].borrowed_from.partition('{')[0]}. A later refresh asks for them again."
         )
     return notes

@@ -10,13 +10,15 @@ import xarray as xr
 
 from enso_recon.errors import InputError
 from enso_recon.providers.sources import Source, Window
+from enso_recon.reading.grids.belt import belt
 from enso_recon.reading.grids.sections import section
-from enso_recon.regions import EAST, WEST, overlap
+from enso_recon.regions import BASIN_LATITUDES, EAST, WEST, overlap
 from enso_recon.series.notes import quietly
 from enso_recon.series.stamps import cadence
 
 MOST_MISSING = 0.1
 _LEAST_LONGITUDES_WITH_DATA = 0.8
+_LEAST_SEA = 0.5  # Each latitude of the basins is over 60% sea.
 
 
 def days_of(piece: xr.DataArray | None) -> list[datetime.date]:
@@ -44,12 +46,13 @@ def joined(parts: Iterable[xr.DataArray | None]) -> xr.DataArray | None:
 
 
 def checked_section(data: Path | xr.Dataset, source: Source, today: datetime.date) -> xr.DataArray:
-    """A reply's section, less its empty and unfinished steps.
+    """A reply's section, or of the tropics its grid, less its empty and unfinished steps.
 
     Reading it checks the variable, the units and the physical range; this adds the grid and step.
     """
+    is_a_grid = source.kind == "tropics"
     with quietly():
-        piece = section(data, source.kind, variable=source.variable)
+        piece = section(data, "sst" if is_a_grid else source.kind, variable=source.variable)
     if piece.is_anomaly or re.search(
         "taken as|cannot be|too cold for", piece.attrs.get("notes", "")
     ):
@@ -79,7 +82,20 @@ def checked_section(data: Path | xr.Dataset, source: Source, today: datetime.dat
         raise InputError(f"has {empty} empty steps, as a file does while it is being rewritten")
     kept = {key: piece.attrs[key] for key in ("long_name", "units", "level") if key in piece.attrs}
     piece.attrs = kept | {"source": source.label, "is_anomaly": 0, "band_coverage": 1.0}
-    return piece.isel(time=over & filled).astype("float32")
+    piece = piece.isel(time=over & filled).astype("float32")
+    return _grid_behind(piece, data, source) if is_a_grid else piece
+
+
+def _grid_behind(piece: xr.DataArray, file: Path | xr.Dataset, source: Source) -> xr.DataArray:
+    """The whole belt, at the steps of its checked section."""
+    assert isinstance(file, Path)
+    with quietly():
+        grid = belt(file, source.variable, source.spacing)
+    grid = grid.isel(time=np.isin(grid.time.values.astype("datetime64[M]"), piece.time.values))
+    sea = grid.sel(lat=slice(*BASIN_LATITUDES)).notnull().mean("lon").values
+    if len(sea) != piece.sizes["time"] or (sea < _LEAST_SEA).any():
+        raise InputError("has a step that lacks much of the ocean")
+    return grid.assign_coords(time=piece.time).assign_attrs(piece.attrs)
 
 
 def checked_reply(

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from enso_recon.regions import BELT, EAST, EQUATORIAL_BAND, RONI_BASE, WEST, Box
 from enso_recon.series.periods import Period
 
 ONE_DAY = datetime.timedelta(days=1)
@@ -46,6 +47,7 @@ class Source:
     subset_url: str | None = None
     index_url: str | None = None
     daily_urls: Sequence[str] = ()
+    monthly_url: str | None = None
     file_megabytes: float = 0
     level: float | None = None
     months_per_request: int = 12
@@ -66,6 +68,18 @@ class Source:
         return datetime.date.fromisoformat(self.last_date or "9999-01-01")
 
     @property
+    def is_optional(self) -> bool:
+        """Whether a run succeeds without it."""
+        return self.kind == "tropics"
+
+    @property
+    def box(self) -> Box:
+        """What is asked of a subset service."""
+        if self.kind == "tropics":
+            return BELT._replace(east=BELT.east - self.spacing)
+        return Box(WEST, EAST, *EQUATORIAL_BAND)
+
+    @property
     def definition(self) -> str:
         """What the values are. Years that were cached under another definition do not count."""
         level = f" at {self.level:g} hPa" if self.level else ""
@@ -84,6 +98,8 @@ class Source:
     def years(self, period: Period | None, this_year: int) -> range:
         """The years of `period` that the source can have by `this_year`."""
         first, last = period or (self.first_year, this_year)
+        if self.kind == "tropics":  # RONI is defined on these years, whatever the period.
+            first, last = self.first_year, max(last, RONI_BASE[1])
         return range(max(first, self.first_year), min(last, this_year, self.end.year) + 1)
 
     def blocks(self, years: Iterable[int]) -> list[list[int]]:

@@ -22,23 +22,20 @@ from enso_recon.providers.faults import (
 )
 from enso_recon.providers.plausibility import checked_reply, days_of, during, joined
 from enso_recon.providers.sources import ONE_DAY, Source, Window, fill
-from enso_recon.regions import EAST, EQUATORIAL_BAND, WEST
 
 log = logging.getLogger("enso_recon")
 _REACH_BACK = 92 * ONE_DAY
 
 
 def subset_url(source: Source, window: Window) -> str:
-    """The THREDDS subset request for the band. Without times, it would give a single step.
+    """The THREDDS subset request for the source's box. Without times, it would give a single step.
 
     The reply also has the step after the window, whose cell holds the last second asked for.
     """
     assert source.subset_url
     query = {
         "var": source.variable,
-        **dict(zip(("south", "north"), map(int, EQUATORIAL_BAND), strict=True)),
-        "west": int(WEST),
-        "east": int(EAST),
+        **{end: f"{getattr(source.box, end):g}" for end in ("south", "north", "west", "east")},
         "horizStride": 1,
         "time_start": f"{window.first}T00:00:00Z",
         "time_end": f"{window.last}T23:59:59Z",

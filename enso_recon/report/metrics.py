@@ -1,5 +1,6 @@
 """The run's numbers, as plain data for metrics.json and the report."""
 
+import datetime
 import json
 import math
 from collections.abc import Mapping
@@ -11,7 +12,8 @@ import xarray as xr
 from enso_recon import __version__
 from enso_recon.comparison.paper import PRINTED
 from enso_recon.regions import REGIONS
-from enso_recon.report.tables import whole_percents
+from enso_recon.report import forecast_metrics
+from enso_recon.report.summary import summary
 from enso_recon.series.notes import notes_of
 from enso_recon.series.stamps import span_label
 
@@ -19,7 +21,7 @@ Results = Mapping[str, xr.Dataset]
 _NORMAL_90 = 1.645
 
 
-def metrics(results: Results) -> dict[str, Any]:
+def metrics(results: Results, today: datetime.date) -> dict[str, Any]:
     """Everything that the report states, from the results keyed by file name."""
     usable = {name: result for name, result in results.items() if "skipped" not in result.attrs}
     indices, model = results["indices"], results["model"]
@@ -33,6 +35,7 @@ def metrics(results: Results) -> dict[str, Any]:
         "paper": {key: value for key, (_, value) in PRINTED.items()},
         "simulation": {k: results["truncation"].attrs[k] for k in ("years", "seed", "correlation")},
         "state": _state(indices),
+        "latest": forecast_metrics.latest(indices, today),
         "scorecard": _scorecard(results["comparison"]),
         "reconstruction": {
             route: skill
@@ -47,12 +50,15 @@ def metrics(results: Results) -> dict[str, Any]:
         content["inferred_h_w"] = _inferred_depth(usable["reconstruction_memory"], indices.h_w)
     for name, summarise in (
         ("calibration", _calibration),
-        ("hindcast", _hindcast),
-        ("outlook", _outlook),
+        ("episodes", forecast_metrics.episodes),
+        *((f"hindcast{kind}", forecast_metrics.hindcast) for kind in ("", "_seasons", "_roni")),
+        *((f"outlook{kind}", forecast_metrics.outlook) for kind in ("", "_roni")),
+        ("verification", forecast_metrics.verification),
     ):
         if name in usable:
             content[name] = summarise(usable[name])
-    return _plain(content)
+    numbers = _plain(content)
+    return {"summary": summary(numbers), **numbers}
 
 
 def _provenance(series: xr.DataArray) -> dict[str, Any]:
@@ -114,47 +120,10 @@ def _inferred_depth(routes: xr.Dataset, observed: xr.DataArray) -> dict[str, Any
     }
 
 
-def _calibration(summary: xr.Dataset) -> dict[str, Any]:
-    kept = {key: summary.attrs[key] for key in ("period", "period_years", "decay_years")}
-    rows = summary.to_dataframe(["equation", "term"]).reset_index().to_dict("records")
+def _calibration(fit: xr.Dataset) -> dict[str, Any]:
+    kept = {key: fit.attrs[key] for key in ("period", "period_years", "decay_years")}
+    rows = fit.to_dataframe(["equation", "term"]).reset_index().to_dict("records")
     return kept | {"coefficients": rows}
-
-
-def _hindcast(hindcasts: xr.Dataset) -> dict[str, Any]:
-    skill = {
-        model: {
-            score: hindcasts[score].sel(model=model) for score in ("correlation", "rmse", "crps")
-        }
-        for model in hindcasts.model.values
-    }
-    settings = {key: hindcasts.attrs[key] for key in ("target", "predictors", "train", "test")}
-    return settings | {"leads": hindcasts.lead, "skill": skill}
-
-
-def _outlook(outlook: xr.Dataset) -> dict[str, Any]:
-    return {
-        "target": outlook.target,
-        "caveat": outlook.title,
-        "start": outlook.start,
-        "estimated": outlook.estimated,
-        "months": outlook.time.values.astype("datetime64[M]").astype(str),
-        "median": outlook.plume.sel(quantile=0.5),
-        "probability": {
-            name: outlook.probability.sel(category=name) for name in outlook.category.values
-        },
-        "seasons": {
-            "names": outlook.season,
-            "centres": outlook.centre.values.astype("datetime64[M]").astype(str),
-            "percentiles": {row.percentile.item(): row for row in outlook.season_plume},
-            "percent": dict(
-                zip(
-                    outlook.category.values,
-                    whole_percents(outlook.season_probability.values),
-                    strict=True,
-                )
-            ),
-        },
-    }
 
 
 def _plain(value: Any) -> Any:

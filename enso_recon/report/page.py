@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
+import numpy as np
 from markupsafe import Markup, escape
 
 from enso_recon.comparison.paper import PRINTED
@@ -13,12 +14,12 @@ from enso_recon.comparison.scorecard import RANGE, STATISTICS
 from enso_recon.model.parameters import PAPER
 from enso_recon.reconstruction.routes import ROUTES
 from enso_recon.regions import index_label
+from enso_recon.report.words import number, percent
+from enso_recon.series.stamps import season_names
 
 
-def _number(value: float | None, digits: int = 2, sign: str = "") -> str:
-    return (
-        "–" if value is None else f"{round(value, digits) + 0:{sign}.{digits}f}".replace("-", "−")
-    )
+def _season(centre: str) -> str:
+    return f"{season_names(np.array([centre], 'datetime64[M]'))[0]}\N{NO-BREAK SPACE}{centre[:-3]}"
 
 
 def _symbols(label: str) -> Markup:
@@ -42,7 +43,8 @@ def render(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"number": _number, "symbols": _symbols, "index_label": index_label}
+    environment.filters |= {"number": number, "percent": percent, "season": _season}
+    environment.filters |= {"symbols": _symbols, "index_label": index_label}
     return environment.get_template("report.html.jinja").render(
         name=name,
         m=metrics,

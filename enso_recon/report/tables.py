@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from enso_recon.forecast.scores import SCORES
+
 
 def _text(value: object) -> object:
     """A spreadsheet would run a cell that starts like a formula."""
@@ -26,8 +28,11 @@ def indices_csv(indices: xr.Dataset) -> str:
 
 
 def hindcast_csv(hindcasts: xr.Dataset) -> str:
-    """One row for each model and lead."""
-    skill = hindcasts[["correlation", "rmse", "crps"]]
+    """One row for each model and lead: the scores, then the ends of each one's 5-95% range."""
+    skill = hindcasts[list(SCORES)]
+    for name in SCORES:
+        for position, end in enumerate(("low", "high")):
+            skill[f"{name}_{end}"] = hindcasts[f"{name}_range"].isel(bound=position, drop=True)
     return _csv(skill.to_dataframe(["model", "lead"]).reset_index())
 
 

@@ -49,6 +49,11 @@ def base_name(name: str) -> str:
     return standard_name(name).removesuffix("_anom")
 
 
+def plain_name(name: str) -> str:
+    """As `base_name`, but also for the names that we do not know, in lower case."""
+    return base_name(name).lower().removesuffix("_anom")
+
+
 def column(table: xr.Dataset, name: str) -> xr.DataArray:
     """The series called `name`, however either is spelled, or else its anomaly."""
     if name in table:

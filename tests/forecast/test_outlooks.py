@@ -4,13 +4,15 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from support import command, months
+from support import command, months, series
 
 import enso_recon as er
-from enso_recon.forecast.calibration import Record, ordered_indices, standardise
 from enso_recon.forecast.catching_up import ensemble_from_the_end
-from enso_recon.forecast.hindcasts import ensemble
-from enso_recon.forecast.seasons import seasonal_outlook
+from enso_recon.forecast.ensembles import mirrored_paths
+from enso_recon.forecast.outlooks import outlook_of_table
+from enso_recon.forecast.predictors import standard_predictors
+from enso_recon.forecast.records import Record, ordered_indices, standardise
+from enso_recon.forecast.seasons import season_means, seasonal_outlook
 from enso_recon.report.tables import indices_csv
 
 
@@ -47,7 +49,9 @@ def test_it_starts_from_the_newest_sst_though_the_thermocline_is_late(sample_ind
 def test_with_nothing_late_the_ensemble_is_that_of_the_hindcasts(sample_indices, fit):
     record = record_of(sample_indices.sel(time=slice(None, "1997-06")), fit)
     ours = ensemble_from_the_end(fit, record, 3, seed=0)[..., 0]
-    theirs = ensemble(fit.oscillator, record, np.array([-1]), 4000, 1)[:3, 0, :, 0]
+    theirs = mirrored_paths(
+        fit.oscillator, record.starts(np.array([-1])), 2000, np.random.default_rng(1)
+    )[:3, 0]
     np.testing.assert_allclose(ours.mean(axis=1), theirs.mean(axis=1), atol=0.05)
     np.testing.assert_allclose(ours.std(axis=1), theirs.std(axis=1), rtol=0.12)
 
@@ -70,7 +74,7 @@ def test_an_estimated_predictor_has_honest_and_wider_ranges(fit):
 def test_seasons_are_centred_means_with_cpcs_classes():
     members = np.array([-2.2, -1.7, -0.6, -0.4, 0.4, 0.7, 1.2, 1.3, 1.7, 3.9])
     paths = members + np.array([[0.3], [-0.6], [0.3], [3.3]])
-    found = seasonal_outlook(paths, np.datetime64("2026-12") + np.arange(4), "nino34")
+    found = seasonal_outlook(season_means(paths), np.datetime64("2027-01") + np.arange(2), "nino34")
     assert found.season.values.tolist() == ["DJF", "JFM"]
     np.testing.assert_allclose(found.season_plume.sel(percentile=50), [0.55, 1.55])
     np.testing.assert_allclose(found.season_probability[:, 0], [0.5, 0.2, 0.3])
@@ -125,3 +129,50 @@ def test_the_command_knows_nothing_after_its_month(tmp_path, sample_indices):
     assert rows.el_nino[0] > 90
     refused = command("outlook", tmp_path / "all.csv", "--as-of", "1950-01", ok=False)
     assert "Choose a later --as-of" in refused.stderr
+
+
+def test_the_outlook_is_on_the_targets_own_baseline_and_blind_to_the_predictors(sample_indices):
+    indices = sample_indices[["nino34", "h_w"]]
+    cycle = 0.3 * np.cos(2 * np.pi * np.arange(372 + 18) / 12)
+    moved = indices.assign(
+        nino34=indices.nino34 + cycle[:372], h_w=indices.h_w + 150 + 9 * cycle[:372]
+    )
+    change = er.outlook(moved).plume - er.outlook(indices).plume
+    np.testing.assert_allclose(change, np.tile(cycle[372:], (5, 1)), atol=1e-6)
+    with pytest.raises(er.InputError, match="far from zero"):
+        er.outlook(indices + 27)
+
+
+def test_every_standard_predictor_that_has_something_to_give_is_used(sample_indices, caplog):
+    random = np.random.default_rng(0)
+    noise = {n: series(random.normal(size=372), "1991-01") for n in ("IOD", "u_w", "WWV_anom", "x")}
+    table = sample_indices.assign(
+        **noise,
+        npmm=noise["x"].where(noise["x"].time.dt.year > 2010),
+        iob=2 * noise["u_w"] + sample_indices.nino34,
+        tna=series(np.arange(372) / 100, "1991-01"),
+    )
+    assert standard_predictors(table, "nino34") == ["h_w", "WWV_anom", "u_w", "IOD"]
+    assert "without npmm: too few months" in caplog.text
+    assert "without iob, tna: nothing to add" in caplog.text
+
+
+def test_a_wind_that_ended_years_ago_is_estimated(sample_indices, sample_wind):
+    wind = er.indices(sample_wind).u_w.sel(time=slice(None, "2016"))
+    outlook = er.outlook(sample_indices.assign(u_w=wind))
+    assert (outlook.start, outlook.estimated) == ("2021-12", "h_w, u_w")
+    assert abs(outlook.season_plume - er.outlook(sample_indices).season_plume)[3, :3].max() < 0.2
+
+
+@pytest.mark.parametrize("has_months", [True, False])
+def test_roni_is_not_smoothed_twice_and_hides_the_month_that_it_holds(sample_indices, has_months):
+    monthly = sample_indices.nino34
+    table = xr.Dataset({"roni": monthly.rolling(time=3, center=True).mean(), "rnino34": monthly})
+    as_of = np.datetime64("2015-06")
+    expected = outlook_of_table(table[["rnino34"]], "rnino34", [], as_of).season_plume
+    table = table if has_months else table[["roni"]]
+    spoiled = table.assign(roni=table.roni.where(table.time < as_of, -2))
+    ours, again = (outlook_of_table(t, "roni", [], as_of).season_plume for t in (table, spoiled))
+    xr.testing.assert_identical(ours, again)
+    assert ours.centre[0] == expected.centre[0] == np.datetime64("2015-08")
+    assert abs(ours - expected)[3, 0] < (1e-9 if has_months else 0.25)

@@ -3,6 +3,7 @@
 import datetime
 import json
 import os
+import re
 import signal
 import socket
 import subprocess
@@ -30,6 +31,7 @@ def prepare(server, folder, observations):
     server.last_day = (THIS_MONTH - 1).astype("datetime64[D]") - 1
     server.reanalysis_end = np.datetime64(REANALYSIS_END)
     ended = {f"reanalysis1-{step}": {"last_date": REANALYSIS_END} for step in ("daily", "monthly")}
+    ended["ersst-v6"] = {"first_year": THIS_YEAR - 4}
     settings = config_file(
         folder, period=[THIS_YEAR - 4, THIS_YEAR], sources=ended, download={"backoff": 0}
     )
@@ -77,7 +79,7 @@ def test_monthly_sources_from_nothing_through_failures_to_a_gained_month(server,
         subprocess.Popen(command_line("refresh", *here), stdout=subprocess.PIPE, text=True)
         for _ in "ab"
     ]
-    assert [twin.communicate()[0].count("nothing new") for twin in twins] == [3, 3]
+    assert [twin.communicate()[0].count("nothing new") for twin in twins] == [4, 4]
     assert [twin.returncode for twin in twins] == [0, 0]
     assert snapshot(results) == built
 
@@ -152,11 +154,11 @@ def test_daily_sources_give_daily_reconstructions_and_monthly_statistics(server,
 def test_the_whole_record_comes_through_throttling_cuts_and_an_outage(
     server, clock, tmp_path, monkeypatch, capfd
 ):
-    """First with GODAS gone, which costs its own results only."""
+    """First with GODAS and ERSST gone, which cost their own results only."""
     clock.set("2026-12-21")
     server.first_day, server.last_day = np.datetime64("1981-09-01"), np.datetime64("2026-11-30")
     server.longest_reply, server.most_steps = 10_000_000, 31
-    gone, outage = ["godas"], []
+    server.months_late, gone, outage = {"pottmp": 2}, ["godas", "ersst"], []
 
     def fault_for(path):
         if len(server.requests) in (5, 60):
@@ -170,7 +172,7 @@ def test_the_whole_record_comes_through_throttling_cuts_and_an_outage(
     server.fault_for = fault_for
     for method in ("now", "sleep"):
         monkeypatch.setattr(Clock, method, getattr(clock, method))
-    settings = config_file(tmp_path, hindcast={"predictors": ["h_e"]})
+    settings = config_file(tmp_path, hindcast={"predictors": ["h_e", "iod"], "refit": False})
     run = ["run", "--observations", "noaa", "--mirror", server.url, "--directory", str(tmp_path)]
     run, results = [*run, "--configfile", str(settings)], tmp_path / "results/noaa"
     with pytest.raises(SystemExit, match="1"):
@@ -184,14 +186,26 @@ def test_the_whole_record_comes_through_throttling_cuts_and_an_outage(
     assert "h_w" not in metrics["data"]
 
     gone.clear()
-    config_file(tmp_path)
-    main(run)
+    config_file(tmp_path, hindcast={"refit": False})
+    main(["refresh", *run[1:]])
     assert "is absent" not in (results / "report.html").read_text()
     table = pd.read_csv(results / "indices.csv").set_index("time")
-    assert table[["nino3", "h_w"]].notnull().all(axis=None)
+    assert table[["nino3", "nino12", "rnino34", "iod"]].notnull().all(axis=None)
+    assert table.h_w.dropna().index.equals(table.index[:-2])
     assert table.index[[0, -1]].tolist() == ["1982-01-01", "2026-11-01"]
     assert table.u_w.count() == 530
-    assert all("/thredds/" in request or "godas" in request for request in server.requests)
+    assert all(re.search("/thredds/|godas|ersst", request) for request in server.requests)
+
+    metrics = json.loads((results / "metrics.json").read_text())
+    products = {name: metrics["data"][name]["source"] for name in ("nino34", "nino12", "roni")}
+    assert list(products.values()) == ["NOAA OISST v2.1, monthly", *["NOAA ERSST v6"] * 2]
+    assert metrics["episodes"]["period"] == "1950-02 to 2026-10"
+    for name in ("outlook", "outlook_roni"):
+        outlook = er.load(results / f"{name}.nc")
+        assert (outlook.start, outlook.season[0]) == ("2026-11", "DJF")
+        assert "h_w" in outlook.estimated
+        assert "iod" in outlook.predictors
+        assert er.load(tmp_path / f"data/outlooks/noaa/{outlook.target}_2026-11.nc").equals(outlook)
 
 
 def test_snakemake_alone_also_goes_on_without_a_field_and_then_fails(server, tmp_path):
@@ -228,4 +242,4 @@ def test_with_no_server_the_run_stops_with_one_message(tmp_path):
     (error,) = (line for line in done.stderr.splitlines() if "error" in line.split(": "))
     assert host in error
     assert "sample" in error
-    assert probed.stdout.count(f"cannot reach {host}") == 3
+    assert probed.stdout.count(f"cannot reach {host}") == 4

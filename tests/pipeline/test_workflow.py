@@ -40,7 +40,11 @@ def test_the_sample_gives_every_figure_and_a_self_contained_report(built, sample
     )
     metrics = json.loads((results / "metrics.json").read_text())
     assert metrics["scorecard"]["amplitude"]["observed"] == pytest.approx(sample_indices.t_e.std())
-    assert (metrics["format_version"], metrics["skipped"]) == (1, {})
+    assert metrics["format_version"] == 1
+    assert metrics["skipped"].keys() == {"outlook_roni", "hindcast_roni"}
+    assert metrics["outlook"]["predictors"] == "h_w, u_w, npmm, spmm, iob, iod, siod"
+    assert len(metrics["summary"]) == 6
+    assert page.index("so it does not describe the present") < page.index("<h2")
     np.testing.assert_allclose(
         pd.read_csv(results / "indices.csv").h_w, sample_indices.h_w, atol=1e-4
     )

@@ -1,10 +1,12 @@
 """Where the model meets the observations."""
 
 RECONSTRUCTED = ("reconstruction", "reconstruction_memory", "assimilation")
+FORECASTS = ("hindcast", "hindcast_seasons", "hindcast_roni", "outlook", "outlook_roni", "verification")
 RECONSTRUCT = BUILD.step("reconstruct", PLAN.kinds, model=config["model"])
 COMPARE = BUILD.step("compare", model=config["model"], simulation=SIMULATION)
 HINDCAST = BUILD.step(
     "hindcast",
+    name=PLAN.name,
     model=config["model"],
     hindcast=config["hindcast"],
     detrend=config["detrend"],
@@ -56,7 +58,7 @@ rule hindcast:
     input:
         **results("indices"),
     output:
-        **results("hindcast", "outlook"),
+        **results(*FORECASTS),
         receipt=HINDCAST.receipt,
     params:
         **HINDCAST.params,

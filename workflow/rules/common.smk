@@ -9,10 +9,10 @@ from functools import cache
 from pathlib import Path
 
 from enso_recon.comparison.grid import sweep_batches
-from enso_recon.figures.catalogue import FIGURES, FORMATS, figure_groups
+from enso_recon.figures.catalogue import FIGURES, FORMATS, figure_groups, figure_inputs
 from enso_recon.pipeline import locks
 from enso_recon.pipeline.build import Files, receipts_behind
-from enso_recon.pipeline.configuration import FIELD_KINDS, WORKFLOW_ROOT, resolve
+from enso_recon.pipeline.configuration import FIELD_KINDS, INPUT_KINDS, WORKFLOW_ROOT, resolve
 from enso_recon.pipeline.launcher import LAUNCHED
 from enso_recon.pipeline.messages import reporting
 from enso_recon.pipeline.plan import Plan

@@ -2,7 +2,7 @@
 
 ANOMALIES = BUILD.step(
     "anomalies",
-    PLAN.kinds,
+    PLAN.inputs,
     reads=PLAN.tables + [file for entry in PLAN.series.values() for file in entry["files"]],
     tables=PLAN.tables,
     named=PLAN.series,
@@ -12,13 +12,13 @@ ANOMALIES = BUILD.step(
     boxes=list(PLAN.boxes),
 )
 
-for kind in PLAN.kinds:
+for kind in PLAN.inputs:
     section = BUILD.step(
         f"section_{kind}",
         field={"kind": kind, **PLAN.dataset[kind]},
         reads=PLAN.files(kind),
         source=source_identity(kind),
-        boxes=config["boxes"] if kind == "sst" else {},
+        boxes=config["boxes"] if kind in ("sst", "tropics") else {},
     )
 
     rule:
@@ -47,10 +47,10 @@ for kind in PLAN.kinds:
 
 rule anomalies:
     input:
-        **{kind: f"{SECTIONS}/{kind}.nc" for kind in PLAN.kinds},
+        **{kind: f"{SECTIONS}/{kind}.nc" for kind in PLAN.inputs},
     output:
         **anomaly_sections(),
-        **results("indices"),
+        **results("indices", "episodes"),
         table=f"{RESULTS}/indices.csv",
         receipt=ANOMALIES.receipt,
     params:

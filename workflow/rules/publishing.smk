@@ -4,7 +4,7 @@ import re
 
 from enso_recon.errors import DownloadError
 from enso_recon.pipeline.publishing import publish
-from enso_recon.pipeline.receipts import Receipt
+from enso_recon.pipeline.receipts import Fingerprints, Receipt, is_done
 from enso_recon.storage import require_room
 
 STEPS = steps_so_far()
@@ -14,8 +14,9 @@ BUILT_AS.pop(None, None)
 
 # What only other fields give, and an earlier run under this name may have left.
 LACKING = [kind for kind in FIELD_KINDS if kind not in PLAN.kinds]
-UNWANTED = [*anomaly_sections(LACKING).values(), *(f"{SECTIONS}/{kind}.nc" for kind in LACKING)]
-UNWANTED += [f"{SECTIONS}/{kind}.manifest.json" for kind in FIELD_KINDS if kind not in PLAN.sources]
+UNWANTED = list(anomaly_sections(LACKING).values())
+UNWANTED += [f"{SECTIONS}/{kind}.nc" for kind in INPUT_KINDS if kind not in PLAN.inputs]
+UNWANTED += [f"{SECTIONS}/{kind}.manifest.json" for kind in INPUT_KINDS if kind not in PLAN.sources]
 UNWANTED += figure_files(name for name in FIGURES if name not in SHOWN)
 if "sst" in LACKING:
     UNWANTED += results("sst_map", *RECONSTRUCTED).values()
@@ -87,6 +88,11 @@ onsuccess:
         named = {rule.name for rule in workflow.rules} - {"all", "sweep", "downloads"}
         if named.intersection(workflow.dag_settings.targets):
             publish(BUILD, OUTPUTS)
+        # `enso-recon refresh` does this itself, since with nothing to do this hook is not run.
+        if "refresh" in config and is_done(PUBLISHED["all"][-1], Fingerprints()):
+            from enso_recon.pipeline.archive import keep_outlooks
+
+            keep_outlooks(PLAN.name)
         if FETCHES and (fetched := Receipt.read(PLAN.fetch.receipt)) and fetched.failure:
             raise DownloadError(fetched.failure)
 

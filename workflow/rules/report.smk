@@ -10,10 +10,10 @@ for group, names in GROUPS.items():
         name:
             f"figures_{group}"
         input:
-            **results(*(source for name in names for source in FIGURES[name].inputs)),
+            **results(*(source for name in names for source in figure_inputs(name, PLAN.kinds))),
         output:
             **{name: figure_files([name]) for name in names},
-            receipt=BUILD.step(f"figures_{group}").receipt,
+            receipt=BUILD.step(f"figures_{group}", PLAN.kinds if "recent" in names else []).receipt,
         log:
             f"{LOGS}/figures_{group}.log",
         conda:
@@ -27,7 +27,8 @@ for group, names in GROUPS.items():
 
 rule report:
     input:
-        **results("indices", "model", "truncation", "comparison", "calibration", "hindcast", "outlook"),
+        **results("indices", "model", "truncation", "comparison", "calibration", "episodes"),
+        **results(*FORECASTS),
         **(results("reconstruction", "reconstruction_memory") if "sst" in PLAN.kinds else {}),
         figures=figure_files(SHOWN),
         manifests=[BUILD.downloaded(kind, "manifest") for kind in PLAN.sources],

@@ -33,7 +33,8 @@ properties:
     properties:
       train: {$ref: "#/$defs/period"}
       test: {$ref: "#/$defs/period"}
-      predictors: {type: array, items: {type: string}}
+      refit: {type: [boolean, "null"]}
+      predictors: {type: [array, "null"], items: {type: string}}
   sweep:
     type: object
     additionalProperties: false
@@ -73,6 +74,7 @@ properties:
         sst: {$ref: "#/$defs/field"}
         thermocline: {$ref: "#/$defs/field"}
         wind: {$ref: "#/$defs/field"}
+        tropics: {$ref: "#/$defs/field"}
         tables: {$ref: "#/$defs/files"}
         indices: {type: [object, "null"], additionalProperties: {$ref: "#/$defs/series"}}
   sources:
@@ -84,7 +86,7 @@ properties:
       required: [label, kind, variable, step, spacing, url, first_year]
       properties:
         label: {type: string}
-        kind: {enum: [sst, thermocline, wind]}
+        kind: {enum: [sst, thermocline, wind, tropics]}
         variable: {type: string}
         step: {enum: [daily, monthly]}
         spacing: {type: number, exclusiveMinimum: 0}
@@ -93,6 +95,7 @@ properties:
         subset_url: {$ref: "#/$defs/url"}
         index_url: {$ref: "#/$defs/url"}
         daily_urls: {type: array, uniqueItems: true, items: {$ref: "#/$defs/url", type: string}}
+        monthly_url: {$ref: "#/$defs/url"}
         file_megabytes: {type: number, minimum: 0}
         months_per_request: {type: integer, minimum: 1, maximum: 1200}
         first_year: {type: integer, minimum: 1800, maximum: 2200}

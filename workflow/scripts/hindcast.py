@@ -2,4 +2,4 @@ from enso_recon.pipeline.jobs import step
 from enso_recon.pipeline.steps.forecasts import forecasts
 
 with step(snakemake) as work:
-    work.save(forecasts(**work.load(), **work.settings))
+    work.save(forecasts(**work.load(), watch=work.watch, **work.settings))

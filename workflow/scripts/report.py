@@ -3,4 +3,5 @@ from enso_recon.pipeline.steps.report import report
 
 with step(snakemake) as work:
     figures, manifests = work.inputs["figures"], work.inputs["manifests"]
-    work.save(report(work.settings["name"], work.load(), figures, manifests))
+    written, work.expires = report(work.settings["name"], work.load(), figures, manifests)
+    work.save(written)

@@ -12,5 +12,6 @@ from enso_recon.figures.style import save_figure
 def figures(results: Mapping[str, xr.Dataset], paths: Mapping[str, Sequence[str]]) -> None:
     """Draw each figure that `paths` names, into its files."""
     for name, files in paths.items():
-        draw = getattr(import_module(f"enso_recon.figures.{FIGURES[name].group}"), name)
-        save_figure(draw(*(results[source] for source in FIGURES[name].inputs)), files)
+        draw = getattr(import_module(f"enso_recon.figures.{FIGURES[name].module}"), name)
+        sources = (results[source] for source in FIGURES[name].inputs if source in results)
+        save_figure(draw(*sources), files)

@@ -7,7 +7,13 @@ from typing import Any
 import xarray as xr
 
 from enso_recon.errors import InputError
-from enso_recon.observations.indices import pack_sections, unpack_sections
+from enso_recon.observations.all_indices import (
+    Sections,
+    pack_sections,
+    unpack_sections,
+    whole_relative_indices,
+)
+from enso_recon.observations.episodes import episodes, seasonal_index
 from enso_recon.observations.record import assemble
 from enso_recon.pipeline.downloads import cached_section
 from enso_recon.pipeline.plan import Plan
@@ -16,6 +22,7 @@ from enso_recon.reading.grids.maps import sst_map
 from enso_recon.reading.grids.sections import index_sections
 from enso_recon.reading.tables.indices import index_series
 from enso_recon.report.tables import indices_csv
+from enso_recon.series.monthly import within
 from enso_recon.series.notes import notes_of, quietly
 from enso_recon.series.periods import Period
 from enso_recon.storage import read_json
@@ -29,17 +36,29 @@ def section(plan: Plan, kind: str) -> Results:
     """The field's `section`, from files or else from the cache, and for SST its `sst_map`."""
     files, reading = plan.files(kind), plan.reading(kind)
     if files:
-        bands = index_sections(files, kind, plan.boxes, **reading)
-    else:
-        bands = [cached_section(plan, kind, read_json(plan.build.downloaded(kind, "values")))]
-    if bands[0] is None:
+        bands = index_sections(files, kind.replace("tropics", "sst"), plan.boxes, **reading)
+    elif (
+        cached := cached_section(plan, kind, read_json(plan.build.downloaded(kind, "values")))
+    ) is None:
         return {"section": skipped(f"{plan.sources[kind].label} could not be fetched.")}
+    else:
+        bands = _sections_of_grid(cached, plan) if kind == "tropics" else [cached]
+    assert bands[0] is not None
     for band in (band for band in bands if band is not None):
         band.attrs["source"] = plan.dataset[kind].get("label", band.source)
     results = {"section": pack_sections(bands)}
     if kind == "sst":
         results["sst_map"] = sst_map(bands[0], files or None, **reading).to_dataset()
     return results
+
+
+def _sections_of_grid(grid: xr.DataArray, plan: Plan) -> Sections:
+    with quietly():
+        equatorial, *others = index_sections(grid.rename("sst"), "sst", plan.boxes)
+    assert equatorial is not None
+    # As the source is optional, it is left out if it gives too little.
+    bands = [equatorial.assign_attrs(partial=1), *others]
+    return [None if band is None else band.assign_attrs(source=grid.source) for band in bands]
 
 
 def anomalies(
@@ -51,11 +70,15 @@ def anomalies(
     detrend: bool,
     boxes: Sequence[str],
 ) -> dict[str, xr.Dataset | str]:
-    """The anomalies of each stored section, by kind, and the `indices` with their `table`."""
+    """Each section's anomalies, by kind, the `indices` with their `table`, and `episodes`."""
     series = index_series(tables, named)
-    absent = {kind: str(packed.skipped) for kind, packed in stored.items() if kind not in packed}
-    sections = {k: unpack_sections(packed, k) for k, packed in stored.items() if k not in absent}
-    partial = [k for k in sections if k != "sst" and stored[k][k].attrs.get("partial")]
+    absent = {kind: str(packed.skipped) for kind, packed in stored.items() if not packed}
+    sections = {kind: unpack_sections(packed) for kind, packed in stored.items() if packed}
+    partial = [
+        k
+        for k, (first, *_) in sections.items()
+        if k != "sst" and first is not None and "partial" in first.attrs
+    ]
     sound = {kind: bands for kind, bands in sections.items() if kind not in partial}
     notes = []
     for kind in partial:
@@ -73,7 +96,17 @@ def anomalies(
         indices.attrs |= {"absent": " ".join(absent), "notes": "\n".join(notes_of(indices) + notes)}
     return {
         **{kind: field.to_dataset() for kind, field in fields.items()},
-        **{kind: skipped(why) for kind, why in absent.items()},
+        **{kind: skipped(why) for kind, why in absent.items() if kind != "tropics"},
+        "episodes": episodes(_seasonal_index(sections, indices, period)),
         "indices": indices,
         "table": indices_csv(indices),
     }
+
+
+def _seasonal_index(
+    sections: Mapping[str, Sections], indices: xr.Dataset, period: Period | None
+) -> xr.DataArray:
+    """The index that defines the episodes. RONI goes back before the other indices, if it can."""
+    with quietly():
+        relative = whole_relative_indices(sections["tropics"]) if "tropics" in sections else None
+    return seasonal_index(within(relative, period) if relative else indices)

@@ -1,6 +1,7 @@
 """Means of SST over boxes anywhere in the tropics and subtropics, by (time, box)."""
 
 from collections.abc import Mapping
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ _LEAST_SPANNED = 0.9
 # Of a box's area. The tropics are 76% sea, so a file of fewer oceans falls short.
 _LEAST_SEA, _LEAST_SEA_IN_THE_TROPICS = 0.3, 0.65
 _LEAST_OF_USUAL = 0.95
-_PLAUSIBLE = (-3, 45)
+PLAUSIBLE = (-3, 45)
 _AGREEMENT = 0.02
 
 
@@ -30,25 +31,33 @@ class _Cells(NamedTuple):
     shares: np.ndarray
 
 
-def box_means(files: Files, indices: Mapping[str, BoxIndex], **reading: Any) -> xr.DataArray | None:
-    """Those of the `indices` that the files cover, in degC, or None if they cover none.
+def box_means(
+    data: Files | xr.DataArray, indices: Mapping[str, BoxIndex], **reading: Any
+) -> xr.DataArray | None:
+    """Those of the `indices` that the data covers, in degC, or None if it covers none.
 
     A box must lie within the grid, and have enough sea. A step that lacks cells is a gap.
     """
-    paths = expand(files)
+    source = data.source if isinstance(data, xr.DataArray) else describe_files(expand(data))
     parts = []
-    for path in paths:
-        with open_raw(path) as dataset:
+    for name, opening in _openings(data):
+        with opening as dataset:
             part = _of_one_file(GriddedField(dataset, "sst", **reading), dataset, indices)
         if part is None:
             return None
-        parts.append(part.assign_attrs(source=str(path)))
+        parts.append(part.assign_attrs(source=name))
     if len({tuple(part.box.values) for part in parts}) > 1:
-        raise InputError(f"{describe_files(paths)}: the files cover different boxes.")
+        raise InputError(f"{source}: the files cover different boxes.")
     merged = merge_in_time(parts, _AGREEMENT)
     sea = merged.sel(part="sea", drop=True)
     means = merged.sel(part="mean", drop=True).where(sea >= _LEAST_OF_USUAL * sea.max("time"))
-    return means.assign_attrs(source=describe_files(paths))
+    return means.assign_attrs(source=source)
+
+
+def _openings(data: Files | xr.DataArray) -> list[tuple[str, AbstractContextManager[xr.Dataset]]]:
+    if isinstance(data, xr.DataArray):
+        return [(data.source, nullcontext(data.drop_encoding().to_dataset(name="sst")))]
+    return [(str(path), open_raw(path)) for path in expand(data)]
 
 
 def _of_one_file(
@@ -85,7 +94,7 @@ def _means(
     field: GriddedField, dataset: xr.Dataset, cells: Mapping[Box, _Cells]
 ) -> dict[Box, np.ndarray]:
     """For each box, its mean and the share of its area that has values, by time."""
-    field.convert.measure = field.convert.measure._replace(plausible=_PLAUSIBLE)
+    field.convert.measure = field.convert.measure._replace(plausible=PLAUSIBLE)
     patch = field.patch_of(np.concatenate([box[:2] for box in cells.values()], axis=1))
     found = {box: np.empty((2, field.times.size)) for box in cells}
     for span, block in field.blocks(patch, dataset):

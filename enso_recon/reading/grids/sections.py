@@ -211,7 +211,10 @@ def _label(
 
 
 def index_sections(
-    files: Files, kind: str, boxes: Mapping[str, BoxIndex] | None = None, **reading: Any
+    files: Files | xr.DataArray,
+    kind: str,
+    boxes: Mapping[str, BoxIndex] | None = None,
+    **reading: Any,
 ) -> list[xr.DataArray | None]:
     """The equatorial section. Of SST, then also the Niño 1+2 band and the box means, or None.
 

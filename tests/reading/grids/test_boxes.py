@@ -7,7 +7,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import months, written
 
-from enso_recon.observations.indices import all_indices, pack_sections, unpack_sections
+from enso_recon.observations.all_indices import (
+    Treatment,
+    all_indices,
+    pack_sections,
+    unpack_sections,
+)
 from enso_recon.reading.grids.boxes import box_means
 from enso_recon.reading.grids.sections import index_sections
 from enso_recon.regions import BASINS, Box, BoxIndex
@@ -59,7 +64,7 @@ def test_a_box_anywhere_gives_its_analytic_mean(tmp_path, west, width, south, sk
 
 def test_each_basin_is_its_first_box_less_its_second_and_survives_storage(tmp_path):
     sections = index_sections(written(globe(), tmp_path / "a.nc"), "sst")
-    found = all_indices(unpack_sections(pack_sections(sections), "sst"), absolute=True)
+    found = all_indices(unpack_sections(pack_sections(sections)), Treatment(absolute=True))
     for name, (_, (first, *second)) in BASINS.items():
         assert found[name][0] == pytest.approx(
             analytic(first) - sum(map(analytic, second)), abs=0.01
@@ -70,12 +75,10 @@ def test_what_a_file_does_not_cover_is_left_out_with_a_note(tmp_path):
     field = globe(count=36)
     field["sst"] = field.sst.where((field.lon > 110) & (field.lon < 290))
     field.sst[5, :, 100:110] = np.nan
-    found = all_indices(
-        index_sections(written(field, tmp_path / "a.nc"), "sst"), own_boxes=["mine"]
-    )
+    found = all_indices(index_sections(written(field, tmp_path / "a.nc"), "sst"), Treatment())
     assert found.keys() & {*BASINS, "rnino34", "roni"} == {"npmm", "spmm"}
     assert (
-        "does not reach far enough for rnino34, roni, iob, iod, siod, tna, atl3, sasd, mine."
+        "does not reach far enough for rnino34, roni, iob, iod, siod, tna, atl3, sasd."
         in found.notes
     )
     assert np.flatnonzero(found.npmm.isnull()).tolist() == [5]

@@ -1,0 +1,64 @@
+"""The outlooks that refreshes have issued. Nothing can make them again, so none is overwritten."""
+
+import datetime
+import itertools
+import logging
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from enso_recon.errors import DamagedFileError
+from enso_recon.storage import load, save
+
+log = logging.getLogger("enso_recon")
+
+_MONTHS_VERIFIED = 360
+_NEEDED = ("season_plume", "season_probability", "history")
+
+
+def keep_outlooks(name: str) -> None:
+    """Keep the published outlooks of the observations `name`, unless they are kept already."""
+    now = datetime.datetime.now(datetime.UTC)
+    for result in ("outlook", "outlook_roni"):
+        outlook = load(f"results/{name}/{result}.nc")
+        if "skipped" in outlook.attrs:
+            continue
+        first = _path(name, outlook.target, outlook.start)
+        later = (first.with_stem(f"{first.stem}_{n}") for n in itertools.count(2))
+        for path in itertools.chain([first], later):
+            if not path.exists():
+                save(outlook.assign_attrs(issued=now.isoformat(timespec="seconds")), path)
+                log.info("kept this outlook as %s", path)
+                break
+            if any(kept.equals(outlook) for kept in read_outlooks([path])):
+                break
+
+
+def earlier_files(name: str, target: xr.DataArray) -> list[Path]:
+    """Where the first outlook from each month before the target's newest is, if it was issued.
+
+    One from the newest month has nothing to be set against, so keeping it outdates no result.
+    """
+    months = target.dropna("time").time.values.astype("datetime64[M]")
+    earlier = np.arange(max(months[0], months[-1] - _MONTHS_VERIFIED), months[-1])
+    return [_path(name, str(target.name), str(month)) for month in earlier]
+
+
+def read_outlooks(paths: Iterable[Path]) -> list[xr.Dataset]:
+    """Those that exist. A damaged one is passed over with a warning, and left as it is."""
+    found = []
+    for path in filter(Path.exists, paths):
+        try:
+            outlook = load(path)
+            if not (set(_NEEDED) <= outlook.keys() and "issued" in outlook.attrs):
+                raise DamagedFileError
+            found.append(outlook)
+        except (OSError, RuntimeError, DamagedFileError):
+            log.warning("%s: is damaged, and is left out. Restore it from a backup.", path)
+    return found
+
+
+def _path(name: str, target: str, start: str) -> Path:
+    return Path("data/outlooks", name, f"{target}_{start}.nc")

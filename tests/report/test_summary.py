@@ -1,0 +1,91 @@
+import copy
+import datetime
+
+import pytest
+
+from enso_recon.report.summary import is_news, summary
+
+
+def seasons(first, median, el_nino):
+    return {
+        "centres": [first, *[""] * 4, "2027-06"],
+        "percentiles": {k: [m + d for m in median] for k, d in (("5", -1), ("50", 0), ("95", 1))},
+        "percent": {"El Niño": el_nino, "neutral": [100 - share for share in el_nino]},
+    }
+
+
+def row(recharge, delayed):
+    return {
+        "observed": 1,
+        "models": {"recharge": {"inside": recharge}, "delayed": {"inside": delayed}},
+    }
+
+
+SKILL = {
+    "calibrated": {"correlation": [0.9] * 5 + [0.7]},
+    "persistence": {"correlation": [0.8] * 5 + [-0.1]},
+}
+METRICS = {
+    "latest": {
+        "sst": {"name": "nino34", "month": "2026-11", "value": 3.04},
+        "h_w": {"month": "2026-09", "value": -21.6},
+        "is_news": True,
+    },
+    "episodes": {
+        "index": "RONI",
+        "latest": {"centre": "2026-10", "value": 2.3, "phase": "El Niño", "seasons": 6},
+    },
+    "outlook": {
+        "target": "nino34",
+        "start": "2026-11",
+        "seasons": seasons("2027-01", [3] * 6, [100] * 6),
+    },
+    "outlook_roni": {
+        "target": "rnino34",
+        "start": "2026-11",
+        "seasons": seasons("2027-01", [2.5] * 5 + [0.1], [100] * 5 + [30]),
+    },
+    "hindcast_roni": {"test": "2009-01 to 2026-02", "skill": SKILL},
+    "reconstruction": {},
+    "scorecard": {
+        "skewness": row(False, False),
+        "seasonality": row(False, False),
+        "phase": row(True, True),
+    },
+}
+
+
+def test_the_sentences_say_what_the_numbers_do():
+    state, season, outlook, skill, _, oscillators = summary(METRICS)
+    assert state == (
+        "In November 2026, the Niño 3.4 anomaly was +3.0 °C, and the western thermocline was "
+        "22 m shallower than usual when last known, in September 2026."
+    )
+    assert "September–November 2026, RONI was +2.3 °C, in the range of a very strong El" in season
+    assert "RONI favours El Niño in December 2026–February 2027 (>99%; +2.5 °C" in outlook
+    assert "a neutral Pacific in May–July 2027 (70%; +0.1 °C, with a 90% range from −0.9" in outlook
+    assert "0.90 and 0.70 with what happened, against 0.80 and −0.10 for persistence" in skill
+    assert "miss 2 of 3 observed statistics: the skewness and the peak in winter." in oscillators
+
+
+def test_an_older_roni_gives_way_and_differing_oscillators_are_told_apart():
+    metrics = copy.deepcopy(METRICS)
+    metrics["outlook_roni"]["start"] = "2026-08"
+    metrics["scorecard"]["phase"] = row(True, False)
+    sentences = summary(metrics)
+    assert sentences[2].startswith("The outlook for Niño 3.4 favours")
+    assert sentences[5].endswith("the delayed one misses 3.")
+
+
+@pytest.mark.parametrize(
+    ("last_month", "expected"),
+    [
+        ("2026-12", True),
+        ("2026-06", True),
+        ("2026-05", False),
+        ("2100-12", False),
+        ("0000-01", False),
+    ],
+)
+def test_only_a_record_of_the_last_half_year_is_news(last_month, expected):
+    assert is_news(last_month, datetime.date(2026, 12, 21)) == expected
