@@ -1,5 +1,7 @@
 """Statistics of monthly series, along the last axis. NaN is a gap, and no lag slides across it."""
 
+from functools import reduce
+
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 from scipy.ndimage import gaussian_filter1d
@@ -16,7 +18,7 @@ def _centred(series: np.ndarray) -> np.ndarray:
 def standard_moment(series: np.ndarray, order: int) -> np.ndarray:
     """Skewness for order 3; kurtosis, which is 3 for a Gaussian, for order 4."""
     standard = _centred(series) / np.nanstd(series, axis=-1, keepdims=True)
-    return np.nanmean(np.prod([standard] * order, axis=0), axis=-1)
+    return np.nanmean(reduce(np.multiply, [standard] * order), axis=-1)
 
 
 def lagged_correlation(first: np.ndarray, second: np.ndarray, most: int) -> np.ndarray:
@@ -28,12 +30,25 @@ def lagged_correlation(first: np.ndarray, second: np.ndarray, most: int) -> np.n
     size, lags = next_fast_len(months + most, real=True), np.arange(-most, most + 1)
 
     def sums(one: np.ndarray, two: np.ndarray) -> np.ndarray:
-        return irfft(rfft(one, size).conj() * rfft(two, size), size)[..., lags]
+        spectrum = rfft(one, size)
+        return irfft(spectrum.conj() * (spectrum if two is one else rfft(two, size)), size)[
+            ..., lags
+        ]
 
-    pairs = sums(1.0 * ~np.isnan(first), 1.0 * ~np.isnan(second)).round()
-    products = sums(np.nan_to_num(_centred(first)), np.nan_to_num(_centred(second)))
-    spread = (np.nanstd(first, axis=-1) * np.nanstd(second, axis=-1))[..., None]
-    return products / np.where(pairs > 0, pairs, np.nan) * (1 - np.abs(lags) / months) / spread
+    def prepared(series: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """In s.d. with 0 in gaps, and 1 where it is held. Rows with the same gaps share one."""
+        held = ~np.isnan(series)
+        count = held.sum(axis=-1, keepdims=True)
+        filled = np.where(held, series, 0)
+        centred = (filled - filled.sum(axis=-1, keepdims=True) / count) * held
+        spread = np.sqrt((centred**2).sum(axis=-1, keepdims=True) / count)
+        row = held.reshape(-1, months)[0]
+        return centred / spread, 1.0 * (row if (held == row).all() else held)
+
+    one = prepared(first)
+    two = one if second is first else prepared(second)
+    products, pairs = sums(one[0], two[0]), sums(one[1], two[1]).round()
+    return products / np.where(pairs > 0, pairs, np.nan) * (1 - np.abs(lags) / months)
 
 
 def autocorrelation(series: np.ndarray, most: int) -> np.ndarray:

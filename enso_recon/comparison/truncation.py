@@ -8,8 +8,9 @@ from scipy.ndimage import uniform_filter1d
 from scipy.signal import find_peaks, periodogram
 
 from enso_recon.comparison import statistics as stats
+from enso_recon.model.fields import quantity_row
 from enso_recon.model.parameters import DAYS_PER_YEAR, Parameters
-from enso_recon.model.simulation import simulate_fields
+from enso_recon.model.simulation import fields_of, simulate_states
 
 SAMPLES_PER_YEAR = 72
 SEARCHED_YEARS, SHOWN_YEARS = 500, 24
@@ -38,21 +39,18 @@ def delayed_event(sst: np.ndarray, per_year: int) -> tuple[int, str]:
 
 def episode(parameters: Parameters, seed: int) -> xr.Dataset:
     """Every field of the full and projected solutions in the years around a delayed El Niño."""
-    run = simulate_fields(
-        SEARCHED_YEARS, seed=seed, parameters=parameters, per_year=SAMPLES_PER_YEAR
-    )
+    run = simulate_states(SEARCHED_YEARS, seed, parameters, SAMPLES_PER_YEAR)
     half = SHOWN_YEARS * SAMPLES_PER_YEAR // 2
-    start, rule = delayed_event(run.t_e.sel(solution="full").values[half:-half], SAMPLES_PER_YEAR)
+    east_sst = run.state.values @ quantity_row("t_e", parameters)[0]
+    start, rule = delayed_event(east_sst[half:-half], SAMPLES_PER_YEAR)
     smooth = uniform_filter1d(run.burst.values, round(90 / DAYS_PER_YEAR * SAMPLES_PER_YEAR))
     run["burst_90_days"] = run.burst.copy(data=smooth).assign_attrs(long_name="90-day mean burst")
-    run["residual"] = (run.sst[0] - run.sst[1]).assign_attrs(long_name="full less projected SST")
-    run.coords["year"] = (
-        "time",
-        run.time.values / 360,
-        {"long_name": "model year", "units": "year"},
-    )
-    shown = run.isel(time=slice(start, start + 2 * half))
-    return shown.assign_attrs(event_year=float(run.year[start + half]), event_rule=rule)
+    shown = fields_of(run.isel(time=slice(start, start + 2 * half)), parameters)
+    residual = shown.sst[0] - shown.sst[1]
+    shown["residual"] = residual.assign_attrs(long_name="full less projected SST")
+    years = shown.time.values / 360
+    shown.coords["year"] = ("time", years, {"long_name": "model year", "units": "year"})
+    return shown.assign_attrs(event_year=float(years[half]), event_rule=rule)
 
 
 def truncation_statistics(full: xr.Dataset, projection: xr.Dataset) -> xr.Dataset:

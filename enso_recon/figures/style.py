@@ -9,10 +9,12 @@ from pathlib import Path
 from typing import Any
 
 import cmocean
+import fontTools.subset
 import matplotlib as mpl
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator
 
@@ -49,6 +51,7 @@ _STYLE: Any = {
     "font.size": 9,
     "axes.titlesize": 9.5,
     "axes.titlelocation": "left",
+    "axes.titley": 1.0,  # Finding room for a title measures every tick again.
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.linewidth": 0.7,
@@ -61,7 +64,12 @@ _STYLE: Any = {
     "figure.autolayout": False,
     "figure.constrained_layout.use": False,
 }
+_DPI = 150
 logging.getLogger("fontTools").setLevel(logging.WARNING)
+# A PDF places each glyph itself, and pruning these tables of its fonts takes half of its time.
+getattr(fontTools.subset.Options, "_drop_tables_default", []).extend(
+    ["GDEF", "GPOS", "GSUB", "MATH"]
+)
 
 
 def styled(draw: Callable[..., Figure]) -> Callable[..., Figure]:
@@ -99,12 +107,17 @@ def split(
 def save_figure(figure: Figure, paths: Iterable[str]) -> None:
     """Write each path atomically, in the format of its suffix."""
     with mpl.rc_context(_STYLE):
+        # Laid out here, once, since savefig would draw it once more for each format to do so.
+        FigureCanvasAgg(figure)
+        figure.set_dpi(_DPI)
+        if engine := figure.get_layout_engine():
+            engine.execute(figure)
+        figure.set_layout_engine(None)
         for path in paths:
             kind = Path(path).suffix[1:]
             with atomic(path) as scratch:
                 metadata = {"CreationDate": None} if kind == "pdf" else None
-                figure.savefig(scratch, format=kind, dpi=150, metadata=metadata)
-            figure.set_layout_engine(None)  # The layout is most of the cost, and is now known.
+                figure.savefig(scratch, format=kind, dpi=_DPI, metadata=metadata)
 
 
 def data_credit(indices: xr.Dataset, *names: str) -> str:

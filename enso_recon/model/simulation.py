@@ -100,6 +100,11 @@ def simulate_fields(
 
     The `solution` dimension holds the full solution and its two-mode projection.
     """
+    return fields_of(simulate_states(years, seed, parameters, per_year), parameters)
+
+
+def simulate_states(years: int, seed: int, parameters: Parameters, per_year: int) -> xr.Dataset:
+    """One run of the full model: its `state(time, entry)`, `burst` and `active`."""
     _require_whole(1, years=years, per_year=per_year)
     _require_whole(0, seed=seed)
     size = 3 * parameters.n_ocean
@@ -111,18 +116,22 @@ def simulate_fields(
     )
     out = np.empty((size + 2, years * per_year))
     _run_members(member, out[None], seed, threads=1)
-
-    modes = eigenmodes(parameters)
-    full = out[:size].T
-    states = np.stack([full, 2 * np.outer(full @ modes.left, modes.right).real])
-    run = physical_fields(states, ("solution", "time"), parameters)
-    for name, row in zip(INDICES, _index_rows(parameters), strict=True):
-        run[name] = (("solution", "time"), states @ row, _OUTPUT_ATTRS[name])
+    run = xr.Dataset({"state": (("time", "entry"), out[:size].T)})
     for name, values in zip(("burst", "active"), out[size:], strict=True):
         run[name] = ("time", values, _OUTPUT_ATTRS[name])
-    return run.assign_coords(
-        solution=["full", "projection"], time=model_time(years * per_year, per_year)
-    ).assign_attrs(_settings("full", parameters, seed))
+    run = run.assign_coords(time=model_time(years * per_year, per_year))
+    return run.assign_attrs(_settings("full", parameters, seed))
+
+
+def fields_of(run: xr.Dataset, parameters: Parameters) -> xr.Dataset:
+    """What `simulate_fields` gives, for any steps of `simulate_states`."""
+    modes, full = eigenmodes(parameters), run.state.values
+    states = np.stack([full, 2 * np.outer(full @ modes.left, modes.right).real])
+    fields = physical_fields(states, ("solution", "time"), parameters)
+    for name, row in zip(INDICES, _index_rows(parameters), strict=True):
+        fields[name] = (("solution", "time"), states @ row, _OUTPUT_ATTRS[name])
+    fields = fields.assign(run.drop_vars("state").data_vars)
+    return fields.assign_coords(solution=["full", "projection"]).assign_attrs(run.attrs)
 
 
 def model_time(steps: int, per_year: int) -> xr.Variable:

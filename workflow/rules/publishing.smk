@@ -5,6 +5,7 @@ import re
 from enso_recon.errors import DownloadError
 from enso_recon.pipeline.publishing import publish
 from enso_recon.pipeline.receipts import Fingerprints, Receipt, is_done
+from enso_recon.pipeline.warm import start_server
 from enso_recon.storage import require_room
 
 STEPS = steps_so_far()
@@ -81,6 +82,11 @@ rule publish_file:
         runtime=10,
     script:
         "../scripts/publish_file.py"
+
+
+onstart:
+    if workflow.local_exec:
+        start_server()
 
 
 onsuccess:

@@ -1,3 +1,4 @@
+import enso_recon.pipeline.handover  # noqa: F401
 from enso_recon.pipeline.jobs import step
 from enso_recon.pipeline.steps.figures import figures
 

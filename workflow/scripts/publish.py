@@ -1,3 +1,4 @@
+import enso_recon.pipeline.handover  # noqa: F401
 from enso_recon.pipeline.build import Build
 from enso_recon.pipeline.jobs import job
 from enso_recon.pipeline.publishing import publish

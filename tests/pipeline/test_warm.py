@@ -1,0 +1,55 @@
+"""A job that is handed to the warm server behaves as its own process would."""
+
+import json
+import subprocess
+import sys
+
+import pytest
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="there is a server on Linux only")
+
+JOB = """
+import enso_recon.pipeline.handover
+import os, sys, time
+here = os.path.basename(os.getcwd())
+print("xarray" in sys.modules, os.environ["WISH"], here, os.getpid(), flush=True)
+exec(os.environ["WISH"])
+"""
+RUN = """
+import json, os, subprocess, sys, time, psutil
+from enso_recon.pipeline import warm
+
+def start(wish):
+    call, out = [sys.executable, sys.argv[1]], subprocess.PIPE
+    env = os.environ | {"WISH": wish}
+    return subprocess.Popen(call, cwd="there", env=env, stdout=out, stderr=out, text=True)
+
+def ended(job):
+    out, error = job.communicate()
+    return [job.returncode, *out.split()[:3], error.splitlines()[-1:]]
+
+warm.start_server()
+seen = [ended(start(wish)) for wish in ("pass", "sys.exit(3)", "1/0", "os.abort()")]
+sleeper = start("time.sleep(60)")
+fork = psutil.Process(int(sleeper.stdout.readline().split()[-1]))
+sleeper.kill()
+fork.wait(20)
+warm._servers[0].communicate(timeout=20)
+seen += [ended(start("pass")), os.path.exists(os.path.dirname(os.environ["ENSO_RECON_SERVER"]))]
+print(json.dumps(seen))
+"""
+
+
+def test_a_job_keeps_its_setting_streams_and_status_and_needs_no_server(tmp_path):
+    (tmp_path / "there").mkdir()
+    (tmp_path / "job.py").write_text(JOB)
+    call = [sys.executable, "-c", RUN, tmp_path / "job.py"]
+    done = subprocess.run(call, cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert json.loads(done.stdout) == [
+        [0, "True", "pass", "there", []],
+        [3, "True", "sys.exit(3)", "there", []],
+        [1, "True", "1/0", "there", ["ZeroDivisionError: division by zero"]],
+        [134, "True", "os.abort()", "there", []],
+        [0, "False", "pass", "there", []],
+        False,
+    ]
