@@ -9,7 +9,7 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 from enso_recon import __version__
 from enso_recon.errors import DamagedFileError, InputError, write_error
@@ -87,11 +87,18 @@ def read_json(path: PathLike) -> dict[str, Any]:
     return content
 
 
-def save(data: xr.Dataset | xr.DataArray, path: PathLike) -> None:
-    """Write CF netCDF atomically, with the format version and the package's version."""
+class Storable(Protocol):
+    """A fitted model or an array."""
+
+    def to_dataset(self) -> xr.Dataset:
+        """All that it holds."""
+
+
+def save(data: xr.Dataset | Storable, path: PathLike) -> None:
+    """Write data or a fitted model as CF netCDF, atomically and with the format version."""
     import xarray as xr
 
-    dataset = (data.to_dataset() if isinstance(data, xr.DataArray) else data).drop_encoding()
+    dataset = (data if isinstance(data, xr.Dataset) else data.to_dataset()).drop_encoding()
     dataset.attrs = {
         "title": ", ".join(map(str, dataset.data_vars)),
         **dataset.attrs,

@@ -104,7 +104,9 @@ def test_its_cache_runs_with_no_network_and_its_results_open(released, server, t
     assert all(path.exists() for path in stored)
     assert keys <= json.loads((tmp_path / "results/noaa/metrics.json").read_text()).keys()
     for path, was in old.items():
-        xr.testing.assert_allclose(er.load(path)[list(was)], was[list(was)])
+        now = er.load(path)[list(was)]
+        now = now.sel(statistic=was.statistic) if "statistic" in was.dims else now
+        xr.testing.assert_allclose(now, was[list(was)])
 
     server.fault_for = lambda path: 404
     moved = {

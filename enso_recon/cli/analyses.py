@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from enso_recon.cli import options
-from enso_recon.errors import InputError
+from enso_recon.errors import InputError, ShortRecordError
 from enso_recon.observations.all_indices import Treatment, all_indices
 from enso_recon.observations.anomalies import anomalies
 from enso_recon.reading.grids import sections
@@ -47,7 +47,11 @@ def indices(arguments: Namespace) -> None:
     """Print indices."""
     bands = index_sections(arguments.files, arguments.kind, **_reading(arguments))
     treatment = Treatment(arguments.period, arguments.base, arguments.detrend, arguments.absolute)
-    found = all_indices(bands, treatment)
+    try:
+        found = all_indices(bands, treatment)
+    except ShortRecordError as error:
+        hint = " Those are set by --base; --absolute needs none." * ("climatology" in str(error))
+        raise ShortRecordError(f"{error}{hint}") from None
     if not found:
         raise InputError(
             f"{found.source}: covers too little of every index's box. Give a wider field, or use "

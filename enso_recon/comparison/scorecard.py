@@ -49,7 +49,26 @@ STATISTICS = {
     ),
     "h_w_lead": Statistic("the thermocline’s lead", "Best lead of H_W", "months"),
     "phase": Statistic("the thermocline’s phase", "Phase lead of H_W", "degrees"),
+    "nino3_amplitude": Statistic("the amplitude of Niño 3", "s.d. of Niño 3", "°C"),
+    "nino4_amplitude": Statistic("the amplitude of Niño 4", "s.d. of Niño 4", "°C"),
+    "nino3_skewness": Statistic("the skewness of Niño 3", "Skewness of Niño 3"),
+    "nino4_skewness": Statistic("the skewness of Niño 4", "Skewness of Niño 4"),
+    "nino3_nino4_correlation": Statistic("the link of Niño 3 and 4", "Correlation of Niño 3 and 4"),
+    "eastern_rate": Statistic(
+        "the rate of eastern El Niño", "Eastern El Niño winters", "per century"
+    ),
+    "central_rate": Statistic(
+        "the rate of central El Niño", "Central El Niño winters", "per century"
+    ),
+    "extreme_rate": Statistic(
+        "the rate of extreme winters", "Extreme El Niño winters", "per century"
+    ),
+    "la_nina_rate": Statistic("the rate of La Niña", "La Niña winters", "per century"),
+    "multiyear_la_nina_rate": Statistic(
+        "the rate of multi-year La Niña", "Multi-year La Niñas", "per century"
+    ),
 }
+DIVERSITY = ("nino3", "nino4")
 
 
 def compare(observed: xr.Dataset, runs: Mapping[str, xr.Dataset]) -> xr.Dataset:
@@ -57,14 +76,16 @@ def compare(observed: xr.Dataset, runs: Mapping[str, xr.Dataset]) -> xr.Dataset:
 
     Each run is cut into segments that have the record's length, calendar months and gaps, and
     that lose their own climatology (and trend) as the record did. A run may also be the
-    anomaly indices of a climate model, with dates and no members.
+    anomaly indices of a climate model, with dates and no members. If the observations and every
+    run have `nino3` and `nino4`, the kinds of El Niño are scored too.
 
     Returns:
         `observed` by statistic; `mean`, `low`, `high` (5% and 95%), `percentile`, `inside` and
         `fitted` by (model, statistic); and for each curve (`pdf`, `acf`, `spectrum`,
         `lagged_correlation`) its `_observed` values and each model's `_mean` and `_spread`.
     """
-    record = _record(observed)
+    is_diverse = all(name in each for name in DIVERSITY for each in (observed, *runs.values()))
+    record = _record(observed, ["t_e", "h_w", *DIVERSITY * is_diverse])
     months = months_of(record.time.values)
     series = {str(name): values.values for name, values in record.items()}
     grid = np.linspace(-1, 1, 241) * max(6.0, 1.2 * np.nanmax(np.abs(series["t_e"])))
@@ -92,10 +113,10 @@ def compare(observed: xr.Dataset, runs: Mapping[str, xr.Dataset]) -> xr.Dataset:
     )
 
 
-def _record(observed: xr.Dataset) -> xr.Dataset:
+def _record(observed: xr.Dataset, names: list[str]) -> xr.Dataset:
     if "t_e" not in observed:
         raise InputError("the observations have no `t_e`. Give SST that covers 160W-80W.")
-    record = monthly_means(observed[[name for name in ("t_e", "h_w") if name in observed]])
+    record = monthly_means(observed[[name for name in names if name in observed]])
     held = np.flatnonzero(record.t_e.notnull())
     if held.size < LEAST_MONTHS:
         raise ShortRecordError(
@@ -169,6 +190,9 @@ def _measure(series: dict[str, np.ndarray], months: np.ndarray, grid: np.ndarray
             "h_w_lead": np.nan_to_num(lagged[:, _LONGEST_LEAD:], nan=-1).argmax(axis=-1),
             "phase": stats.phase_lead(depth, sst),
         }
+    if "nino4" in series:
+        east, centre = (np.atleast_2d(series[name]) for name in DIVERSITY)
+        values |= stats.diversity_moments(east, centre) | stats.winter_rates(east, centre, months)
     return xr.Dataset(
         {"value": (("segment", "statistic"), np.column_stack(list(values.values())))}
         | {name: (("segment", dim), curve) for name, (dim, _, _, curve) in curves.items()},

@@ -6,6 +6,8 @@ import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 from scipy.ndimage import gaussian_filter1d
 
+from enso_recon.observations.diversity import classify
+
 ENSO_BAND_YEARS = (3.0, 7.0)
 LONGEST_SPECTRAL_LAG = 144
 EVENT_THRESHOLD, EVENT_MONTHS, EXTREME_THRESHOLD = 0.5, 5, 2.0
@@ -140,3 +142,32 @@ def warm_events(series: np.ndarray) -> dict[str, np.ndarray]:
             "peak": total(peaks) / total(np.ones(peaks.size)),
             "extremes": 1200 * total(peaks > EXTREME_THRESHOLD) / (~np.isnan(series)).sum(axis=-1),
         }
+
+
+def diversity_moments(nino3: np.ndarray, nino4: np.ndarray) -> dict[str, np.ndarray]:
+    """Each index's s.d. and skewness, and their correlation."""
+    spreads = [np.nanstd(series, axis=-1) for series in (nino3, nino4)]
+    covariance = np.nanmean(_centred(nino3) * _centred(nino4), axis=-1)
+    return {
+        "nino3_amplitude": spreads[0],
+        "nino4_amplitude": spreads[1],
+        "nino3_skewness": standard_moment(nino3, 3),
+        "nino4_skewness": standard_moment(nino4, 3),
+        "nino3_nino4_correlation": covariance / (spreads[0] * spreads[1]),
+    }
+
+
+def winter_rates(nino3: np.ndarray, nino4: np.ndarray, months: np.ndarray) -> dict[str, np.ndarray]:
+    """Winters of each kind per century, and runs of two or more La Niña winters."""
+    winters = classify(nino3, nino4, months)
+    cold = winters.la_nina
+    again = cold[..., 1:] & cold[..., :-1]
+    kinds = {
+        "eastern_rate": winters.eastern,
+        "central_rate": winters.central,
+        "extreme_rate": winters.extreme,
+        "la_nina_rate": cold,
+        "multiyear_la_nina_rate": again & ~np.insert(again, 0, False, axis=-1)[..., :-1],
+    }
+    held = (~np.isnan(winters.nino3 + winters.nino4)).sum(axis=-1)
+    return {name: 100 * found.sum(axis=-1) / held for name, found in kinds.items()}

@@ -29,6 +29,8 @@ FIGURES = {
     "memory": Entry(
         "fields", "fields", ("reconstruction_memory", "reconstruction", "assimilation", "indices")
     ),
+    "diversity": Entry("fields", "observed", ("winters",)),
+    "observed_modes": Entry("scores", "observed", ("observed_modes", "observed_oscillator")),
     "recharge": Entry(
         "scores", "scores", ("model", "simulation_recharge", "indices", "comparison")
     ),

@@ -15,6 +15,7 @@ from matplotlib.patches import Rectangle
 
 from enso_recon.figures import style
 from enso_recon.figures.style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, new_figure, styled
+from enso_recon.reconstruction.estimates import NORMAL_90
 from enso_recon.reconstruction.routes import ROUTES
 from enso_recon.regions import REGIONS, longitude_label
 
@@ -133,18 +134,19 @@ def memory(
     colours = {
         "wind_memory": GREEN,
         "wind_kalman": PURPLE,
-        "joint": BLUE,
+        "observed_pair": BLUE,
+        "observed_four": RED,
         "wind": ORANGE,
         "sst": GREY,
     }
     panels["a"].plot(time, routes.nino3_observed, color=INK, linewidth=1, label="Observed")
-    best = routes.isel(route=0)
+    best = routes.sel(route="wind_memory" if "wind_memory" in routes.route else "observed_pair")
     name = str(best.route.values)
     label = f"{ROUTES[name][0]}: r = {float(best.nino3_correlation):.2f}"
     panels["a"].plot(time, best.nino3, color=colours[name], linewidth=1.1, label=label)
     panels["a"].set_ylabel("Niño 3 (°C)")
 
-    depth, error = routes.h_w_inferred, 1.645 * routes.h_w_inferred_error
+    depth, error = routes.h_w_inferred, NORMAL_90 * routes.h_w_inferred_error
     panels["b"].fill_between(
         time, depth - error, depth + error, color=BLUE, alpha=0.25, linewidth=0
     )
@@ -162,7 +164,7 @@ def memory(
         for name in filter(colours.__contains__, result.route.values):
             skill = result.correlation.sel(route=name)
             panels["c"].plot(result.lon, skill, line, color=colours[name], label=ROUTES[name][0])
-    panels["c"].set(ylabel="Correlation", ylim=(-0.6, 1))
+    panels["c"].set(ylabel="Correlation", ylim=(-1.2, 1.05), yticks=(-0.5, 0, 0.5, 1))
     panels["c"].legend(ncols=2, loc="lower right")
     style.longitude_axis(panels["c"])
 
@@ -172,6 +174,8 @@ def memory(
     spread.set(cmap=cmocean.cm.tempo, clim=(0, float(fields.thermocline_error.max())))
     figure.colorbar(spread, ax=panels["e"], location="bottom", label="m", aspect=12, pad=0.01)
     panels["e"].tick_params(labelleft=False)
+    is_observed = "thermocline" in fields.attrs.get("from_observed_modes", "")
+    smoothed = "Smoothed $H$" if is_observed else "$H$, paper’s model"
     titles = ["Niño 3", "$H_W$ with the thermocline withheld", "Skill by longitude"]
-    style.titled((panels[key] for key in "abcde"), [*titles, "Smoothed $H$", "Its error"])
+    style.titled((panels[key] for key in "abcde"), [*titles, smoothed, "Its error"])
     return figure

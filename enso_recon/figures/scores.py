@@ -145,9 +145,9 @@ def scorecard(card: xr.Dataset, indices: xr.Dataset) -> Figure:
         "segments as long as the record. Vertical line: observed. The model's mean is a dot for a "
         "hit and a cross for a miss; * marks a fitted statistic."
     )
-    columns, models = 5, card.model.values
+    columns, models = 5 + (card.sizes["statistic"] > 20), card.model.values
     rows = -(-card.sizes["statistic"] // columns)
-    figure = new_figure(11.5, 0.5 + 1.6 * rows, credit)
+    figure = new_figure(1.5 + 2 * columns, 0.5 + 1.6 * rows, credit)
     axes = figure.subplots(rows, columns, sharey=True).ravel()
     for ax, name in zip(axes, card.statistic.values, strict=False):
         row, statistic = card.sel(statistic=name), STATISTICS[name]

@@ -40,6 +40,7 @@ MODEL_STYLES = {
     "recharge": ("Recharge oscillator", ORANGE),
     "delayed": ("Delayed oscillator", PURPLE),
     "calibrated": ("Calibrated oscillator", GREEN),
+    "inverse": ("Observed modes", RED),
     "derived": ("Derived oscillator", ORANGE),
     "persistence": ("Persistence", BLUE),
     "climatology": ("Climatology", GREY),

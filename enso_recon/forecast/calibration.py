@@ -1,8 +1,8 @@
 """Fitting the seasonal oscillator to indices, starting from the derived one."""
 
 import logging
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +16,7 @@ from enso_recon.forecast.oscillator import (
     derived_oscillator,
 )
 from enso_recon.forecast.records import (
+    LEAST_YEARS,
     complete_months,
     ordered_indices,
     require_anomalies,
@@ -23,6 +24,8 @@ from enso_recon.forecast.records import (
 )
 from enso_recon.forecast.regression import Freedom, Regression
 from enso_recon.model.parameters import PAPER, Parameters
+from enso_recon.regions import index_attrs
+from enso_recon.series.monthly import monthly_means
 from enso_recon.series.stamps import span_label
 
 log = logging.getLogger("enso_recon")
@@ -32,7 +35,11 @@ _STEP_BACK = 0.02
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    """A fitted oscillator, with the covariance of each equation's drift and noise coefficients."""
+    """A fitted oscillator, with the covariance of each equation's drift and noise coefficients.
+
+    Attributes:
+        companions: For an index that nearly repeats the oscillator's, the weights that give it.
+    """
 
     oscillator: SeasonalOscillator
     derived: SeasonalOscillator
@@ -41,10 +48,14 @@ class Calibration:
     noise_covariance: np.ndarray
     period: str
     matched: tuple[str, ...] = ()
+    companions: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     def simulate(self, years: int, *, members: int = 1, seed: int = 0) -> xr.Dataset:
         """A free run of the fitted oscillator, by (member, time)."""
         run = self.oscillator.simulate(years, members=members, seed=seed)
+        states = np.stack([run[name] for name in self.oscillator.names], axis=-1)
+        for name, weights in self.companions.items():
+            run[name] = ("member", "time"), states @ weights, index_attrs(name)
         return run.assign_attrs(fitted_statistics=" ".join(self.matched))
 
     def draw(self, random: np.random.Generator) -> SeasonalOscillator:
@@ -82,7 +93,7 @@ class Calibration:
                 "decay_years": 1
                 / np.maximum(0, np.r_[-best.real, np.percentile(-drawn.real, (95, 5))]),
             }
-        return xr.Dataset(
+        found = xr.Dataset(
             {
                 k: (("equation", "term"), v, {"long_name": k, "units": "1"})
                 for k, v in tables.items()
@@ -97,6 +108,8 @@ class Calibration:
                 **{f"freedom_{group}": width for group, width in self.freedom._asdict().items()},
             },
         )
+        has_centre = self.oscillator.central > 0
+        return found if has_centre else found.drop_sel(term=["N^2", "N^3", "log noise N"])
 
 
 def calibrate(
@@ -110,7 +123,8 @@ def calibrate(
 
     The fit maximises the likelihood of each month given its past, with a Gaussian prior around
     the derived oscillator. The prior's widths are those that best forecast held-out blocks of
-    these same years, 1 to 12 months ahead.
+    these same years, 1 to 12 months ahead. With `nino4` among the predictors, it has central
+    Pacific El Niño, and its runs give both `t_e` and `nino3` if the indices have them.
     """
     chosen = ordered_indices(indices, target, predictors)
     names, shared = tuple(map(str, chosen)), complete_months(chosen)
@@ -128,7 +142,19 @@ def calibrate(
             "derived oscillator. If the indices have a trend, remove it.",
             *(names[0], period, 100 * share),
         )
-    return Calibration(oscillator, derived, freedom, of_drift, of_noise, period)
+    companions = _companions(indices, shared) if oscillator.central > 0 else {}
+    return Calibration(oscillator, derived, freedom, of_drift, of_noise, period, (), companions)
+
+
+def _companions(indices: xr.Dataset, fitted: xr.Dataset) -> dict[str, np.ndarray]:
+    """T_E and Niño 3 all but repeat each other, so one follows from the fitted indices."""
+    found, states = {}, fitted.to_dataarray().values.T
+    for name in ("t_e", "nino3") if fitted.keys() & {"t_e", "nino3"} else ():
+        if name in indices and name not in fitted:
+            series = monthly_means(indices[name]).reindex(time=fitted.time).values
+            if (held := ~np.isnan(series)).sum() >= 12 * LEAST_YEARS:
+                found[name] = np.linalg.lstsq(states[held], series[held])[0]
+    return found
 
 
 def _stabilised(

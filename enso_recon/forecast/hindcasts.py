@@ -1,5 +1,6 @@
 """Forecasts of past years by models that were fitted to other years."""
 
+import logging
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -8,17 +9,20 @@ import xarray as xr
 from enso_recon.errors import InputError, ShortRecordError
 from enso_recon.forecast.ensembles import ensembles, summary
 from enso_recon.forecast.forecaster import LEADS, Forecaster
-from enso_recon.forecast.records import Record, ordered_indices
+from enso_recon.forecast.records import MONTHLY_INDEX_OF, Record, complete_months, ordered_indices
 from enso_recon.forecast.scores import with_scores
 from enso_recon.forecast.seasons import season_means
 from enso_recon.model.parameters import PAPER, Parameters
 from enso_recon.observations.anomalies import anomalies
 from enso_recon.series.monthly import within
+from enso_recon.series.names import base_name
 from enso_recon.series.periods import Period
 from enso_recon.series.stamps import span_label, years_of
 
-MONTHS_IN = {"month": 1, "season": 3}
+log = logging.getLogger("enso_recon")
+
 _STARTS_AT_ONCE = 60
+_MOST_OF_THE_TEST = 0.8
 
 
 def hindcast(
@@ -73,9 +77,25 @@ def hindcasts_by_step(
     """The `hindcast` for each of `steps`, "month" or "season", from the same fits and ensembles."""
     _require_apart(train, test, refit)
     chosen = ordered_indices(indices, target, predictors)
-    within(chosen, train)
-    chosen = chosen.map(anomalies, base=train, detrend=detrend, trend_period=train, keep_attrs=True)
+    complete_months(within(chosen, train))
     target, *predictors = map(str, chosen)
+    is_centred = base_name(target) in MONTHLY_INDEX_OF
+    if is_centred and list(steps) == ["season"]:
+        # It is known a month after its centre, and season n is then its value n + 2 months on.
+        chosen[target] = chosen[target].shift(time=1)
+    elif is_centred:
+        log.warning(
+            "%s is a centred mean, so each start holds next month, which flatters the first leads. "
+            "Score it by season, or forecast the monthly index.",
+            target,
+        )
+
+    def by_step(months: np.ndarray, step: str) -> np.ndarray:
+        if step == "month":
+            return months
+        return months[2:] if is_centred and len(steps) == 1 else season_means(months)
+
+    chosen = chosen.map(anomalies, base=train, detrend=detrend, trend_period=train, keep_attrs=True)
     times, starts = chosen.time.values, _starts(chosen, test)
     verifying = np.where(years_of(times) <= test[1], chosen[target], np.nan)
     truth = Record(verifying[:, None], times).ahead(LEADS)
@@ -89,10 +109,8 @@ def hindcasts_by_step(
         for some in np.split(rows, range(_STARTS_AT_ONCE, rows.size, _STARTS_AT_ONCE)):
             paths = ensembles(forecaster, chosen, known, some, random)
             for step in steps:
-                means = {
-                    model: season_means(each, MONTHS_IN[step]) for model, each in paths.items()
-                }
-                observed = season_means(truth[:, some], MONTHS_IN[step])
+                means = {model: by_step(each, step) for model, each in paths.items()}
+                observed = by_step(truth[:, some], step)
                 parts[step].append(summary(means, observed, chosen[target][some]))
     attrs = {
         "title": f"Hindcasts of {target}",
@@ -141,6 +159,14 @@ def _starts(indices: xr.Dataset, test: Period) -> np.ndarray:
         raise ShortRecordError(
             f"{indices.attrs.get('source', 'the indices')}: the test years have {starts.size} "
             f"complete months, and scoring needs {2 * LEADS}. Choose a longer test period."
+        )
+    if starts.size < _MOST_OF_THE_TEST * (
+        held := int(next(iter(within(indices, test).values())).count())
+    ):
+        log.warning(
+            "only %d of the %d test months have every predictor, and start a forecast.",
+            starts.size,
+            held,
         )
     return starts
 

@@ -2,14 +2,17 @@
 
 With x the indices in standard deviations, T the first and H the second of them,
 
-    x' = A(month) x + B (x - last month's x) + q . (1, T^2, T H, slow T) + s(month, T) noise
+    x' = A(month) x + B (x - last month's x) + q . (1, T^2, T H, slow T, N^2, N^3) + s noise
 
-where A has a mean and two annual harmonics, and log s is linear in one harmonic and in T. Slow T
-is an exponential mean of its past, which stands for the delayed feedback.
+where A has a mean and two annual harmonics, and log s is linear in one harmonic, in T and in N.
+Slow T is an exponential mean of its past, which stands for the delayed feedback. N is Niño 4, if it
+is a predictor. Its terms are those of Chen, Fang and Yu (2022, npj Clim. Atmos. Sci. 5): a damping
+that is stronger when it is warm, and wind bursts that grow with it.
 """
 
 import re
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -24,11 +27,12 @@ from enso_recon.model.oscillators import two_mode_model
 from enso_recon.model.parameters import Parameters
 from enso_recon.model.simulation import MEMBER_ATTRS, model_time
 from enso_recon.regions import EAST, REGIONS, WEST, index_attrs
+from enso_recon.series.names import base_name
 
 HARMONICS = ("mean", "cos", "sin", "cos2", "sin2")
-EXTRA_TERMS = ("constant", "T^2", "T H", "slow T")
+EXTRA_TERMS = ("constant", "T^2", "T H", "slow T", "N^2", "N^3")
 SLOW_MONTHS = 18
-NOISE_TERMS = ("mean", "cos", "sin", "state")
+NOISE_TERMS = ("mean", "cos", "sin", "state", "N")
 # Nonlinear terms level off here, in standard deviations, so that no run can blow up.
 SATURATION = 3.0
 _SPIN_UP_YEARS = 20
@@ -42,11 +46,29 @@ def harmonics(months: np.ndarray) -> np.ndarray:
     return np.stack([np.ones_like(angle), *waves], axis=-1)
 
 
-def extra_terms(state: np.ndarray, slow: np.ndarray) -> np.ndarray:
-    """(1, T^2, T H, slow T) for states by (month, index); H is zero when there is only T."""
-    limited = np.clip(state[:, :2], -SATURATION, SATURATION)
-    sst = limited[:, 0]
-    return np.column_stack([np.ones_like(sst), sst**2, sst * limited[:, 1:].sum(axis=1), slow])
+@cache
+def central_index(names: tuple[str, ...]) -> int:
+    """The place of Niño 4 among the predictors, or -1."""
+    return next((n for n, name in enumerate(names) if n and base_name(name) == "nino4"), -1)
+
+
+def extra_terms(state: np.ndarray, slow: np.ndarray, central: int) -> np.ndarray:
+    """EXTRA_TERMS for states by (month, index). H and N are zero where there are none."""
+    limited = np.clip(state, -SATURATION, SATURATION)
+    sst, depth, centre = (
+        limited[:, 0],
+        limited[:, 1:2].sum(axis=1),
+        limited[:, central] * (central > 0),
+    )
+    return np.column_stack([np.ones_like(sst), sst**2, sst * depth, slow, centre**2, centre**3])
+
+
+def noise_terms(state: np.ndarray, months: np.ndarray, central: int) -> np.ndarray:
+    """NOISE_TERMS for states by (month, index)."""
+    limited = np.clip(state, -SATURATION, SATURATION)
+    return np.column_stack(
+        [harmonics(months)[:, :3], limited[:, 0], limited[:, central] * (central > 0)]
+    )
 
 
 class Start(NamedTuple):
@@ -65,6 +87,7 @@ def _advance(
     extra: np.ndarray,
     seasonal_noise: np.ndarray,
     noise_slope: np.ndarray,
+    central: int,
     draws: np.ndarray,
     starts: Start,
     path: np.ndarray,
@@ -77,13 +100,18 @@ def _advance(
                 month, new = (starts.month[start] + step) % 12, path[step, start, member]
                 sst = min(max(state[0], -SATURATION), SATURATION)
                 depth = min(max(state[1], -SATURATION), SATURATION) if size > 1 else 0.0
+                centre = min(max(state[central], -SATURATION), SATURATION) if central > 0 else 0.0
                 for i in range(size):
                     value = extra[i, 0] + sst * (extra[i, 1] * sst + extra[i, 2] * depth)
+                    value += centre * centre * (extra[i, 4] + extra[i, 5] * centre)
                     for j in range(size):
                         value += linear[month, i, j] * state[j]
                         value += memory[i, j] * (state[j] - previous[j])
-                    noise_size = seasonal_noise[month, i] * np.exp(noise_slope[i] * sst)
-                    new[i] = value + extra[i, 3] * slow + noise_size * draws[step, member, i]
+                    draw = draws[step, member, i]
+                    if draw != 0:
+                        growth = noise_slope[i, 0] * sst + noise_slope[i, 1] * centre
+                        value += seasonal_noise[month, i] * np.exp(growth) * draw
+                    new[i] = value + extra[i, 3] * slow
                 state, previous, slow = new, state, slow + (new[0] - slow) / SLOW_MONTHS
 
 
@@ -109,6 +137,11 @@ class SeasonalOscillator:
     noise_root: np.ndarray
 
     @property
+    def central(self) -> int:
+        """See `central_index`."""
+        return central_index(self.names)
+
+    @property
     def drift(self) -> np.ndarray:
         """A, B and q side by side, by (equation, term)."""
         return np.hstack([*self.linear, self.memory, self.extra])
@@ -125,16 +158,16 @@ class SeasonalOscillator:
         `noise` holds standard normal draws by (step, member, index); zeros give the path without.
         """
         seasonal_noise = np.exp(harmonics(np.arange(12))[:, :3] @ self.log_noise[:, :3].T)
-        terms = (self._by_month, self.memory, self.extra, seasonal_noise, self.log_noise[:, 3])
+        terms = (self._by_month, self.memory, self.extra, seasonal_noise, self.log_noise[:, 3:])
         path = np.empty((len(noise), len(starts.month), *noise.shape[1:]))
         starts = Start(*map(np.ascontiguousarray, starts))
-        _advance(*map(np.ascontiguousarray, terms), noise @ self.noise_root.T, starts, path)
+        draws = noise @ self.noise_root.T
+        _advance(*map(np.ascontiguousarray, terms), self.central, draws, starts, path)
         return path
 
     def noise(self, starts: Start, draws: np.ndarray) -> np.ndarray:
         """What standard normal `draws` by (start, index) add to the month after each start."""
-        warmth = np.clip(starts.state[:, :1], -SATURATION, SATURATION)
-        terms = np.hstack([harmonics(starts.month)[:, :3], warmth])
+        terms = noise_terms(starts.state, starts.month, self.central)
         return np.exp(terms @ self.log_noise.T) * (draws @ self.noise_root.T)
 
     @property
@@ -150,7 +183,7 @@ class SeasonalOscillator:
         size = len(self.names)
         year = np.eye(2 * size + 1)
         for linear in self._by_month:
-            state = np.hstack([linear + self.memory, -self.memory, self.extra[:, 3:]])
+            state = np.hstack([linear + self.memory, -self.memory, self.extra[:, 3:4]])
             slow = state[0] / SLOW_MONTHS + np.eye(2 * size + 1)[-1] * (1 - 1 / SLOW_MONTHS)
             year = np.vstack([state, np.eye(size, 2 * size + 1), slow]) @ year
         multipliers = np.linalg.eigvals(year).astype(complex)
@@ -159,13 +192,21 @@ class SeasonalOscillator:
         exponent = np.log(multipliers[np.argmax(sizes + (oscillating | (sizes >= 1)))])
         return complex(exponent.real, abs(exponent.imag))
 
+    def draws(self, years: int, members: int, seed: int) -> np.ndarray:
+        """The noise of a `free_run` by (step, member, index). A member has a stream of its own."""
+        shape = (12 * (_SPIN_UP_YEARS + years), len(self.names))
+        streams = np.random.default_rng(seed).spawn(members)
+        return np.stack([stream.standard_normal(shape) for stream in streams], axis=1)
+
+    def free_run(self, draws: np.ndarray) -> np.ndarray:
+        """Standardised states by (month, member, index), from a January after spin-up."""
+        still = np.zeros((1, len(self.names)))
+        rest = Start(still, still, np.zeros(1), np.array([11]))
+        return self.advance(rest, draws)[12 * _SPIN_UP_YEARS :, 0]
+
     def simulate(self, years: int, *, members: int = 1, seed: int = 0) -> xr.Dataset:
         """Each index by (member, time) in its own units, from a January after spin-up."""
-        steps, size = 12 * (_SPIN_UP_YEARS + years), len(self.names)
-        streams = np.random.default_rng(seed).spawn(members)
-        noise = np.stack([stream.standard_normal((steps, size)) for stream in streams], axis=1)
-        rest = Start(np.zeros((1, size)), np.zeros((1, size)), np.zeros(1), np.array([11]))
-        path = self.advance(rest, noise)[12 * _SPIN_UP_YEARS :, 0]
+        path = self.free_run(self.draws(years, members, seed))
         return xr.Dataset(
             {
                 name: (("member", "time"), scale * path[..., position].T, index_attrs(name))
@@ -220,7 +261,13 @@ def derived_oscillator(
     log_noise = np.outer(np.log(noise_size), np.eye(len(NOISE_TERMS))[0])
     root = matrix_root(noise / np.outer(noise_size, noise_size))
     return SeasonalOscillator(
-        names, scales, linear, np.zeros((size, size)), np.zeros((size, 4)), log_noise, root
+        names,
+        scales,
+        linear,
+        np.zeros((size, size)),
+        np.zeros((size, len(EXTRA_TERMS))),
+        log_noise,
+        root,
     )
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from enso_recon.errors import ShortRecordError
+from enso_recon.errors import InputError, ShortRecordError
 from enso_recon.forecast.catching_up import ensemble_from_the_end
 from enso_recon.forecast.forecaster import LEADS, Forecaster
 from enso_recon.forecast.predictors import standard_predictors
@@ -27,6 +27,7 @@ log = logging.getLogger("enso_recon")
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 _MONTHS_OF_HISTORY = 60
+_LARGEST_ANOMALY = 12
 CAVEAT = "A conceptual model's outlook, not an official forecast."
 
 
@@ -53,12 +54,19 @@ def outlook(
         likewise, and `strength_probability(strength, centre)`. All are on the target's own
         baseline, as is `history`, its last five years.
     """
+    target = str(_tables_anomaly(indices, target).name)
     if predictors is None:
         predictors = standard_predictors(indices, target)
     chosen = ordered_indices(indices, target, predictors)
     name, *predictors = map(str, chosen)
     forecaster = Forecaster.fit(chosen, parameters)
     require_anomalies(chosen[[name]])
+    if (largest := abs(chosen[name])).max() > _LARGEST_ANOMALY:
+        raise InputError(
+            f"{indices.attrs.get('source', 'the indices')}: {name} is {largest.max().item():.4g} "
+            f"from normal in {str(largest.idxmax().values)[:7]}, which is no SST anomaly in degC. "
+            "Correct that value, or choose another target."
+        )
     known = chosen.sel(time=slice(None, chosen[name].dropna("time").time[-1]))
     month = known.time.values[-1].astype("datetime64[M]")
     months = month + np.arange(1, LEADS + 1)
@@ -163,13 +171,16 @@ def _monthly_index(table: xr.Dataset, target: xr.DataArray) -> xr.DataArray:
     return monthly.copy(data=monthly.values + by_month.values[months_of(monthly.time.values)])
 
 
-def _as_anomaly(table: xr.Dataset, name: str) -> xr.DataArray:
-    """The series if it is an anomaly, else the table's own anomaly of it, else one that we make."""
+def _tables_anomaly(table: xr.Dataset, name: str) -> xr.DataArray:
+    """The series, or if it is no anomaly, the table's own anomaly of it where there is one."""
     series = column(table, name)
-    if is_anomaly(series):
+    return series if is_anomaly(series) else table.get(f"{series.name}_anom", series)
+
+
+def _as_anomaly(table: xr.Dataset, name: str) -> xr.DataArray:
+    """As `_tables_anomaly`, or else one that we make."""
+    if is_anomaly(series := _tables_anomaly(table, name)):
         return series
-    if f"{series.name}_anom" in table:
-        return table[f"{series.name}_anom"]
     made = anomalies(series)
     log.warning(
         "%s is no anomaly, so its mean over %s is taken out.", series.name, made.base_period

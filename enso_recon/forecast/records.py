@@ -56,6 +56,7 @@ class Record(NamedTuple):
 
 def ordered_indices(indices: xr.Dataset, target: str, predictors: Sequence[str]) -> xr.Dataset:
     """The monthly target, then a thermocline predictor if there is one, then the others."""
+    predictors = [predictors] if isinstance(predictors, str) else predictors
     first, *others = (column(indices, name) for name in (target, *predictors))
     if any(base_name(str(series.name)) in MONTHLY_INDEX_OF for series in others):
         raise InputError(

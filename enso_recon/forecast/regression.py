@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from enso_recon.forecast.oscillator import (
-    SATURATION,
+    NOISE_TERMS,
     SeasonalOscillator,
     Start,
     extra_terms,
     harmonics,
     matrix_root,
+    noise_terms,
 )
 from enso_recon.forecast.records import Record
 from enso_recon.series.folds import year_blocks
@@ -20,6 +21,7 @@ from enso_recon.series.stamps import months_of, years_of
 
 _VALIDATED_LEADS = 12
 _FREE, _SLOW_FREEDOM, _BASINS_ASYMMETRY = 0.3, 0.05, 0.03
+_CENTRAL_FREEDOM = 0.1
 _SEASONAL_SHARE_OF_COUPLING = 0.2
 _LEAST_GAIN = 0.02  # A few decades cannot tell smaller gains from luck.
 _LEAST_NOISE = 1e-3  # In s.d. An index that is known exactly would leave the fit singular.
@@ -57,17 +59,17 @@ class Regression:
         states, seasons = record.states, harmonics(months_of(record.times))
         seasonal = (seasons[:, :, None] * states[:, None, :]).reshape(len(states), -1)
         self.terms = np.hstack(
-            [seasonal, states - record.previous, extra_terms(states, record.slow)]
+            [seasonal, states - record.previous, extra_terms(states, record.slow, derived.central)]
         )
-        warmth = np.clip(states[:, 0], -SATURATION, SATURATION)
-        self.noise_terms = np.column_stack([seasons[:, :3], warmth])
+        self.noise_terms = noise_terms(states, months_of(record.times), derived.central)
         self.departures = np.roll(states, -1, axis=0) - self.terms @ derived.drift.T
         self.usable = record.complete & np.r_[record.complete[1:], False]
 
     def prior_widths(self, freedom: Freedom) -> np.ndarray:
         """The prior s.d. by (equation, term)."""
         size = len(self.derived.names)
-        core = np.arange(size) < 2
+        central = np.arange(size) == self.derived.central
+        core = (np.arange(size) < 2) | central
         own = np.outer(core, core) | np.eye(size, dtype=bool)
         # ENSO drives the other basins more surely than they drive it or each other.
         mean = np.where(own | (np.arange(size) == 0), _FREE, freedom.coupling)
@@ -78,7 +80,10 @@ class Regression:
         product, slow = (
             np.where(core, width, 1e-4) for width in (freedom.nonlinear, _SLOW_FREEDOM)
         )
-        extra = np.column_stack([np.full(size, _FREE), squared, product, slow])
+        of_centre = np.where(central, _CENTRAL_FREEDOM, np.where(core, freedom.nonlinear, 1e-4))
+        extra = np.column_stack(
+            [np.full(size, _FREE), squared, product, slow, of_centre, of_centre / 2]
+        )
         return np.hstack([mean, seasonal, seasonal, seasonal / 2, seasonal / 2, memory, extra])
 
     def best_freedom(self) -> Freedom:
@@ -103,16 +108,18 @@ class Regression:
         It alternates between the drift and, by Fisher scoring, the noise.
         """
         terms, departures = self.terms[self.usable], self.departures[self.usable]
-        noise_terms = self.noise_terms[self.usable]
-        log_noise = np.outer(np.log(departures.std(axis=0) + _LEAST_NOISE), np.eye(4)[0])
-        prior = np.diag([0, *[_FREE**-2] * 3])
-        noise_covariance = np.linalg.inv(2 * noise_terms.T @ noise_terms + prior)
+        of_noise = self.noise_terms[self.usable]
+        log_noise = np.outer(
+            np.log(departures.std(axis=0) + _LEAST_NOISE), np.eye(len(NOISE_TERMS))[0]
+        )
+        prior = np.diag([0, *[_FREE**-2] * (len(NOISE_TERMS) - 1)])
+        noise_covariance = np.linalg.inv(2 * of_noise.T @ of_noise + prior)
         for _ in range(20):
-            noise = np.exp(noise_terms @ log_noise.T)
+            noise = np.exp(of_noise @ log_noise.T)
             change, precision = self._solve(freedom, *_normal_equations(terms, departures, noise))
             residuals = departures - terms @ change.T
             misfit = (residuals**2 + _LEAST_NOISE**2) / noise**2 - 1
-            score = misfit.T @ noise_terms - log_noise @ prior
+            score = misfit.T @ of_noise - log_noise @ prior
             log_noise = log_noise + np.clip(score @ noise_covariance, -0.5, 0.5)
         root = matrix_root(np.atleast_2d(np.corrcoef((residuals / noise).T)))
         oscillator = self.derived.with_drift(self.derived.drift + change)
@@ -125,7 +132,7 @@ class Regression:
         return (
             replace(oscillator, log_noise=log_noise, noise_root=root),
             covariance,
-            np.broadcast_to(noise_covariance, (len(root), 4, 4)),
+            np.broadcast_to(noise_covariance, (len(root), *prior.shape)),
         )
 
     def _solve(

@@ -46,6 +46,8 @@ def skill_difference(first: xr.Dataset, second: xr.Dataset) -> xr.Dataset:
         raise InputError('the second hindcast has several models. Choose one by .sel(model="...").')
     if first.attrs.get("step") != second.attrs.get("step"):
         raise InputError("one hindcast is of months, and one of seasons. Make them alike.")
+    if len(targets := {each.target for each in (first, second) if "target" in each.attrs}) > 1:
+        raise InputError(f"the hindcasts are of {' and '.join(targets)}. Give them one target.")
     second = second.squeeze("model") if "model" in second.dims else second
     first, second = xr.align(first, second, exclude=["model"])
     shared = second.forecast.notnull().drop_vars("model", errors="ignore")
@@ -110,7 +112,7 @@ def _scores(forecasts: xr.Dataset, counts: xr.DataArray) -> xr.Dataset:
         for width in (50, 90):
             low, high = (forecasts.plume.sel(percentile=50 + s * width // 2) for s in (-1, 1))
             scores[f"coverage_{width}"] = mean((low <= observed) & (observed <= high))
-    return xr.Dataset(scores).transpose(..., "lead", counts.dims[0])
+    return xr.Dataset(scores).transpose(..., "lead", counts.dims[0], missing_dims="ignore")
 
 
 def _outcome(forecasts: xr.Dataset) -> xr.DataArray:

@@ -18,9 +18,9 @@ def phase_shares(paths: np.ndarray) -> np.ndarray:
     return np.stack([warm, 1 - warm - cold, cold])
 
 
-def season_means(months: np.ndarray, length: int = 3) -> np.ndarray:
-    """The overlapping means of so many months along the first axis."""
-    return np.lib.stride_tricks.sliding_window_view(months, length, axis=0).mean(axis=-1)
+def season_means(months: np.ndarray) -> np.ndarray:
+    """The overlapping 3-month means along the first axis."""
+    return (months[:-2] + months[1:-1] + months[2:]) / 3
 
 
 def seasonal_outlook(means: np.ndarray, centres: np.ndarray, name: str) -> xr.Dataset:

@@ -1,5 +1,6 @@
 """The operator's eigenmodes, and the leading pair that is the model's ENSO."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -12,6 +13,29 @@ from enso_recon.errors import ModelError
 from enso_recon.model.fields import Quantity, physical_fields, quantity_row
 from enso_recon.model.operator import burst_forcing, coupled_operator
 from enso_recon.model.parameters import PAPER, Parameters
+
+
+@dataclass(frozen=True, eq=False)
+class Pair:
+    """The leading pair of modes of any linear operator: all that a two-mode model needs of it.
+
+    Attributes:
+        parameters: They give the time unit.
+        eigenvalue: -d + i omega, per time unit.
+        measure: For a quantity, the eigenvector's value in model units, and the size of one unit.
+        patterns: The eigenvector's real and imaginary `part` for each field, in physical units.
+        forcing: The mode's tendency per unit of burst amplitude, where bursts force it.
+    """
+
+    parameters: Parameters
+    eigenvalue: complex
+    measure: Callable[[Quantity], tuple[complex, float]]
+    patterns: Callable[[], xr.Dataset]
+    forcing: complex = complex("nan")
+
+    def pair(self) -> "Pair":
+        """Itself, so that it can stand where modes do."""
+        return self
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +81,14 @@ class Modes:
     def loading(self, quantity: Quantity) -> complex:
         """The leading eigenvector's value for `quantity`, such as x_TE, in model units."""
         return complex(quantity_row(quantity, self.parameters)[0] @ self.right)
+
+    def pair(self) -> Pair:
+        """The leading pair alone."""
+
+        def measure(quantity: Quantity) -> tuple[complex, float]:
+            return self.loading(quantity), quantity_row(quantity, self.parameters)[1].scale
+
+        return Pair(self.parameters, self.eigenvalue, measure, self.patterns, self.forcing)
 
     def patterns(self) -> xr.Dataset:
         """The leading eigenvector's real and imaginary `part` for each field, in physical units."""

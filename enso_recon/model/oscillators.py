@@ -1,15 +1,23 @@
 """Two-mode models of any two quantities, and the recharge and delayed oscillators."""
 
 from dataclasses import dataclass
+from typing import Any, Protocol
 
 import numpy as np
 import xarray as xr
 from scipy.special import lambertw
 
-from enso_recon.errors import ModelError
-from enso_recon.model.fields import Quantity, physical_fields, quantity_row
-from enso_recon.model.modes import Modes, eigenmodes
+from enso_recon.errors import InputError, ModelError
+from enso_recon.model.fields import Quantity
+from enso_recon.model.modes import Pair, eigenmodes
 from enso_recon.model.parameters import PAPER, Parameters
+
+
+class HasPair(Protocol):
+    """The modes of any operator, such as `eigenmodes()` or `observed_modes(...)`."""
+
+    def pair(self) -> Pair:
+        """Its leading pair."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,11 +25,13 @@ class TwoModeModel:
     """d(a, b)/dt = (C - d_o I) (a, b) + alpha a_p, in model units (Propositions 1 to 3).
 
     Attributes:
+        modes: Those of the operator, and `pair` their leading pair.
         loadings: The complex numbers x_a and x_b, with a = 2 Re(x_a v) and b = 2 Re(x_b v).
         scales: The physical size of one model unit of a and of b.
     """
 
-    modes: Modes
+    modes: Any
+    pair: Pair
     loadings: np.ndarray
     scales: np.ndarray
 
@@ -33,18 +43,18 @@ class TwoModeModel:
     @property
     def coupling(self) -> np.ndarray:
         """The matrix C, per time unit."""
-        rotation = self.modes.eigenvalue.imag * np.array([[0.0, -1.0], [1.0, 0.0]])
+        rotation = self.pair.eigenvalue.imag * np.array([[0.0, -1.0], [1.0, 0.0]])
         return self.from_amplitude @ rotation @ np.linalg.inv(self.from_amplitude)
 
     @property
     def operator(self) -> np.ndarray:
         """The matrix C - d_o I, per time unit."""
-        return self.coupling + self.modes.eigenvalue.real * np.eye(2)
+        return self.coupling + self.pair.eigenvalue.real * np.eye(2)
 
     @property
     def forcing(self) -> np.ndarray:
         """The bursts' coefficients, alpha_a and alpha_b."""
-        return 2 * (self.modes.forcing * self.loadings).real
+        return 2 * (self.pair.forcing * self.loadings).real
 
     @property
     def phase(self) -> float:
@@ -63,9 +73,11 @@ class TwoModeModel:
 
     def bases(self) -> xr.Dataset:
         """Each field's pattern per physical unit of each `quantity`: x_a-tilde and x_b-tilde."""
-        states = self.weights_for(self.modes.right) / self.scales[:, None]
-        return physical_fields(states, ("quantity",), self.modes.parameters).assign_coords(
-            quantity=["first", "second"]
+        weights = np.linalg.inv(self.from_amplitude.T) * [2, -2] / self.scales[:, None]
+        by_part = xr.DataArray(weights, {"quantity": ["first", "second"]}, ("quantity", "part"))
+        patterns = self.pair.patterns().items()
+        return xr.Dataset(
+            {name: by_part.dot(each).assign_attrs(each.attrs) for name, each in patterns}
         )
 
     def fields(self, first: xr.DataArray | float, second: xr.DataArray | float) -> xr.Dataset:
@@ -77,11 +89,16 @@ class TwoModeModel:
 
 
 def two_mode_model(
-    first: Quantity, second: Quantity, parameters: Parameters = PAPER
+    first: Quantity,
+    second: Quantity,
+    parameters: Parameters = PAPER,
+    *,
+    modes: HasPair | None = None,
 ) -> TwoModeModel:
     """The leading pair of modes, written as an oscillator in two quantities of your choice.
 
     Each is an index's name, a (field, west, east) average, or a row of weights on the state.
+    `modes` are those of another operator than the paper's, such as `observed_modes`.
 
     Raises:
         ModelError: The quantities are in phase, so that they carry the same information.
@@ -90,20 +107,26 @@ def two_mode_model(
     >>> round(np.degrees(two_mode_model("t_e", basin_depth).phase))
     55
     """
-    modes = eigenmodes(parameters)
-    rows, fields = zip(*(quantity_row(q, parameters) for q in (first, second)), strict=True)
-    loadings = np.stack(rows) @ modes.right
+    modes = eigenmodes(parameters) if modes is None else modes
+    if not hasattr(modes, "pair"):
+        raise InputError(
+            "`modes` is no model. Pass loaded ones through ObservedModes.from_dataset."
+        )
+    pair = modes.pair()
+    loadings, scales = map(np.array, zip(pair.measure(first), pair.measure(second), strict=True))
     if abs((loadings[1] * loadings[0].conj()).imag) <= 1e-6 * np.abs(loadings).prod():
         raise ModelError(
             "the two quantities are in phase (or opposite, or one is zero) in the leading mode, "
             "so they cannot form an oscillator. Pick a second that leads or lags the first."
         )
-    return TwoModeModel(modes, loadings, np.array([field.scale for field in fields]))
+    return TwoModeModel(modes, pair, loadings, scales)
 
 
-def recharge_oscillator(parameters: Parameters = PAPER) -> TwoModeModel:
+def recharge_oscillator(
+    parameters: Parameters = PAPER, *, modes: HasPair | None = None
+) -> TwoModeModel:
     """The two-mode model in eastern SST, T_E, and western thermocline depth, H_W."""
-    return two_mode_model("t_e", "h_w", parameters)
+    return two_mode_model("t_e", "h_w", parameters, modes=modes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,34 +155,41 @@ class DelayedOscillator:
         return complex(growth + lambertw(argument) / self.delay)
 
 
-def delayed_oscillator(parameters: Parameters = PAPER) -> DelayedOscillator:
+def delayed_oscillator(
+    parameters: Parameters = PAPER, *, modes: HasPair | None = None
+) -> DelayedOscillator:
     """The delay equation whose solution is the recharge oscillator's T_E."""
-    recharge = recharge_oscillator(parameters)
-    eigenvalue = recharge.modes.eigenvalue
+    recharge = recharge_oscillator(parameters, modes=modes)
+    eigenvalue = recharge.pair.eigenvalue
     # H_W leads T_E by phi, so it is the negative of T_E as that was (pi - phi) / omega_o ago.
     delay = (-recharge.phase % np.pi) / eigenvalue.imag
     depth_per_sst = recharge.loadings[1] / recharge.loadings[0]
     echo = (depth_per_sst * np.exp(eigenvalue * delay)).real
-    return DelayedOscillator(recharge, delay, echo, recharge.loadings[1] * recharge.modes.forcing)
+    return DelayedOscillator(recharge, delay, echo, recharge.loadings[1] * recharge.pair.forcing)
 
 
-def coefficients(parameters: Parameters = PAPER) -> dict[str, float]:
-    """The derived oscillators' numbers, in model units unless the name says otherwise."""
-    delayed = delayed_oscillator(parameters)
-    recharge, modes = delayed.recharge, delayed.recharge.modes
+def coefficients(
+    parameters: Parameters = PAPER, *, modes: HasPair | None = None
+) -> dict[str, float]:
+    """The derived oscillators' numbers, in model units unless the name says otherwise.
+
+    Other `modes` than the paper's have no bursts, and give no alpha and no eigenvector means.
+    """
+    delayed = delayed_oscillator(parameters, modes=modes)
+    recharge, pair = delayed.recharge, delayed.recharge.pair
+    is_forced = not np.isnan(pair.forcing)
     numbers = {
-        "period_years": modes.period_years,
-        "decay_years": modes.decay_years,
-        "damping": -modes.eigenvalue.real,
-        "frequency": modes.eigenvalue.imag,
+        "period_years": 2 * np.pi / pair.eigenvalue.imag / pair.parameters.year,
+        "decay_years": -1 / pair.eigenvalue.real / pair.parameters.year,
+        "damping": -pair.eigenvalue.real,
+        "frequency": pair.eigenvalue.imag,
         **dict(zip(("c11", "c12", "c21", "c22"), recharge.coupling.ravel(), strict=True)),
-        "alpha_te": recharge.forcing[0],
-        "alpha_hw": recharge.forcing[1],
+        **dict(zip(("alpha_te", "alpha_hw") * is_forced, recharge.forcing, strict=False)),
         "phase_degrees": np.degrees(recharge.phase),
         "amplitude_ratio": recharge.amplitude_ratio,
-        "delay_months": delayed.delay / parameters.month,
+        "delay_months": delayed.delay / pair.parameters.month,
     }
-    for name in ("t_e", "h_w", "t_w"):
-        loading, key = modes.loading(name), f"x_{name.replace('_', '')}"
+    for name in ("t_e", "h_w", "t_w") * is_forced:
+        loading, key = pair.measure(name)[0], f"x_{name.replace('_', '')}"
         numbers |= {f"{key}_real": loading.real, f"{key}_imag": loading.imag}
     return {name: float(value) for name, value in numbers.items()}

@@ -27,7 +27,7 @@ MODELS = {
     "delayed": "Delayed oscillator",
     "deterministic": "Undamped oscillator",
 }
-INDICES = ("t_e", "h_w", "t_w")
+INDICES = ("t_e", "h_w", "t_w", "nino3", "nino4")
 STEPS_PER_MONTH = {"delayed": 8, "other": 32}
 LONGEST_SPIN_UP_YEARS = 100_000
 MEMBER_ATTRS = {"standard_name": "realization", "units": "1"}
@@ -52,7 +52,9 @@ def simulate(
     threads: int | None = None,
     steps_per_month: int | None = None,
 ) -> xr.Dataset:
-    """Monthly means of `t_e`, `h_w`, `t_w`, `burst` and `active` by (member, time), after spin-up.
+    """Monthly means by (member, time), after spin-up.
+
+    They are of `t_e`, `h_w`, `t_w`, `nino3`, `nino4`, `burst` and `active`.
 
     Args:
         model: "full"; "projection", its leading pair, from the same run for the same seed;
@@ -70,8 +72,8 @@ def simulate(
     if steps_per_month is None:
         steps_per_month = STEPS_PER_MONTH.get(model, STEPS_PER_MONTH["other"])
     threads = usable_cores() if threads is None else threads
-    _require_whole(1, years=years, members=members, threads=threads, steps=steps_per_month)
-    _require_whole(0, seed=seed)
+    require_whole(1, years=years, members=members, threads=threads, steps=steps_per_month)
+    require_whole(0, seed=seed)
     require_memory(
         8 * 12 * int(years) * (len(_OUTPUT_ATTRS) * int(members) + 3),
         f"simulating {members:,} × {years:,} years",
@@ -105,8 +107,8 @@ def simulate_fields(
 
 def simulate_states(years: int, seed: int, parameters: Parameters, per_year: int) -> xr.Dataset:
     """One run of the full model: its `state(time, entry)`, `burst` and `active`."""
-    _require_whole(1, years=years, per_year=per_year)
-    _require_whole(0, seed=seed)
+    require_whole(1, years=years, per_year=per_year)
+    require_whole(0, seed=seed)
     size = 3 * parameters.n_ocean
     require_memory(8 * 9 * size * years * per_year, "keeping every field", "Ask for fewer years.")
     system = modal_system(parameters, leading_only=False)
@@ -152,7 +154,8 @@ def spin_up_years(parameters: Parameters) -> int:
     return years
 
 
-def _require_whole(least: int, **values: object) -> None:
+def require_whole(least: int, **values: object) -> None:
+    """Refuse any of the values that is no whole number from `least` up."""
     for name, value in values.items():
         if not isinstance(value, Integral) or int(value) < least:
             raise InputError(f"{name} is {value!r}. Make it a whole number, {least} or more.")

@@ -9,7 +9,7 @@ import xarray as xr
 from enso_recon.errors import InputError
 from enso_recon.observations.anomalies import anomalies
 from enso_recon.observations.indices import box_mean, indices, oceanic_nino_index
-from enso_recon.observations.relative import relative_indices
+from enso_recon.observations.relative import cut_to, relative_indices
 from enso_recon.regions import BASINS, REGIONS, UNITS
 from enso_recon.series.monthly import within
 from enso_recon.series.notes import add_notes, notes_of, quietly
@@ -80,7 +80,7 @@ def wider_indices(sections: Sections, treatment: Treatment) -> xr.Dataset:
         with quietly(), suppress(InputError):  # Its values give no anomalies.
             found.update({} if name == "tropics" else {name: treatment(series)})
     if not treatment.absolute and (relative := whole_relative_indices(sections)):
-        found.update(within(relative, treatment.period))
+        found.update(cut_to(relative, treatment.period))
         notes += notes_of(relative)
     return found.assign_attrs(notes="\n".join(notes))
 

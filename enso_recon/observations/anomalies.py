@@ -43,7 +43,7 @@ def anomalies(
         where = f" inside the base period {base[0]}-{base[1]}" if base else ""
         raise ShortRecordError(
             f"{source}: covers {span_label(times)}, and a climatology needs {LEAST_YEARS} years of "
-            f"every calendar month{where}. Give a longer record, another --base, or --absolute."
+            f"every calendar month{where}. Give a longer record, or other years for it."
         )
     values[:, ~known] = np.nan
 

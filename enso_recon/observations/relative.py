@@ -9,7 +9,7 @@ import xarray as xr
 from enso_recon.errors import InputError
 from enso_recon.observations.anomalies import anomalies
 from enso_recon.regions import RONI_BASE
-from enso_recon.series.monthly import monthly_means
+from enso_recon.series.monthly import monthly_means, within
 from enso_recon.series.notes import add_notes, quietly
 from enso_recon.series.periods import Period
 from enso_recon.series.stamps import months_of, years_of
@@ -57,6 +57,14 @@ def relative_indices(nino34: xr.DataArray, tropics: xr.DataArray) -> xr.Dataset:
         notes.append("RONI is scaled by a record that lacks many of CPC's years.")
     add_notes(found, notes)
     return found
+
+
+def cut_to(relative: xr.Dataset, period: Period | None) -> xr.Dataset:
+    """The period's months, with no season that reaches beyond them."""
+    cut = within(relative, period)
+    return cut.assign(
+        roni=cut.roni.where(cut.rnino34.rolling(time=3, center=True).mean().notnull())
+    )
 
 
 def _covers(years: np.ndarray, period: Period) -> bool:

@@ -35,6 +35,7 @@ _MODULES = (
     "pipeline.steps.reconstruction",
     "pipeline.steps.forecasts",
     "figures.fields",
+    "pipeline.steps.report",
     "pipeline.preload",
 )
 _servers: list[subprocess.Popen[bytes]] = []

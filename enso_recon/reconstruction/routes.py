@@ -21,6 +21,8 @@ ROUTES = {
     "wind_memory": ("Wind with memory", "held-out years"),
     "wind_kalman": ("Kalman smoother, wind alone", "held-out years"),
     "joint": ("Kalman smoother, all fields", "held-out years, but sees their SST"),
+    "observed_pair": ("SST on the observed pair", "held-out years, but sees their SST"),
+    "observed_four": ("SST on four observed patterns", "held-out years, but sees their SST"),
 }
 """Each route's name in words, and how its skill is scored."""
 

@@ -12,9 +12,11 @@ from markupsafe import Markup, escape
 from enso_recon.comparison.paper import PRINTED
 from enso_recon.comparison.scorecard import RANGE, STATISTICS
 from enso_recon.model.parameters import PAPER
+from enso_recon.reconstruction.inference import METHODS
 from enso_recon.reconstruction.routes import ROUTES
+from enso_recon.reconstruction.side_by_side import COMPARED
 from enso_recon.regions import index_label
-from enso_recon.report.words import number, percent
+from enso_recon.report.words import month_in_words, number, percent
 from enso_recon.series.stamps import season_names
 
 
@@ -40,10 +42,13 @@ def render(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
     )
-    environment.filters |= {"number": number, "percent": percent, "season": _season}
+    environment.filters |= {
+        "number": number,
+        "percent": percent,
+        "season": _season,
+        "month": month_in_words,
+    }
     environment.filters |= {"symbols": _symbols, "index_label": index_label}
     return environment.get_template("report.html.jinja").render(
         name=name,
@@ -53,6 +58,8 @@ def render(
         changed={k: v for k, v in metrics["parameters"].items() if v != getattr(PAPER, k)},
         printed=PRINTED,
         routes=ROUTES,
+        compared=COMPARED,
+        methods=METHODS,
         statistics=STATISTICS,
         range=RANGE,
     )

@@ -1,6 +1,5 @@
 """The few plain sentences that open the report, made from its metrics."""
 
-import calendar
 import datetime
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -10,7 +9,7 @@ import numpy as np
 from enso_recon.comparison.scorecard import STATISTICS
 from enso_recon.observations.episodes import LEAST_SEASONS, strength
 from enso_recon.regions import index_label
-from enso_recon.report.words import listed, number, percent
+from enso_recon.report.words import listed, month_in_words, number, percent
 
 Metrics = Mapping[str, Any]
 _MONTHS_OF_NEWS = 6
@@ -40,17 +39,12 @@ def summary(metrics: Metrics) -> list[str]:
     return [sentence for part in parts if (sentence := part(metrics))]
 
 
-def _month(stamp: str) -> str:
-    year, _, month = stamp.rpartition("-")
-    return f"{calendar.month_name[int(month)]} {year}"
-
-
 def _season_around(centre: str) -> str:
     """
     >>> [_season_around(centre) for centre in ("2026-10", "2027-01")]
     ['September–November 2026', 'December 2026–February 2027']
     """
-    first, last = (_month(str(np.datetime64(centre) + step)).split() for step in (-1, 1))
+    first, last = (month_in_words(str(np.datetime64(centre) + step)).split() for step in (-1, 1))
     return f"{' '.join(first[: 1 + (first[1] != last[1])])}–{' '.join(last)}"
 
 
@@ -61,14 +55,14 @@ def _degrees(value: float) -> str:
 def _state(metrics: Metrics) -> str:
     latest = metrics["latest"]
     sst, depth = latest["sst"], latest.get("h_w")
-    month, anomaly = _month(sst["month"]), f"the {index_label(sst['name'])} anomaly"
+    month, anomaly = month_in_words(sst["month"]), f"the {index_label(sst['name'])} anomaly"
     past = f"This record ends in {month}, so it does not describe the present: in that month,"
     text = f"{f'In {month},' if latest['is_news'] else past} {anomaly} was {_degrees(sst['value'])}"
     if depth:
         side = "deeper" if depth["value"] > 0 else "shallower"
         text += f", and the western thermocline was {abs(depth['value']):.0f} m {side} than usual"
         if depth["month"] != sst["month"]:
-            text += f" when last known, in {_month(depth['month'])}"
+            text += f" when last known, in {month_in_words(depth['month'])}"
     return f"{text}."
 
 

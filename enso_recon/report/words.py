@@ -1,5 +1,6 @@
 """Numbers and lists as the report writes them."""
 
+import calendar
 from collections.abc import Sequence
 
 
@@ -17,6 +18,15 @@ def percent(value: float) -> str:
     ['<1%', '42%', '>99%']
     """
     return "<1%" if value < 1 else ">99%" if value > 99 else f"{value:.0f}%"
+
+
+def month_in_words(stamp: str) -> str:
+    """
+    >>> month_in_words("2026-11")
+    'November 2026'
+    """
+    year, _, month = stamp.rpartition("-")
+    return f"{calendar.month_name[int(month)]} {year}"
 
 
 def listed(names: Sequence[str]) -> str:

@@ -13,7 +13,7 @@ def known():
     start = derived_oscillator(("t_e", "h_w"), np.ones(2), PAPER)
     linear = np.zeros((5, 2, 2))
     linear[0], linear[1, 0, 0], linear[2, 0, 0] = [[0.95, 0.08], [-0.12, 0.88]], 0.04, -0.1
-    noise = np.array([[-1.45, 0.15, 0, 0.12], [-1.25, 0, 0, 0]])
+    noise = np.array([[-1.45, 0.15, 0, 0.12, 0], [-1.25, 0, 0, 0, 0]])
     return replace(
         start, linear=linear, memory=0.15 * np.eye(2), log_noise=noise, noise_root=np.eye(2)
     )

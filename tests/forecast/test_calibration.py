@@ -1,8 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from support import record_of, series
 
 import enso_recon as er
+from enso_recon.forecast.halves import halves, held_out_card
 from enso_recon.forecast.oscillator import derived_oscillator, thermocline_quantity
 from enso_recon.model.parameters import PAPER
 
@@ -14,8 +17,12 @@ def test_calibration_recovers_known_parameters_within_its_stated_errors(known):
         summary, scales = calibration.summary(), calibration.oscillator.scales
         # The fit is in standard deviations of the sample, so the truth is put in those too.
         ratio = scales / scales[:, None]
-        noise = known.log_noise * [1, 1, 1, scales[0]] - np.outer(np.log(scales), [1, 0, 0, 0])
-        truth = np.hstack([*(known.linear * ratio), known.memory * ratio, known.extra, noise])
+        noise = known.log_noise[:, :4] * [1, 1, 1, scales[0]] - np.outer(
+            np.log(scales), [1, 0, 0, 0]
+        )
+        truth = np.hstack(
+            [*(known.linear * ratio), known.memory * ratio, known.extra[:, :4], noise]
+        )
         np.testing.assert_allclose(summary.estimate, truth, atol=0.07)
         scores.append((summary.estimate - truth) / summary.standard_error)
     assert np.std(scores) == pytest.approx(1, abs=0.2)
@@ -52,3 +59,28 @@ def test_a_fit_that_grows_is_damped_with_a_warning(caplog):
     fit = er.calibrate(series(swelling).to_dataset(name="nino34"), "nino34", [])
     assert -0.3 < fit.oscillator.floquet_exponent().real < 0
     assert "grows without bound" in caplog.text
+
+
+def test_a_cubic_damping_of_nino4_is_recovered():
+    start = derived_oscillator(("t_e", "h_w", "nino4"), np.ones(3), PAPER)
+    extra = np.zeros((3, 6))
+    extra[2] = 0.04, 0, 0, 0, -0.06, -0.03
+    truth = replace(
+        start, extra=extra, noise_root=np.eye(3), log_noise=np.tile([-1.2, 0, 0, 0, 0], (3, 1))
+    )
+    record = record_of(truth, 400, 0)
+    fit = er.calibrate(record, "t_e", ["h_w", "nino4"])
+    found = fit.summary().estimate.sel(equation="nino4", term=["N^2", "N^3"])
+    np.testing.assert_allclose(found, extra[2, 4:] * fit.oscillator.scales[2] ** [1, 2], atol=0.015)
+
+
+def test_the_held_out_scorecard_fails_where_the_halves_differ(sample_indices):
+    earlier, later = halves(sample_indices[["t_e", "h_w"]])
+    assert earlier.time[-1] < later.time[0]
+    assert abs(later.t_e.mean()) < 1e-9
+    same, louder = (
+        held_out_card(earlier, f * earlier, {}, 1000).sel(model="calibrated") for f in (1, 2)
+    )
+    assert same.inside.sel(statistic="amplitude")
+    assert not louder.inside.sel(statistic="amplitude")
+    assert not louder.fitted.any()

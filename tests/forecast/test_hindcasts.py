@@ -100,10 +100,10 @@ def test_season_n_is_the_mean_of_three_leads_from_n(sample_indices):
 def test_a_refitted_hindcast_is_the_outlook_that_could_have_been_issued(sample_indices):
     rebased = sample_indices[["nino34", "h_w"]].map(er.anomalies, base=YEARS["train"])
     skill = er.hindcast(rebased, "nino34", ["h_w"], refit=True, seasons=True, **YEARS)
-    issued = er.outlook(rebased.sel(time=slice(None, "2016-01"))).season_plume
-    ours = skill.plume.sel(model="calibrated", start="2016-01-01")
-    # A quartile of the hindcast's 200 members is uncertain by about 0.1 degC.
-    assert rms((ours.values - issued.values)[2:5]) < 0.15
+    # The outlook's fit has one month more, which in this quiet January changes little.
+    issued = er.outlook(rebased.sel(time=slice(None, "2018-01"))).season_plume
+    ours = skill.plume.sel(model="calibrated", start="2018-01-01")
+    assert rms((ours.values - issued.values)[2:5]) < 0.08
 
 
 def test_a_refit_follows_a_trend_that_one_fit_misses(known):
@@ -147,3 +147,24 @@ def test_the_command_prints_ranges_and_differences(tmp_path, sample_indices):
     assert (plain.rmse_low < plain.rmse_high).all()
     assert (gain.rmse_low < gain.rmse).all()
     assert set(gain.index.unique("model")) == {"calibrated", "derived", "climatology"}
+
+
+def test_a_centred_target_is_scored_as_the_seasons_that_were_unknown(sample_indices, caplog):
+    monthly = sample_indices[["nino34"]]
+    centred = monthly.rolling(time=3, center=True).mean().rename(nino34="oni")
+    one, two = (er.hindcast(i, *i, [], seasons=True, **YEARS) for i in (monthly, centred))
+    assert rms(one.observed - two.observed) < 0.02
+    gain = (two.correlation - one.correlation).sel(model="calibrated", lead=1)
+    assert abs(gain) < 0.02
+    er.hindcast(centred, "oni", [], **YEARS)
+    assert "flatters the first leads" in caplog.text
+    with pytest.raises(er.InputError, match="one target"):
+        er.skill_difference(one, two.sel(model="persistence"))
+    lone = er.skill_difference(one.sel(lead=6), one.sel(model="persistence", lead=6))
+    assert lone.rmse.sel(model="calibrated") < 0
+
+
+def test_a_predictor_that_ends_early_in_the_test_is_warned_of(sample_indices, caplog):
+    ended = sample_indices.assign(h_w=sample_indices.h_w.sel(time=slice(None, "2012")))
+    er.hindcast(ended, "nino34", "h_w", **YEARS)
+    assert "only 48 of the 144 test months" in caplog.text

@@ -176,3 +176,9 @@ def test_roni_is_not_smoothed_twice_and_hides_the_month_that_it_holds(sample_ind
     xr.testing.assert_identical(ours, again)
     assert ours.centre[0] == expected.centre[0] == np.datetime64("2015-08")
     assert abs(ours - expected)[3, 0] < (1e-9 if has_months else 0.25)
+
+
+def test_a_start_that_is_no_sst_anomaly_is_refused(sample_indices):
+    pasted = sample_indices.nino34.where(sample_indices.time < sample_indices.time[-1], 28.8)
+    with pytest.raises(er.InputError, match=r"28\.8 from normal in 2021-12"):
+        er.outlook(sample_indices.assign(nino34=pasted))

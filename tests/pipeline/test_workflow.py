@@ -44,6 +44,11 @@ def test_the_sample_gives_every_figure_and_a_self_contained_report(built, sample
     assert metrics["skipped"].keys() == {"outlook_roni", "hindcast_roni"}
     assert metrics["outlook"]["predictors"] == "h_w, u_w, npmm, spmm, iob, iod, siod"
     assert len(metrics["summary"]) == 6
+    assert metrics["winters"]["extreme El Niño"] == [1998, 2016]
+    assert metrics["scorecard"]["nino4_skewness"]["models"].keys() >= {"full", "inverse"}
+    assert metrics["comparison_held_out"]["fitted_to"] == "1991-01 to 2005-12"
+    assert metrics["inferred_h_w"]["coverage_of_90_percent_range"] > 0.8
+    assert er.load(results / "assimilation.nc").from_observed_modes.startswith("wind sst")
     assert page.index("so it does not describe the present") < page.index("<h2")
     np.testing.assert_allclose(
         pd.read_csv(results / "indices.csv").h_w, sample_indices.h_w, atol=1e-4
@@ -55,8 +60,11 @@ def test_the_sample_gives_every_figure_and_a_self_contained_report(built, sample
     [
         ({}, set()),
         ({"retries": 1}, set()),
-        ({"detrend": True}, {"anomalies", "reconstruct", "compare", "hindcast"}),
-        ({"model": {"r_east": 0.9}}, {"model", "simulate", "reconstruct", "compare", "hindcast"}),
+        ({"detrend": True}, {"anomalies", "observed_modes", "reconstruct", "compare", "hindcast"}),
+        (
+            {"model": {"r_east": 0.9}},
+            {"model", "simulate", "observed_modes", "reconstruct", "compare", "hindcast"},
+        ),
         ({"hindcast": {"predictors": ["t_w"]}}, {"hindcast"}),
     ],
 )

@@ -87,6 +87,7 @@ def test_downloaded_roni_matches_cpcs_whatever_the_period(server, reference, tmp
     theirs = er.read_indices(reference / "indices/Rnino34.ascii.txt").rnino34_anom
     assert (ours.rnino34 - theirs).count() == 60
     assert rms(ours.rnino34 - theirs) < 0.02
+    assert ours.roni.count() == 58
     assert ours.notes.count("RONI") == ours.notes.count("reach") == 0
     np.testing.assert_allclose(ours.mine, ours.tna)
     assert (ours.nino34.source, ours.iod.source) == ("hadisst.nc", "NOAA ERSST v5")

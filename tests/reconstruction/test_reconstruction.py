@@ -5,9 +5,7 @@ from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 from support import months, rms, sst_field
 
 import enso_recon as er
-from enso_recon.model.parameters import PAPER
 from enso_recon.reconstruction import kalman
-from enso_recon.reconstruction.assimilation import fit_filter, observe
 
 
 @pytest.fixture(scope="module")
@@ -81,26 +79,32 @@ def test_a_held_out_blocks_sst_does_not_reach_its_wind_routes(with_memory, sampl
     assert rms(one[:, 120:] - two[:, 120:]) > 0.01
 
 
-def test_filter_and_smoother_equal_statsmodels(sample_sst, sample_wind):
-    observed = observe({"sst": sample_sst[:90], "wind": sample_wind[20:100]}, PAPER)
-    system, values = fit_filter(observed).system(), observed.values
-    size = len(system.transition)
-    oracle = KalmanSmoother(values.shape[1], size)
-    oracle.bind(np.ascontiguousarray(values))
-    oracle["design"], oracle["obs_cov"] = system.observation, np.diag(system.errors)
-    oracle["transition"], oracle["selection"], oracle["state_cov"] = (
-        system.transition,
-        np.eye(size),
-        system.noise,
-    )
-    oracle.initialize_known(np.zeros(size), system.stationary)
-    expected, ours = oracle.smooth(), kalman.smoothed(system, values)
+def test_a_second_observed_pair_adds_the_central_pacific(with_memory):
+    skill = with_memory.correlation.sel(lon=slice(150, 180)).mean("lon")
+    assert skill.sel(route="observed_four") > skill.sel(route="observed_pair") + 0.1
+
+
+def test_a_seasonal_filter_and_smoother_equal_statsmodels():
+    random, size, steps = np.random.default_rng(0), 3, 40
+    root, values = random.normal(size=(size, size)), random.normal(size=(steps, 4))
+    values[random.random(values.shape) < 0.3] = values[20:24] = np.nan
+    transitions, errors = random.normal(0, 0.4, (12, size, size)), 0.1 + random.random((steps, 4))
+    design = random.normal(size=(4, size))
+    system = kalman.StateSpace(transitions, root @ root.T, 2 * np.eye(size), design, errors)
+    oracle = KalmanSmoother(4, size)
+    oracle.bind(values)
+    oracle["design"], oracle["obs_cov"] = design, np.eye(4)[..., None] * errors.T
+    oracle["transition"] = transitions[np.arange(steps) % 12].transpose(1, 2, 0)
+    oracle["selection"], oracle["state_cov"] = np.eye(size), system.noise
+    oracle.initialize_known(np.zeros(size), system.start)
+    lagged = np.empty((steps, size, size))
+    expected, ours = oracle.smooth(), kalman.smoothed(system, values, lagged)
     assert kalman.log_likelihood(system, values) == pytest.approx(expected.llf)
-    np.testing.assert_allclose(
-        kalman.filtered(system, values).means, expected.filtered_state.T, atol=1e-6
-    )
-    np.testing.assert_allclose(ours.means, expected.smoothed_state.T, atol=1e-6)
-    np.testing.assert_allclose(ours.covariances, expected.smoothed_state_cov.T, atol=1e-6)
+    filtered = kalman.filtered(system, values)
+    np.testing.assert_allclose(filtered.means, expected.filtered_state.T, atol=1e-8)
+    np.testing.assert_allclose(ours.means, expected.smoothed_state.T, atol=1e-8)
+    np.testing.assert_allclose(ours.covariances, expected.smoothed_state_cov.T, atol=1e-8)
+    np.testing.assert_allclose(lagged[:-1], expected.smoothed_state_autocov.T[:-1], atol=1e-8)
 
 
 @pytest.mark.parametrize(("field", "noise"), [("sst", 0.5), ("thermocline", 5.0)])

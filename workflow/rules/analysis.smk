@@ -2,6 +2,9 @@
 
 RECONSTRUCTED = ("reconstruction", "reconstruction_memory", "assimilation")
 FORECASTS = ("hindcast", "hindcast_seasons", "hindcast_roni", "outlook", "outlook_roni", "verification")
+OBSERVED_MODES = BUILD.step(
+    "observed_modes", PLAN.kinds, model=config["model"], seed=SIMULATION["seed"]
+)
 RECONSTRUCT = BUILD.step("reconstruct", PLAN.kinds, model=config["model"])
 COMPARE = BUILD.step("compare", model=config["model"], simulation=SIMULATION)
 HINDCAST = BUILD.step(
@@ -13,11 +16,33 @@ HINDCAST = BUILD.step(
     seed=SIMULATION["seed"],
 )
 
+
+rule observed_modes:
+    input:
+        **anomaly_sections(),
+        **results("indices"),
+    output:
+        **results("observed_modes", "observed_oscillator"),
+        receipt=OBSERVED_MODES.receipt,
+    params:
+        **OBSERVED_MODES.params,
+    log:
+        f"{LOGS}/observed_modes.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=lambda wildcards, input: 800 + 10 * int(input.size_mb),
+        runtime=10,
+    script:
+        "../scripts/observed_modes.py"
+
+
 if "sst" in PLAN.kinds:
 
     rule reconstruct:
         input:
             **anomaly_sections(),
+            **results("indices", "observed_modes"),
         output:
             **results(*RECONSTRUCTED),
             receipt=RECONSTRUCT.receipt,
@@ -36,10 +61,10 @@ if "sst" in PLAN.kinds:
 
 rule compare:
     input:
-        **results("indices"),
+        **results("indices", "observed_modes"),
         **{name: result(f"simulation_{name}") for name in SIMULATED},
     output:
-        **results("comparison", "calibration", "simulation_calibrated"),
+        **results("comparison", "comparison_held_out", "calibration", "simulation_calibrated"),
         receipt=COMPARE.receipt,
     params:
         **COMPARE.params,
@@ -48,7 +73,7 @@ rule compare:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=simulation_memory(SIMULATION["years"], 9),
+        mem_mb=simulation_memory(SIMULATION["years"], 22),
         runtime=10 + SIMULATION["years"] // 200_000,
     script:
         "../scripts/compare.py"

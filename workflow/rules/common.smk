@@ -62,8 +62,8 @@ def source_identity(kind):
 
 
 def simulation_memory(years, copies):
-    """Megabytes: the libraries, and `copies` of a run's five monthly series."""
-    return 700 + copies * years * 12 * 5 * 8 // 10**6
+    """Megabytes: the libraries, and `copies` of a run's seven monthly series."""
+    return 700 + copies * years * 12 * 7 * 8 // 10**6
 
 
 def steps_so_far():

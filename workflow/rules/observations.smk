@@ -50,7 +50,7 @@ rule anomalies:
         **{kind: f"{SECTIONS}/{kind}.nc" for kind in PLAN.inputs},
     output:
         **anomaly_sections(),
-        **results("indices", "episodes"),
+        **results("indices", "episodes", "winters"),
         table=f"{RESULTS}/indices.csv",
         receipt=ANOMALIES.receipt,
     params:

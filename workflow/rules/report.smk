@@ -28,6 +28,7 @@ for group, names in GROUPS.items():
 rule report:
     input:
         **results("indices", "model", "truncation", "comparison", "calibration", "episodes"),
+        **results("observed_modes", "observed_oscillator", "winters", "comparison_held_out"),
         **results(*FORECASTS),
         **(results("reconstruction", "reconstruction_memory") if "sst" in PLAN.kinds else {}),
         figures=figure_files(SHOWN),

@@ -13,16 +13,17 @@ from enso_recon.observations.all_indices import (
     unpack_sections,
     whole_relative_indices,
 )
+from enso_recon.observations.diversity import winters
 from enso_recon.observations.episodes import episodes, seasonal_index
 from enso_recon.observations.record import assemble
+from enso_recon.observations.relative import cut_to
 from enso_recon.pipeline.downloads import cached_section
 from enso_recon.pipeline.plan import Plan
-from enso_recon.pipeline.steps.skipping import skipped
+from enso_recon.pipeline.steps.skipping import skipped, unless_too_short
 from enso_recon.reading.grids.maps import sst_map
 from enso_recon.reading.grids.sections import index_sections
 from enso_recon.reading.tables.indices import index_series
 from enso_recon.report.tables import indices_csv
-from enso_recon.series.monthly import within
 from enso_recon.series.notes import notes_of, quietly
 from enso_recon.series.periods import Period
 from enso_recon.storage import read_json
@@ -70,7 +71,7 @@ def anomalies(
     detrend: bool,
     boxes: Sequence[str],
 ) -> dict[str, xr.Dataset | str]:
-    """Each section's anomalies, by kind, the `indices` with their `table`, and `episodes`."""
+    """Each kind's anomalies, `indices` with their `table`, `episodes` and `winters`."""
     series = index_series(tables, named)
     absent = {kind: str(packed.skipped) for kind, packed in stored.items() if not packed}
     sections = {kind: unpack_sections(packed) for kind, packed in stored.items() if packed}
@@ -99,6 +100,9 @@ def anomalies(
         **{kind: skipped(why) for kind, why in absent.items() if kind != "tropics"},
         "episodes": episodes(_seasonal_index(sections, indices, period)),
         "indices": indices,
+        "winters": unless_too_short(lambda: winters(indices, **fields))
+        if {"nino3", "nino4"} <= indices.keys()
+        else skipped("Kinds of winter need both Niño 3 and Niño 4."),
         "table": indices_csv(indices),
     }
 
@@ -109,4 +113,4 @@ def _seasonal_index(
     """The index that defines the episodes. RONI goes back before the other indices, if it can."""
     with quietly():
         relative = whole_relative_indices(sections["tropics"]) if "tropics" in sections else None
-    return seasonal_index(within(relative, period) if relative else indices)
+    return seasonal_index(cut_to(relative, period) if relative else indices)

@@ -165,6 +165,7 @@ def test_a_guess_is_warned_of_once_and_reaches_the_report(tmp_path, caplog):
     for tables, named in (([str(path)], {}), ([], {"t_e": {"files": [str(path)]}})):
         caplog.clear()
         assert (
-            "spreadsheet's days" in anomalies({}, tables, named, None, None, False)["indices"].notes
+            "spreadsheet's days"
+            in anomalies({}, tables, named, None, None, False, [])["indices"].notes
         )
         assert caplog.text.count("spreadsheet's days") == 1

@@ -1,0 +1,122 @@
+"""Eastern and central Pacific El Niño, winter by winter, after Kug et al. (2009, J. Climate 22)."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from enso_recon.errors import InputError, ShortRecordError
+from enso_recon.regions import THRESHOLD
+from enso_recon.series.monthly import monthly_means
+from enso_recon.series.stamps import months_of, years_of
+
+EXTREME = 2.5
+KINDS = ("extreme El Niño", "eastern El Niño", "central El Niño", "La Niña", "neutral")
+_COMPOSITE_MONTHS = np.arange(-12, 13)
+
+
+class Winters(NamedTuple):
+    """By (..., winter): the December-February means, the peak of Niño 3, and each kind's mask.
+
+    An extreme El Niño is also an eastern or a central one. `januaries` gives each winter's row.
+    """
+
+    januaries: np.ndarray
+    nino3: np.ndarray
+    nino4: np.ndarray
+    peak: np.ndarray
+    eastern: np.ndarray
+    central: np.ndarray
+    extreme: np.ndarray
+    la_nina: np.ndarray
+
+
+def classify(nino3: np.ndarray, nino4: np.ndarray, months: np.ndarray) -> Winters:
+    """The winters of monthly anomalies in degC along the last axis; `months` has January as 0.
+
+    One is an El Niño if either index exceeds 0.5, and eastern if Niño 3 is the warmer. It is
+    extreme if Niño 3 reaches 2.5 from April to March. Otherwise, either below -0.5 is La Niña.
+    """
+    januaries = np.flatnonzero(months[1:-1] == 0) + 1
+    east, centre = (
+        each[..., januaries[:, None] + np.arange(-1, 2)].mean(-1) for each in (nino3, nino4)
+    )
+    year = np.clip(januaries[:, None] + np.arange(-9, 3), 0, months.size - 1)
+    peak = np.fmax.reduce(nino3[..., year], axis=-1)
+    warm = np.maximum(east, centre) > THRESHOLD
+    cold = ~warm & (np.minimum(east, centre) < -THRESHOLD)
+    eastern = warm & (east > centre)
+    return Winters(
+        januaries, east, centre, peak, eastern, warm & ~eastern, warm & (peak >= EXTREME), cold
+    )
+
+
+def winters(indices: xr.Dataset, **sections: xr.DataArray) -> xr.Dataset:
+    """Each winter's `kind`, by the year of its January, with the indices that decide it.
+
+    Args:
+        indices: Anomalies that include `nino3` and `nino4`, in degC.
+        sections: Anomaly sections by name, such as `sst=`. Each gives `<name>_composite` by
+            (category, month, lon): the mean of that kind's winters, a year either side of January.
+
+    Raises:
+        InputError: An index is lacking or no anomaly, or there is no whole winter.
+    """
+    source = indices.attrs.get("source", "the indices")
+    names = {
+        name: next((n for n in (f"{name}_anom", name) if n in indices), "")
+        for name in ("nino3", "nino4")
+    }
+    if lacking := [name for name, held in names.items() if not held]:
+        raise InputError(f"{source}: kinds of winter need {lacking[0]}. Give SST that covers it.")
+    both = monthly_means(xr.Dataset({name: indices[held] for name, held in names.items()}))
+    for name, each in (("nino3", both.nino3), *sections.items()):
+        if each.attrs.get("is_anomaly") == 0 or abs(each.mean()) > 10:
+            raise InputError(f"{source}: {name} is no anomaly. Pass it through `anomalies` first.")
+    found = classify(both.nino3.values, both.nino4.values, months_of(both.time.values))
+    if not (held := ~np.isnan(found.nino3 + found.nino4)).any():
+        raise ShortRecordError(f"{source}: has no December to February. Give a longer record.")
+    masks = [found.extreme, found.eastern, found.central, found.la_nina]
+    kinds = np.select(masks, KINDS[:-1], KINDS[-1])[held]
+    januaries = both.time.values[found.januaries[held]]
+    described = {
+        "nino3": (found.nino3, "December-February Niño 3"),
+        "nino4": (found.nino4, "December-February Niño 4"),
+        "nino3_peak": (found.peak, "highest Niño 3 from April to March"),
+    }
+    result = xr.Dataset(
+        {"kind": ("winter", kinds), "count": ("category", [(kinds == k).sum() for k in KINDS])}
+        | {
+            k: ("winter", v[held], {"long_name": n, "units": "degC"})
+            for k, (v, n) in described.items()
+        },
+        coords={"winter": years_of(januaries), "category": list(KINDS)},
+        attrs={"title": "Kinds of winter"},
+    )
+    return result.assign(_composites(sections, januaries, kinds))
+
+
+def _composites(
+    sections: Mapping[str, xr.DataArray], januaries: np.ndarray, kinds: np.ndarray
+) -> dict[str, xr.DataArray]:
+    months = januaries.astype("datetime64[M]")[:, None] + _COMPOSITE_MONTHS
+    offset = ("month", _COMPOSITE_MONTHS, {"long_name": "months after January", "units": "month"})
+    found = {}
+    for name, section in sections.items():
+        monthly = monthly_means(section).reindex(time=np.unique(months).astype("datetime64[s]"))
+        around = monthly.values[np.searchsorted(np.unique(months), months)]
+        chosen = 1.0 * (np.array(KINDS)[:, None] == kinds)
+        totals, counts = (
+            np.tensordot(chosen, a, 1) for a in (np.nan_to_num(around), ~np.isnan(around))
+        )
+        axis = f"{name}_lon"
+        found[f"{name}_composite"] = xr.DataArray(
+            totals / np.where(counts > 0, counts, np.nan),
+            {"month": offset, axis: (axis, monthly.lon.values, monthly.lon.attrs)},
+            ("category", "month", axis),
+            attrs={
+                k: section.attrs[k] for k in ("long_name", "units", "source") if k in section.attrs
+            },
+        )
+    return found

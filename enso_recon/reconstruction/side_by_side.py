@@ -1,0 +1,53 @@
+"""The recharge oscillator of the paper's operator, beside that of the observed one."""
+
+from contextlib import suppress
+
+import numpy as np
+import xarray as xr
+
+from enso_recon.errors import ModelError
+from enso_recon.model.modes import eigenmodes
+from enso_recon.model.oscillators import coefficients
+from enso_recon.reconstruction.observed import ObservedModes, with_ranges
+from enso_recon.reconstruction.spectrum import is_a_cycle
+from enso_recon.regions import UNITS
+
+COMPARED = {
+    "period_years": "Period (years)",
+    "decay_years": "Decay time (years)",
+    "phase_degrees": "Lead of H_W over T_E (degrees)",
+    "c11": "c11: T_E on itself",
+    "c12": "c12: H_W on T_E",
+    "c21": "c21: T_E on H_W",
+    "c22": "c22: H_W on itself",
+    "amplitude_ratio": "Amplitude of H_W over T_E",
+    "delay_months": "Delay (months)",
+}
+
+
+def side_by_side(modes: ObservedModes) -> xr.Dataset:
+    """The `paper`'s and the `observed` value of each `coefficient`, and `paper_<field>` patterns.
+
+    The patterns are per degC of T_E, as in the modes' `summary`. Where the modes have no H_W, only
+    the period and the decay time are observed; where none is a cycle, nothing is.
+    """
+    paper, rates = eigenmodes(modes.parameters), modes.spectra.rates[:, 0]
+    observed = np.full((rates.size, len(COMPARED)), np.nan)
+    for resample in np.flatnonzero(is_a_cycle(rates) & is_a_cycle(rates[0])).tolist():
+        observed[resample, :2] = 2 * np.pi / rates[resample].imag, -1 / rates[resample].real
+        if {"t_e", "h_w"} <= modes.index_rows.keys():
+            with suppress(ModelError):  # The two are in phase.
+                numbers = coefficients(modes=modes.pair(resample))
+                observed[resample] = [numbers[name] for name in COMPARED]
+    found = with_ranges(xr.Dataset({"observed": (("resample", "coefficient"), observed)}))
+    derived = coefficients(modes.parameters)
+    found["paper"] = "coefficient", [derived[name] for name in COMPARED]
+    patterns, (east_sst, scale) = paper.patterns(), paper.pair().measure("t_e")
+    for name in UNITS:
+        real, imaginary = patterns[name].values
+        per_degree = (real + 1j * imaginary) / (east_sst * scale)
+        found[f"paper_{name}"] = patterns[name].copy(data=[per_degree.real, per_degree.imag])
+    return found.assign_coords(coefficient=list(COMPARED)).assign_attrs(
+        title="The paper's recharge oscillator beside the observed one",
+        period=modes.settings["period"],
+    )

@@ -1,0 +1,6 @@
+import enso_recon.pipeline.handover  # noqa: F401
+from enso_recon.pipeline.jobs import step
+from enso_recon.pipeline.steps.reconstruction import modes
+
+with step(snakemake) as work:
+    work.save(modes(work.load(), **work.settings))
