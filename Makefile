@@ -3,7 +3,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: run test bench sweep pins
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4 --no-loadscope-reorder
+
+.PHONY: run test test-workflow bench sweep pins
 
 run: .venv/installed
 	$(BIN)/enso-recon run $(ARGS)
@@ -15,7 +17,10 @@ test: .venv/installed-test .venv/oracles
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check --quiet .
 	$(BIN)/mypy
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder $(ARGS)
+	$(PYTEST) --dist loadfile -m "not workflow" $(ARGS)
+
+test-workflow: .venv/installed-test
+	$(PYTEST) --dist loadfile -m workflow $(ARGS)
 
 bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks $(ARGS)

@@ -6,7 +6,7 @@ from importlib import import_module
 
 from enso_recon.machine import usable_cores
 
-PARTS = ("ensembles", "reading", "scale", "skill", "plume", "scorecard")
+PARTS = ("ensembles", "reading", "scale", "release", "skill", "plume", "scorecard")
 
 
 def main() -> None:

@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from benchmarks.measure import ENSO_RECON, duration, process, table, verdict
+from enso_recon.machine import usable_cores
 
 
 def write_global_sst(path: Path, days: int) -> None:
@@ -42,20 +43,26 @@ def rows() -> Iterator[tuple[str, ...]]:
     with tempfile.TemporaryDirectory() as name:
         year, ours, theirs = (Path(name) / f"{stem}.nc" for stem in ("year", "ours", "cdo"))
         write_global_sst(year, 365)
-        time, memory = process(*ENSO_RECON, "section", "sst", year, "-o", ours, repeats=3)
-        work = f"A year of daily SST ({year.stat().st_size / 1e6:.0f} MB) to a section"
-        measured, target = f"{duration(time)}, {memory:.0f} MB", "no slower, under 500 MB"
-        if shutil.which("cdo"):
-            peer = process("cdo", "-mermean", "-sellonlatbox,120,280,-5,5", year, theirs, repeats=3)
+        has_cdo = shutil.which("cdo")
+        peer = has_cdo and process(
+            "cdo", "-mermean", "-sellonlatbox,120,280,-5,5", year, theirs, repeats=3
+        )
+        for cores in sorted({1, usable_cores()}):
+            call, env = (
+                (*ENSO_RECON, "section", "sst", year, "-o", ours),
+                {"OMP_NUM_THREADS": str(cores)},
+            )
+            time, memory = process(*call, repeats=3, env=env)
+            work = f"A year of daily SST to a section, on {cores} of the cores"
+            measured, target = f"{duration(time)}, {memory:.0f} MB", "2.5×, under 500 MB"
+            if not peer:
+                yield work, measured, "cdo is not installed", "", target, ""
+                continue
             sections = [xr.load_dataset(path).sst.squeeze() for path in (ours, theirs)]
             np.testing.assert_allclose(sections[0], sections[1], atol=1e-4)
-            against, met = (
-                f"cdo, {duration(peer[0])}, {peer[1]:.0f} MB",
-                time <= peer[0] and memory < 500,
-            )
-            yield work, measured, against, f"{peer[0] / time:.2f}× as fast", target, verdict(met)
-        else:
-            yield work, measured, "cdo is not installed", "", target, ""
+            against, ratio = f"cdo, {duration(peer[0])}, {peer[1]:.0f} MB", peer[0] / time
+            met = verdict(ratio >= 2.5 and memory < 500)
+            yield work, measured, against, f"{ratio:.2f}× as fast", target, met
     time = process(*ENSO_RECON, "--help", repeats=5)[0]
     xarray = process(sys.executable, "-c", "import xarray", repeats=5)[0]
     against = f"importing xarray, {duration(xarray)}"

@@ -6,7 +6,7 @@ import xarray as xr
 from XRO import XRO
 
 import enso_recon as er
-from benchmarks.measure import table, with_range
+from benchmarks.measure import table, verdict, with_range
 from benchmarks.peers import ORAS5, oras5
 from enso_recon.series.monthly import within
 from enso_recon.series.periods import Period
@@ -56,6 +56,8 @@ def rows(train: Period, test: Period, only_two: bool) -> Iterator[Sequence[str]]
         correlations = xr.corr(theirs.forecast, theirs.observed, "start").values
         yield "", f"XRO, {how}", *(f"{r:.2f}" for r in correlations)
         yield "", "Ours less that", *with_range(er.skill_difference(ours, theirs), "correlation")
+    if (train, test, only_two) == TRIALS[0]:
+        yield "", "Target: at least XRO", *map(verdict, ours.correlation.values >= correlations)
 
 
 def main() -> None:

@@ -4,9 +4,39 @@ The names here are the public API. Each is imported on first use, so that comman
 """
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+if TYPE_CHECKING:
+    from enso_recon.comparison.scorecard import compare
+    from enso_recon.errors import DownloadError, EnsoReconError, InputError, ModelError
+    from enso_recon.forecast.calibration import Calibration, calibrate
+    from enso_recon.forecast.hindcasts import hindcast
+    from enso_recon.forecast.matching import match_statistics
+    from enso_recon.forecast.outlooks import outlook
+    from enso_recon.forecast.scores import skill_difference
+    from enso_recon.model.modes import eigenmodes
+    from enso_recon.model.oscillators import (
+        coefficients,
+        delayed_oscillator,
+        recharge_oscillator,
+        two_mode_model,
+    )
+    from enso_recon.model.parameters import Parameters
+    from enso_recon.model.simulation import simulate, simulate_fields
+    from enso_recon.observations.anomalies import anomalies
+    from enso_recon.observations.diversity import winters
+    from enso_recon.observations.indices import indices
+    from enso_recon.pipeline.sample import sample
+    from enso_recon.reading.grids.sections import section
+    from enso_recon.reading.tables.indices import read_indices
+    from enso_recon.reconstruction.assimilation import assimilate
+    from enso_recon.reconstruction.held_out import reconstruct_with_memory
+    from enso_recon.reconstruction.observed import ObservedModes, observed_modes
+    from enso_recon.reconstruction.routes import reconstruct
+    from enso_recon.series.monthly import monthly_means
+    from enso_recon.storage import load, save
+
+__version__ = "0.2.0"
 
 _PUBLIC = {
     "errors": ["DownloadError", "EnsoReconError", "InputError", "ModelError"],
@@ -31,20 +61,59 @@ _PUBLIC = {
     "reconstruction.assimilation": ["assimilate"],
     "reconstruction.observed": ["ObservedModes", "observed_modes"],
     "comparison.scorecard": ["compare"],
-    "forecast.calibration": ["calibrate"],
+    "forecast.calibration": ["Calibration", "calibrate"],
     "forecast.matching": ["match_statistics"],
     "forecast.hindcasts": ["hindcast"],
     "forecast.scores": ["skill_difference"],
     "forecast.outlooks": ["outlook"],
+    "pipeline.sample": ["sample"],
 }
 _HOMES = {name: module for module, names in _PUBLIC.items() for name in names}
-__all__ = list(_HOMES)
+__all__ = [
+    "Calibration",
+    "DownloadError",
+    "EnsoReconError",
+    "InputError",
+    "ModelError",
+    "ObservedModes",
+    "Parameters",
+    "anomalies",
+    "assimilate",
+    "calibrate",
+    "coefficients",
+    "compare",
+    "delayed_oscillator",
+    "eigenmodes",
+    "hindcast",
+    "indices",
+    "load",
+    "match_statistics",
+    "monthly_means",
+    "observed_modes",
+    "outlook",
+    "read_indices",
+    "recharge_oscillator",
+    "reconstruct",
+    "reconstruct_with_memory",
+    "sample",
+    "save",
+    "section",
+    "simulate",
+    "simulate_fields",
+    "skill_difference",
+    "two_mode_model",
+    "winters",
+]
 
 
-def __getattr__(name: str) -> Any:
+def _public(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+if not TYPE_CHECKING:  # So that a checker finds a misspelt name.
+    __getattr__ = _public
 
 
 def __dir__() -> list[str]:

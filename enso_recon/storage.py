@@ -95,7 +95,17 @@ class Storable(Protocol):
 
 
 def save(data: xr.Dataset | Storable, path: PathLike) -> None:
-    """Write data or a fitted model as CF netCDF, atomically and with the format version."""
+    """Write data or a fitted model as CF netCDF, atomically and with the format version.
+
+    Args:
+        data: A Dataset, a named DataArray, a `Calibration` or `ObservedModes`.
+        path: The file, which is replaced only once the new one is whole.
+
+    Raises:
+        InputError: It cannot be written.
+
+    >>> er.save(er.simulate("recharge", 10), "run.nc")
+    """
     import xarray as xr
 
     dataset = (data if isinstance(data, xr.Dataset) else data.to_dataset()).drop_encoding()
@@ -124,7 +134,22 @@ def save(data: xr.Dataset | Storable, path: PathLike) -> None:
 
 
 def load(path: PathLike) -> xr.Dataset:
-    """Read what `save` wrote. A simulation's time axis stays numeric."""
+    """Read what `save` wrote. A simulation's time axis stays numeric.
+
+    Args:
+        path: A netCDF file of ours, such as a result of the workflow.
+
+    Returns:
+        All of it, in memory. A fitted model's `from_dataset` turns that into the model again.
+
+    Raises:
+        InputError: A later release wrote it.
+        OSError: It cannot be opened.
+
+    >>> er.save(er.simulate("recharge", 10), "run.nc")
+    >>> er.load("run.nc").t_e.units
+    'degC'
+    """
     import xarray as xr
 
     dataset = xr.load_dataset(path, engine="netcdf4", decode_times=False, decode_timedelta=False)

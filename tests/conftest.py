@@ -21,10 +21,17 @@ settings.register_profile(
 settings.load_profile("quick")
 
 
+WORKFLOW_FILES = ("sequences", "refresh", "promises", "workflow", "staleness", "archive")
+
+
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """The longest files go first, so that no worker is left with one at the end."""
-    longest = ("test_sequences.py", "test_refresh.py", "test_workflow.py", "test_promises.py")
-    items.sort(key=lambda item: item.path.name not in longest)
+    """Mark the files that run the workflow, and put the longest first, so that all end together."""
+    places = {f"test_{name}.py": place for place, name in enumerate(WORKFLOW_FILES)}
+    for item in items:
+        if item.path.name in places:
+            item.add_marker(pytest.mark.workflow)
+    items.sort(key=lambda item: places.get(item.path.name, len(places)))
 
 
 def _from_environment(variable, what):

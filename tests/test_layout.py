@@ -8,9 +8,9 @@ import pytest
 import enso_recon as er
 
 PACKAGE = Path(er.__file__).parent
-LOOSE = {"errors", "machine", "regions", "storage"}
+LOOSE = {"errors", "machine", "progress", "regions", "storage"}
 SCIENCE = ["series", "model", "observations", "reconstruction", "comparison", "forecast"]
-READING = ["reading.axes", "reading.netcdf", "reading.packing", "reading.paths"]
+READING = ["reading.axes", "reading.chunks", "reading.netcdf", "reading.packing", "reading.paths"]
 READING += ["reading.time_axis", "reading.units"]
 MAY_IMPORT = {
     "model": [],
@@ -53,6 +53,7 @@ def test_imports_run_one_way(room):
         for path in PACKAGE.rglob("*.py")
         if room_of(".".join(path.relative_to(PACKAGE).parent.parts)) == room
         and path.stem != "__main__"
+        and path != PACKAGE / "__init__.py"
     ]
     assert files
     for path in files:

@@ -79,10 +79,21 @@ def compare(observed: xr.Dataset, runs: Mapping[str, xr.Dataset]) -> xr.Dataset:
     anomaly indices of a climate model, with dates and no members. If the observations and every
     run have `nino3` and `nino4`, the kinds of El Niño are scored too.
 
+    Args:
+        observed: Anomaly indices: SST in degC, and `h_w` in m.
+        runs: By name, the same indices of each model, by `time` and perhaps `member`.
+
     Returns:
         `observed` by statistic; `mean`, `low`, `high` (5% and 95%), `percentile`, `inside` and
         `fitted` by (model, statistic); and for each curve (`pdf`, `acf`, `spectrum`,
         `lagged_correlation`) its `_observed` values and each model's `_mean` and `_spread`.
+
+    Raises:
+        InputError: An index is lacking, or a run holds under ten segments as long as the record.
+
+    >>> card = er.compare(er.sample().indices, {"recharge": er.simulate("recharge", 1000)})
+    >>> bool(card.inside.sel(model="recharge", statistic="seasonality"))
+    False
     """
     is_diverse = all(name in each for name in DIVERSITY for each in (observed, *runs.values()))
     record = _record(observed, ["t_e", "h_w", *DIVERSITY * is_diverse])

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
+from enso_recon.errors import InputError
 from enso_recon.forecast.oscillator import (
     EXTRA_TERMS,
     HARMONICS,
@@ -31,6 +32,7 @@ from enso_recon.series.stamps import span_label
 log = logging.getLogger("enso_recon")
 
 _STEP_BACK = 0.02
+_PARTS = ("scales", "linear", "memory", "extra", "log_noise", "noise_root")
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +59,49 @@ class Calibration:
         for name, weights in self.companions.items():
             run[name] = ("member", "time"), states @ weights, index_attrs(name)
         return run.assign_attrs(fitted_statistics=" ".join(self.matched))
+
+    def to_dataset(self) -> xr.Dataset:
+        """The `summary` and the whole fit, as `save` writes them."""
+        stored = self.summary().assign_attrs(companions=" ".join(self.companions))
+        arrays = {
+            f"{role}_{part}": getattr(getattr(self, role), part)
+            for role in ("oscillator", "derived")
+            for part in _PARTS
+        }
+        arrays |= {name: getattr(self, name) for name in ("drift_covariance", "noise_covariance")}
+        arrays |= {f"companion_{name}": weights for name, weights in self.companions.items()}
+        for name, values in arrays.items():
+            stored[f"fit_{name}"] = (
+                [f"axis_{n}_of_{size}" for n, size in enumerate(values.shape)],
+                values,
+            )
+        return stored
+
+    @classmethod
+    def from_dataset(cls, stored: xr.Dataset) -> "Calibration":
+        """The calibration in what `load` has read.
+
+        Raises:
+            InputError: It is something else, such as a summary alone.
+        """
+        if "fit_drift_covariance" not in stored:
+            raise InputError("that holds no whole calibration. Give what `save` wrote of one.")
+        arrays = {str(name).removeprefix("fit_"): each.values for name, each in stored.items()}
+        names = tuple(map(str, stored.equation.values))
+        oscillator, derived = (
+            SeasonalOscillator(names, *(arrays[f"{role}_{part}"] for part in _PARTS))
+            for role in ("oscillator", "derived")
+        )
+        return cls(
+            oscillator,
+            derived,
+            Freedom(*(float(stored.attrs[f"freedom_{group}"]) for group in Freedom._fields)),
+            arrays["drift_covariance"],
+            arrays["noise_covariance"],
+            stored.attrs["period"],
+            tuple(stored.attrs["matched"].split()),
+            {name: arrays[f"companion_{name}"] for name in stored.attrs["companions"].split()},
+        )
 
     def draw(self, random: np.random.Generator) -> SeasonalOscillator:
         """An oscillator whose drift is drawn from its uncertainty, each equation on its own."""
@@ -125,6 +170,21 @@ def calibrate(
     the derived oscillator. The prior's widths are those that best forecast held-out blocks of
     these same years, 1 to 12 months ahead. With `nino4` among the predictors, it has central
     Pacific El Niño, and its runs give both `t_e` and `nino3` if the indices have them.
+
+    Args:
+        indices: Monthly anomaly series: SST in degC, and others in any units.
+        target: The SST index that the oscillator is about.
+        predictors: Further indices. A thermocline among them becomes its second variable.
+        parameters: Those of the paper's model.
+
+    Returns:
+        The fit, with `summary()` for its coefficients and `simulate()`. `save` stores it.
+
+    Raises:
+        InputError: An index is unknown or no anomaly, or they share under ten years.
+
+    >>> er.calibrate(er.sample().indices).period
+    '1991-01 to 2020-12'
     """
     chosen = ordered_indices(indices, target, predictors)
     names, shared = tuple(map(str, chosen)), complete_months(chosen)

@@ -15,7 +15,8 @@ def ensemble_from_the_end(
     """Standardised paths beyond the record, by (lead, member, index).
 
     The members set out from the last month that has every index. In each later month of the
-    record they are conditioned on the indices that it has, as in an ensemble Kalman filter.
+    record they are conditioned on the indices that it has, as in the ensemble Kalman filter of
+    Evensen (1994).
     """
     random = np.random.default_rng(seed)
     oscillators = [calibration.draw(random) for _ in range(_PARAMETER_DRAWS)]

@@ -110,7 +110,7 @@ def percentiles(ensemble: np.ndarray) -> np.ndarray:
 def crps(ensemble: np.ndarray, truth: np.ndarray) -> np.ndarray:
     """The continuous ranked probability score of members along the last axis, less NaN ones.
 
-    This is the fair form, which does not favour a larger ensemble.
+    This is the fair form (Ferro 2014), which does not favour a larger ensemble.
     """
     size = (~np.isnan(ensemble)).sum(axis=-1)
     ranks = 2 * np.arange(ensemble.shape[-1]) - size[..., None] + 1

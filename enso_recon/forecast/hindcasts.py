@@ -43,11 +43,17 @@ def hindcast(
     Lead n is the mean of the nth month after the last one known. Only test years verify.
 
     Args:
+        indices: Monthly series, as anomalies or not.
+        target: The SST index to forecast, in degC.
+        predictors: Further indices to forecast it with.
         train: The years that give the models, and the climatology on which all is scored.
-        detrend: Also take out the trend of those years.
+        test: The years to score.
+        detrend: Also take out the trend of the training years.
         refit: Fit the climatology, the trend and the models anew for each test year, to the years
             from the first of `train` to the one before. This is how `outlook` works.
         seasons: Score 3-month means: season n has the leads n, n + 1 and n + 2.
+        seed: That of the ensembles.
+        parameters: Those of the paper's model.
 
     Returns:
         `observed(lead, start)`. By (model, lead, start), the `forecast`, its ensemble's `plume`
@@ -55,6 +61,14 @@ def hindcast(
         `coverage_50` and `coverage_90`, each with a 5-95% `_range`; then `reliability`, and
         `correlation_by_month` and `rmse_by_month`. The models are `calibrated`, `derived`,
         `persistence` and `climatology`.
+
+    Raises:
+        InputError: The years overlap, or are under ten for training or three for testing.
+
+    >>> years = {"train": (1991, 2008), "test": (2009, 2020)}
+    >>> skill = er.hindcast(er.sample().indices, "nino34", ["h_w"], **years)
+    >>> str(skill.rmse.sel(lead=6).idxmin().values)
+    'calibrated'
     """
     step = "season" if seasons else "month"
     return hindcasts_by_step(

@@ -2,7 +2,8 @@
 
 A fit from one month to the next says little about two years on, or about the tails. This step
 moves the coefficients of T, H and Niño 4, as little as their uncertainty allows, towards the
-observed statistics: the method of simulated moments, by Gauss-Newton steps on fixed noise.
+observed statistics: the method of simulated moments (McFadden 1989),
+by Gauss-Newton steps on fixed noise.
 """
 
 from collections.abc import Mapping
@@ -31,6 +32,21 @@ def match_statistics(calibration: Calibration, indices: xr.Dataset, seed: int = 
 
     They are T's s.d., skewness, ACF at 6, 12 and 24 months and seasonality; the thermocline's s.d.,
     correlation and phase; and with Niño 4, its and Niño 3's s.d., skewness and correlation.
+
+    Args:
+        calibration: What `calibrate` gave.
+        indices: The same indices that it was given.
+        seed: That of the runs that are compared with them.
+
+    Returns:
+        A calibration for free runs, which names what was `matched`. Forecast with the untuned one.
+
+    Raises:
+        InputError: The indices lack one of the oscillator's.
+
+    >>> indices = er.sample().indices
+    >>> "skewness" in er.match_statistics(er.calibrate(indices), indices).matched
+    True
     """
     start = calibration.oscillator
     record = ordered_indices(indices, start.names[0], [*start.names[1:], *calibration.companions])

@@ -45,7 +45,11 @@ def outlook(
     predictor that ends earlier. The attribute `estimated` names those.
 
     Args:
+        indices: Monthly anomaly series: SST in degC, and others in any units.
+        target: The SST index to forecast. The seasons of `rnino34` are RONI.
         predictors: By default, those of `h_w`, `wwv`, `u_w` and the basin indices that are there.
+        seed: That of the ensemble.
+        parameters: Those of the paper's model.
 
     Returns:
         By month, `plume(quantile, time)` of the target, and `probability(category, time)` that its
@@ -53,6 +57,13 @@ def outlook(
         overlapping 3-month season, `season_plume(percentile, centre)`, `season_probability`
         likewise, and `strength_probability(strength, centre)`. All are on the target's own
         baseline, as is `history`, its last five years.
+
+    Raises:
+        InputError: The target is no SST anomaly, or the indices share under ten years.
+
+    >>> outlook = er.outlook(er.sample().indices)
+    >>> outlook.start, outlook.estimated, str(outlook.season.values[0])
+    ('2021-12', 'h_w', 'JFM')
     """
     target = str(_tables_anomaly(indices, target).name)
     if predictors is None:

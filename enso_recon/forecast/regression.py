@@ -1,7 +1,6 @@
 """The fit of each month to its past, under a prior around the derived oscillator."""
 
 from dataclasses import replace
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +15,7 @@ from enso_recon.forecast.oscillator import (
     noise_terms,
 )
 from enso_recon.forecast.records import Record
-from enso_recon.series.folds import year_blocks
+from enso_recon.series.folds import best_settings, year_blocks
 from enso_recon.series.stamps import months_of, years_of
 
 _VALIDATED_LEADS = 12
@@ -90,17 +89,11 @@ class Regression:
         """The widths that best forecast held-out blocks, changed one at a time while that helps."""
         folds = list(map(self._fold, year_blocks(years_of(self.record.times), self.usable)))
 
-        @cache
         def error(freedom: Freedom) -> float:
             return sum(self._forecast_error(freedom, fold) for fold in folds)
 
-        best, before = Freedom(seasonal=0.1, memory=0.1, nonlinear=0.03, coupling=0.1), None
-        while best != before:
-            before = best
-            for group, widths in _WIDTHS.items():
-                rival = min((best._replace(**{group: width}) for width in widths), key=error)
-                best = rival if error(rival) < (1 - _LEAST_GAIN) * error(best) else best
-        return best
+        start = Freedom(seasonal=0.1, memory=0.1, nonlinear=0.03, coupling=0.1)
+        return best_settings(start, _WIDTHS, error, _LEAST_GAIN)
 
     def fit(self, freedom: Freedom) -> tuple[SeasonalOscillator, np.ndarray, np.ndarray]:
         """The oscillator, and the covariances of its drift and of its noise by equation.

@@ -41,6 +41,18 @@ def skill_difference(first: xr.Dataset, second: xr.Dataset) -> xr.Dataset:
     Args:
         first: A `hindcast`, or some of its models.
         second: One model of the same or of another, such as `skill.sel(model="persistence")`.
+
+    Returns:
+        The scores of `hindcast`, in their own units, as differences.
+
+    Raises:
+        InputError: They differ in target or step, or share no forecast.
+
+    >>> years = {"train": (1991, 2008), "test": (2009, 2020)}
+    >>> skill = er.hindcast(er.sample().indices, "nino34", ["h_w"], **years).sel(lead=6)
+    >>> gain = er.skill_difference(skill.sel(model="calibrated"), skill.sel(model="persistence"))
+    >>> bool((gain.rmse_range < 0).all())
+    True
     """
     if second.sizes.get("model", 1) > 1:
         raise InputError('the second hindcast has several models. Choose one by .sel(model="...").')

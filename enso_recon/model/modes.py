@@ -99,12 +99,19 @@ class Modes:
 
 
 def eigenmodes(parameters: Parameters = PAPER) -> Modes:
-    """Decompose the coupled operator.
+    """Decompose the coupled operator M (Chen and Zhang, arXiv:2212.14179).
+
+    Args:
+        parameters: Those of the paper's model.
+
+    Returns:
+        The `eigenvalues` per time unit and the `eigenvectors`; and of the leading pair, `left`,
+        `right`, `period_years`, `decay_years` and `patterns()`.
 
     Raises:
         ModelError: The leading mode grows, or does not oscillate.
 
-    >>> round(eigenmodes().period_years, 1)
+    >>> round(er.eigenmodes().period_years, 1)
     4.7
     """
     return _decompose(parameters)

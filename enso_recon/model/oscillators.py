@@ -97,14 +97,21 @@ def two_mode_model(
 ) -> TwoModeModel:
     """The leading pair of modes, written as an oscillator in two quantities of your choice.
 
-    Each is an index's name, a (field, west, east) average, or a row of weights on the state.
-    `modes` are those of another operator than the paper's, such as `observed_modes`.
+    Args:
+        first, second: Each an index's name, a (field, west, east) average in degrees east, or a row
+            of weights on the paper's state.
+        parameters: Those of the paper's model.
+        modes: Those of another operator, such as `observed_modes`, in place of the paper's.
+
+    Returns:
+        Its `coupling` and `forcing` in model units, its `phase` in radians, and the `bases()` and
+        `fields()` that it gives in physical units.
 
     Raises:
+        InputError: A quantity is unknown.
         ModelError: The quantities are in phase, so that they carry the same information.
 
-    >>> basin_depth = ("thermocline", 120, 280)
-    >>> round(np.degrees(two_mode_model("t_e", basin_depth).phase))
+    >>> round(np.degrees(er.two_mode_model("t_e", ("thermocline", 120, 280)).phase))
     55
     """
     modes = eigenmodes(parameters) if modes is None else modes
@@ -125,7 +132,21 @@ def two_mode_model(
 def recharge_oscillator(
     parameters: Parameters = PAPER, *, modes: HasPair | None = None
 ) -> TwoModeModel:
-    """The two-mode model in eastern SST, T_E, and western thermocline depth, H_W."""
+    """The two-mode model in eastern SST, T_E, and western thermocline depth, H_W (Jin 1997).
+
+    Args:
+        parameters: Those of the paper's model.
+        modes: Those of another operator, such as `observed_modes`, in place of the paper's.
+
+    Returns:
+        As `two_mode_model`.
+
+    Raises:
+        ModelError: The leading mode grows, or does not oscillate.
+
+    >>> round(np.degrees(er.recharge_oscillator().phase))
+    122
+    """
     return two_mode_model("t_e", "h_w", parameters, modes=modes)
 
 
@@ -158,7 +179,21 @@ class DelayedOscillator:
 def delayed_oscillator(
     parameters: Parameters = PAPER, *, modes: HasPair | None = None
 ) -> DelayedOscillator:
-    """The delay equation whose solution is the recharge oscillator's T_E."""
+    """The delay equation (Suarez and Schopf 1988) whose solution is the recharge oscillator's T_E.
+
+    Args:
+        parameters: Those of the paper's model.
+        modes: Those of another operator, such as `observed_modes`, in place of the paper's.
+
+    Returns:
+        Its `delay` in time units, its `echo` and `memory`, and the `recharge` oscillator behind it.
+
+    Raises:
+        ModelError: The leading mode grows, or does not oscillate.
+
+    >>> round(float(er.delayed_oscillator().delay / er.Parameters().month), 1)
+    9.1
+    """
     recharge = recharge_oscillator(parameters, modes=modes)
     eigenvalue = recharge.pair.eigenvalue
     # H_W leads T_E by phi, so it is the negative of T_E as that was (pi - phi) / omega_o ago.
@@ -174,6 +209,19 @@ def coefficients(
     """The derived oscillators' numbers, in model units unless the name says otherwise.
 
     Other `modes` than the paper's have no bursts, and give no alpha and no eigenvector means.
+
+    Args:
+        parameters: Those of the paper's model.
+        modes: Those of another operator, such as `observed_modes`, in place of the paper's.
+
+    Returns:
+        By name, those of `enso-recon model --json`, such as `period_years`, `c12` and `alpha_te`.
+
+    Raises:
+        ModelError: The leading mode grows, or does not oscillate.
+
+    >>> round(er.coefficients()["c12"], 3)
+    0.396
     """
     delayed = delayed_oscillator(parameters, modes=modes)
     recharge, pair = delayed.recharge, delayed.recharge.pair

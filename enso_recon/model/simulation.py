@@ -52,19 +52,27 @@ def simulate(
     threads: int | None = None,
     steps_per_month: int | None = None,
 ) -> xr.Dataset:
-    """Monthly means by (member, time), after spin-up.
-
-    They are of `t_e`, `h_w`, `t_w`, `nino3`, `nino4`, `burst` and `active`.
+    """A seeded run of one of the paper's models, after spin-up.
 
     Args:
         model: "full"; "projection", its leading pair, from the same run for the same seed;
             "recharge"; "delayed"; or "deterministic", which has no damping and no bursts.
         years: Length of each member.
+        members: How many independent runs.
         seed: A member depends on the seed and its own number alone.
+        parameters: Those of the paper's model.
         threads: Cores to use; by default all that the process is granted.
         steps_per_month: How often the burst state may switch, and the delay equation's step.
 
-    >>> dict(simulate("recharge", years=50, members=4).t_e.sizes)
+    Returns:
+        Monthly means by (member, time): `t_e`, `t_w`, `nino3` and `nino4` in degC, `h_w` in m,
+        `burst` in m/s, and `active`, the share of the time in the active burst state.
+
+    Raises:
+        InputError: An argument is out of range, or the run would not fit in memory.
+        ModelError: The leading mode grows, or does not oscillate.
+
+    >>> dict(er.simulate("recharge", years=50, members=4).t_e.sizes)
     {'member': 4, 'time': 600}
     """
     if model not in MODELS:
@@ -98,9 +106,24 @@ def simulate(
 def simulate_fields(
     years: int, *, seed: int = 0, parameters: Parameters = PAPER, per_year: int = 12
 ) -> xr.Dataset:
-    """Every field and index of one run of the full model, as `per_year` means a year.
+    """Every field and index of one run of the full model.
 
-    The `solution` dimension holds the full solution and its two-mode projection.
+    Args:
+        years: Its length, after spin-up.
+        seed: That of its noise.
+        parameters: Those of the paper's model.
+        per_year: How many means to keep of each year.
+
+    Returns:
+        Fields by (solution, time, lon) in physical units, such as `sst` in degC, `thermocline` in m
+        and `wind` in m/s. The solutions are the full one and its two-mode projection.
+
+    Raises:
+        InputError: An argument is out of range, or the run would not fit in memory.
+        ModelError: The leading mode grows, or does not oscillate.
+
+    >>> er.simulate_fields(5).sst.sel(solution="full").shape
+    (60, 56)
     """
     return fields_of(simulate_states(years, seed, parameters, per_year), parameters)
 

@@ -27,8 +27,19 @@ def anomalies(
     harmonics, a cycle with no steps at month ends that is defined on 29 February.
 
     Args:
+        record: A section or a series by `time`.
         base: First and last year of the climatology; by default the whole record.
-        detrend: Also remove a linear trend, fitted over `trend_period` or the whole record.
+        detrend: Also remove a linear trend.
+        trend_period: The years to fit that to; by default the whole record.
+
+    Returns:
+        The anomalies, in the record's units, with the years used as `base_period`.
+
+    Raises:
+        InputError: The base lacks two years of some calendar month, or every year is the same.
+
+    >>> er.anomalies(er.section(er.sample().files["sst"], "sst"), (1991, 2020)).base_period
+    '1991-2020'
     """
     record = dated(record).transpose("time", ...)
     times, source = record.time.values, record.attrs.get("source", "the record")

@@ -60,8 +60,15 @@ def winters(indices: xr.Dataset, **sections: xr.DataArray) -> xr.Dataset:
         sections: Anomaly sections by name, such as `sst=`. Each gives `<name>_composite` by
             (category, month, lon): the mean of that kind's winters, a year either side of January.
 
+    Returns:
+        `kind`, `nino3`, `nino4` and `nino3_peak` by winter, the `count` of each kind, and
+        composites.
+
     Raises:
         InputError: An index is lacking or no anomaly, or there is no whole winter.
+
+    >>> str(er.winters(er.sample().indices).kind.sel(winter=1998).values)
+    'extreme El Niño'
     """
     source = indices.attrs.get("source", "the indices")
     names = {

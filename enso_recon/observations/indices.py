@@ -41,7 +41,19 @@ def box_mean(section: xr.DataArray, region: Region) -> tuple[xr.DataArray, float
 def indices(section: xr.DataArray, band: tuple[float, float] = EQUATORIAL_BAND) -> xr.Dataset:
     """The indices that a section covers: anomalies if it holds anomalies, else absolute values.
 
-    The section's name ("sst", "thermocline" or "wind") says which indices it can give.
+    Args:
+        section: By (time, lon). Its name, "sst", "thermocline" or "wind", says what it can give.
+        band: The latitudes that it is a mean over, in degrees north. (-10, 0) gives Niño 1+2.
+
+    Returns:
+        Series such as `nino34`, `t_e`, `h_w`, `wwv` and `u_w`, in the section's units. One that it
+        covers under 60% of is left out, with a note.
+
+    Raises:
+        InputError: The section has another name.
+
+    >>> list(er.indices(er.sample().sst))
+    ['nino3', 'nino34', 'nino4', 't_e', 't_w']
     """
     if section.name not in UNITS:
         raise InputError(f"the section is named {section.name!r}. Name it one of {list(UNITS)}.")

@@ -11,10 +11,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
+from tqdm import tqdm
+
 from enso_recon.errors import FREE_SPACE, NO_ROOM, EnsoReconError
 from enso_recon.machine import usable_cores
 from enso_recon.pipeline.configuration import WORKFLOW_ROOT, Config
 from enso_recon.pipeline.messages import PREFIX, log
+from enso_recon.progress import FORMAT, bar, on_terminal, write
 from enso_recon.storage import write_text
 
 LAUNCHED = "ENSO_RECON_LAUNCHED"
@@ -57,7 +60,8 @@ class Launcher:
             ) as process,
         ):
             assert process.stdout is not None
-            ran, error = _follow(process.stdout, record)
+            with bar("Building", None, "jobs", smoothing=0) as jobs:
+                ran, error = _follow(process.stdout, record, jobs)
         if process.returncode:
             raise EnsoReconError(error or f"the workflow failed. The cause is in {LOG.resolve()}.")
         return ran
@@ -69,7 +73,7 @@ def _error_in(job_log: Path) -> str | None:
     return match[1] if match else None
 
 
-def _follow(lines: Iterable[str], record: BinaryIO) -> tuple[bool, str | None]:
+def _follow(lines: Iterable[str], record: BinaryIO, jobs: tqdm) -> tuple[bool, str | None]:
     """Pass on progress and each warning once. Jobs often fail alike, so keep the first error."""
     finished, error, shown = "", None, set()
     for line in lines:
@@ -83,9 +87,13 @@ def _follow(lines: Iterable[str], record: BinaryIO) -> tuple[bool, str | None]:
             error = _error_in(Path(match[1]))  # A cluster job's messages reach only its log.
         elif line.startswith(PREFIX) and line not in shown:
             shown.add(line)
-            sys.stderr.write(line)
+            write(line)
         elif match := re.match(r"Finished jobid: \d+ \(Rule: (\w+)\)", line):
             finished = match[1]
         elif match := re.match(r"(\d+) of (\d+) steps", line):
-            log.info("[%s/%s] %s", match[1], match[2], finished.replace("_", " "))
+            if on_terminal():
+                jobs.total, jobs.bar_format = int(match[2]), FORMAT
+                jobs.update(int(match[1]) - jobs.n)
+            else:
+                log.info("[%s/%s] %s", match[1], match[2], finished.replace("_", " "))
     return bool(finished), error

@@ -1,7 +1,6 @@
 """What a user sees: messages on standard error and in a log, and one line for a failure."""
 
 import logging
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
@@ -17,10 +16,18 @@ class _Formatter(logging.Formatter):
         return PREFIX + level + " ".join(record.getMessage().splitlines())
 
 
+class _AboveBars(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        from enso_recon.progress import write  # Not before it is needed, so that --help is quick.
+
+        with suppress(OSError, ValueError):
+            write(f"{self.format(record)}\n")
+
+
 @contextmanager
 def reporting(log_file: str | None = None) -> Iterator[None]:
     """Send messages to standard error and a log, and end an expected failure with one line."""
-    handlers: list[logging.Handler] = [logging.StreamHandler(sys.stderr)]
+    handlers: list[logging.Handler] = [_AboveBars()]
     with suppress(OSError):  # A log is not worth a failure; the results will say why it is lost.
         handlers += [logging.FileHandler(log_file, "w", "utf-8")] if log_file else []
     logging.raiseExceptions = False

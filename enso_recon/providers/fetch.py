@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from enso_recon.errors import DownloadError, InputError
+from enso_recon.progress import bar, on_terminal
 from enso_recon.providers.cache import Cache, Delivery
 from enso_recon.providers.client import Client
 from enso_recon.providers.daily_files import DailyFiles
@@ -127,11 +128,13 @@ class _Update:
         remove_scratch(self.cache.folder)
         with writing(self.scratch):
             self.scratch.mkdir(parents=True)
+        progress = bar(self.source.label, sum(map(len, blocks)), "years", smoothing=0)
         try:
             failures, turned = 0, False
             while blocks:
                 block, *blocks = blocks
                 self._fetch(block)
+                progress.update(len(block))
                 errors = [e for year in block if year not in self.stored for e in self.errors[year]]
                 failures = 0 if self.stored.intersection(block) else failures + 1
                 offline = errors and all(isinstance(error, UnreachableError) for error in errors)
@@ -144,6 +147,7 @@ class _Update:
                     blocks, failures, turned = blocks[::-1], 0, True
             self._look_beyond_the_period()
         finally:
+            progress.close()
             shutil.rmtree(self.scratch, ignore_errors=True)
 
     def _look_beyond_the_period(self) -> None:
@@ -185,7 +189,7 @@ class _Update:
         for year in filter(self._has_not_begun, left()):
             url = self.client.address(fill(source.url, datetime.date(year, 1, 1)))
             self._store(self._keeping_borrowed(Delivery(year, None, url)))
-        if done := [year for year in block if year in self.stored]:
+        if not on_terminal() and (done := [year for year in block if year in self.stored]):
             last = max(map(self.cache.last_date, done))
             span = "-".join(map(str, sorted({done[0], done[-1]})))
             log.info("%s, %s: %s", source.label, span, f"to {last}" if last else "none yet")

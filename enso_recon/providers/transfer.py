@@ -11,6 +11,7 @@ from urllib.parse import urlsplit
 import requests
 
 from enso_recon import __version__
+from enso_recon.progress import bar, on_terminal
 from enso_recon.providers.faults import (
     CutError,
     NoAnswerError,
@@ -147,7 +148,11 @@ class Transfer:
 
     def _receive(self, response: requests.Response, start: int) -> None:
         began = reported = time.monotonic()
-        with writing(self.file), self.file.open("r+b" if start else "wb") as file:
+        with (
+            writing(self.file),
+            self.file.open("r+b" if start else "wb") as file,
+            bar(self.name, self.total, "B", initial=start, unit_scale=True) as progress,
+        ):
             file.seek(start)
             try:
                 for chunk in response.iter_content(_CHUNK):
@@ -159,7 +164,8 @@ class Transfer:
                     allowed = self.timeout + (file.tell() - start) / _SLOWEST_BYTES_PER_SECOND
                     if now - began > allowed:
                         raise requests.Timeout
-                    if now - reported > _SECONDS_BETWEEN_REPORTS:
+                    progress.update(len(chunk))
+                    if now - reported > _SECONDS_BETWEEN_REPORTS and not on_terminal():
                         log.info("%s: %s", self.name, self.progress())
                         reported = now
             except requests.RequestException:

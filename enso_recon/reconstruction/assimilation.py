@@ -48,6 +48,11 @@ def assimilate(
 
     Raises:
         InputError: Nothing is given, or something that is no anomaly or that the model lacks.
+
+    >>> data = er.sample()
+    >>> modes = er.observed_modes(data.sst[:240], wind=data.wind[:240])
+    >>> er.assimilate(wind=data.wind[240:], model=modes).sst_error.dims
+    ('time', 'lon')
     """
     given = on_one_axis({"sst": sst, "thermocline": thermocline, "wind": wind}, indices)
     method = f"Kalman {'smoother' if smooth else 'filter'}"

@@ -49,6 +49,10 @@ def reconstruct_with_memory(
 
     Raises:
         InputError: The fields share under ten years.
+
+    >>> routes = er.reconstruct_with_memory(er.sample().sst)
+    >>> bool(routes.nino3_correlation.sel(route="observed_pair") > 0.9)
+    True
     """
     sst = monthly_means(sst)
     for other in (wind, thermocline):

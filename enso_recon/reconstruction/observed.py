@@ -50,8 +50,15 @@ def observed_modes(
         parameters: Those of the paper's model, for the prior and for the units of `pair`.
         seed: That of the bootstrap.
 
+    Returns:
+        The model, with `summary()` for its periods, decay times and patterns, and `simulate()`.
+
     Raises:
         InputError: Nothing is given, something is no anomaly, or they share under five years.
+
+    >>> modes = er.observed_modes(indices=er.sample().indices[["t_e", "h_w"]])
+    >>> bool(2 < modes.summary().period_years[0] < 7)
+    True
     """
     given = on_one_axis({"sst": sst, "thermocline": thermocline, "wind": wind}, indices)
     return fit_modes(given, parameters, _RESAMPLES, seed)

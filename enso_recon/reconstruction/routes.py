@@ -35,11 +35,20 @@ def reconstruct(
     """Rebuild an SST anomaly section by each of the paper's routes, and score them.
 
     Args:
-        sst, wind: Anomaly sections. If their time steps differ, both become monthly means.
+        sst, wind: Anomaly sections in degC and m/s. If their time steps differ, both become monthly
+            means.
+        parameters: Those of the paper's model.
 
     Returns:
         `reconstruction` and `residual` by (route, time, lon), `correlation` and `rmse` by
         (route, lon), and the Niño 3 index's `nino3_correlation` and `nino3_amplitude` by route.
+
+    Raises:
+        InputError: A section is no anomaly or is too narrow, or the two hardly overlap.
+
+    >>> routes = er.reconstruct(er.sample().sst, er.sample().wind)
+    >>> round(float(routes.nino3_correlation.sel(route="wind")), 2)
+    0.73
     """
     require_anomalies(sst, wind)
     if wind is not None and cadence(wind.time.values) != cadence(sst.time.values):

@@ -1,7 +1,7 @@
 """Choosing an inverse model's size, penalties and prior by cross-validation, and fitting it."""
 
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +17,7 @@ from enso_recon.reconstruction.paper_filter import monthly_model
 from enso_recon.reconstruction.patterns import Patterns
 from enso_recon.reconstruction.projection import on_longitudes
 from enso_recon.regions import EQUATORIAL_BAND, REGIONS
-from enso_recon.series.folds import FOLDS, year_blocks
+from enso_recon.series.folds import FOLDS, best_settings, year_blocks
 from enso_recon.series.stamps import months_of, years_of
 
 LEAST_MONTHS = 60
@@ -155,7 +155,6 @@ class Training:
     def best_choice(self) -> Choice:
         """The one that best forecasts held-out years, changed one setting at a time."""
 
-        @cache
         def error(choice: Choice) -> float:
             kept, penalty = self.of_size(choice.size), self.penalty(choice)
             fits = (
@@ -163,13 +162,7 @@ class Training:
             )
             return sum(self._forecast_error(fitted, kept, block) for fitted, block in fits)
 
-        best, before = Choice(), None
-        while best != before:
-            before = best
-            for setting, options in _OPTIONS.items():
-                rival = min((best._replace(**{setting: option}) for option in options), key=error)
-                best = rival if error(rival) < (1 - _LEAST_GAIN) * error(best) else best
-        return best
+        return best_settings(Choice(), _OPTIONS, error, _LEAST_GAIN)
 
     def _forecast_error(self, fitted: Propagator, kept: np.ndarray, block: np.ndarray) -> float:
         """The squared error inside the block, with each field's variance as its unit."""

@@ -167,7 +167,12 @@ def _held_out(card: xr.Dataset) -> dict[str, Any]:
 
 def _calibration(fit: xr.Dataset) -> dict[str, Any]:
     kept = {key: fit.attrs[key] for key in ("period", "period_years", "decay_years")}
-    rows = fit.to_dataframe(["equation", "term"]).reset_index().to_dict("records")
+    rows = (
+        fit[["estimate", "standard_error", "derived"]]
+        .to_dataframe(["equation", "term"])
+        .reset_index()
+        .to_dict("records")
+    )
     return kept | {"coefficients": rows}
 
 

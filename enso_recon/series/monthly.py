@@ -26,6 +26,19 @@ def monthly_means(record: Record) -> Record:
     """Every month from the first to the last, stamped on the 1st, with NaN where data is lacking.
 
     A month of finer steps needs 80% of them, and must not be cut by the record's start or end.
+
+    Args:
+        record: Anything with a `time` axis, of any calendar.
+
+    Returns:
+        The same kind of object, in the same units.
+
+    Raises:
+        InputError: It has no time axis.
+
+    >>> days = np.arange("2000-01", "2000-03", dtype="datetime64[D]")
+    >>> er.monthly_means(xr.DataArray(np.arange(60.0), {"time": days})).values
+    array([15., 45.])
     """
     if isinstance(record, xr.Dataset):
         return xr.Dataset({k: monthly_means(v) for k, v in record.items()}, attrs=record.attrs)

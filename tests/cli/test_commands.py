@@ -1,3 +1,5 @@
+import ast
+import inspect
 import io
 import json
 import re
@@ -12,6 +14,7 @@ import xarray as xr
 from support import command, sst_field, written
 
 import enso_recon as er
+from enso_recon import progress
 from enso_recon.pipeline.configuration import SAMPLE, WORKFLOW_ROOT
 
 SST, WIND = SAMPLE / "hadisst.nc", SAMPLE / "ncep_wind10m.nc"
@@ -117,7 +120,49 @@ def test_the_api_page_names_everything_public_and_its_examples_run(tmp_path, mon
         name for name in er.__all__ if f"`{name}" not in page or not getattr(er, name).__doc__
     ] == []
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "enso_recon").symlink_to(Path(er.__file__).parent)
     names = {}
     exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), names)
     assert names["skill"].correlation.sel(model="calibrated", lead=1) > 0.9
+
+
+def test_the_tutorial_runs_and_gives_the_figure_that_it_quotes(tmp_path, monkeypatch):
+    page, names = (WORKFLOW_ROOT / "docs/tutorial.md").read_text(), {}
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), names)
+    assert f"correlation of {names['routes'].nino3_correlation.sel(route='wind'):.2f}." in page
+    again = er.Calibration.from_dataset(er.load("calibration.nc"))
+    assert again.simulate(20, seed=1).identical(names["fit"].simulate(20, seed=1))
+    assert again.summary().identical(names["fit"].summary())
+
+
+@pytest.mark.parametrize("name", [n for n in er.__all__ if inspect.isfunction(getattr(er, n))])
+def test_a_public_function_documents_its_arguments_and_has_an_example(name):
+    function = getattr(er, name)
+    text = inspect.getdoc(function)
+    listed = re.findall(
+        r"^    (\w[\w, ]*):", text.partition("Args:")[2].split("\n\n")[0], re.MULTILINE
+    )
+    assert set(", ".join(listed).split(", ")) - {""} == set(inspect.signature(function).parameters)
+    assert f"er.{name}(" in text
+    assert "Returns:" in text or name == "save"
+
+
+def test_type_checkers_see_every_public_name():
+    source = ast.parse(Path(er.__file__).read_text())
+    imports = [n for n in ast.walk(source) if isinstance(n, ast.ImportFrom) and "enso" in n.module]
+    seen = {alias.name: node.module for node in imports for alias in node.names}
+    assert seen == {name: getattr(er, name).__module__ for name in er.__all__}
+    assert f"version: {er.__version__}\n" in (WORKFLOW_ROOT / "CITATION.cff").read_text()
+
+
+@pytest.mark.parametrize("is_terminal", [True, False])
+def test_a_terminal_gets_a_bar_with_the_time_left_and_a_log_none(
+    monkeypatch, capsys, tmp_path, is_terminal
+):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: is_terminal)
+    monkeypatch.setattr(progress, "_SECONDS_BEFORE_SHOWING", 0)
+    files = [written(sst_field(12, first=f"200{n}-01"), tmp_path / f"{n}.nc") for n in range(3)]
+    er.section(files, "sst")
+    assert (
+        bool(re.search(r"Reading +0%.*0/3 files, . left", capsys.readouterr().err)) == is_terminal
+    )

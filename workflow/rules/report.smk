@@ -14,6 +14,8 @@ for group, names in GROUPS.items():
         output:
             **{name: figure_files([name]) for name in names},
             receipt=BUILD.step(f"figures_{group}", PLAN.kinds if "recent" in names else []).receipt,
+        # Nothing but the report waits for these, so they fill the cores that others leave.
+        priority: -1 if group in ("modes", "runs") else 0
         log:
             f"{LOGS}/figures_{group}.log",
         conda:

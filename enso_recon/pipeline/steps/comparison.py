@@ -28,7 +28,7 @@ def comparison(
     def calibrated() -> xr.Dataset:
         fit = matched_oscillator(indices, parameters, seed)
         runs["calibrated"] = fit.simulate(years, members=members, seed=seed)
-        return fit.summary()
+        return fit.to_dataset()
 
     def held_out() -> xr.Dataset:
         if indices.t_e.count() < 24 * LEAST_YEARS:

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from enso_recon.errors import InputError
+from enso_recon.progress import counted
 from enso_recon.reading.grids.field import GriddedField
 from enso_recon.reading.grids.weights import box_weights
 from enso_recon.reading.netcdf import open_raw
@@ -40,7 +41,7 @@ def box_means(
     """
     source = data.source if isinstance(data, xr.DataArray) else describe_files(expand(data))
     parts = []
-    for name, opening in _openings(data):
+    for name, opening in counted(_openings(data), "Reading the basins", "files"):
         with opening as dataset:
             part = _of_one_file(GriddedField(dataset, "sst", **reading), dataset, indices)
         if part is None:

@@ -11,7 +11,9 @@ import xarray as xr
 
 from enso_recon.errors import InputError, unknown_name
 from enso_recon.machine import require_memory
+from enso_recon.progress import bar
 from enso_recon.reading.axes import coordinate_values, find_axis, position_on, require_axis
+from enso_recon.reading.chunks import read_window
 from enso_recon.reading.grids import land, levels
 from enso_recon.reading.grids.conversion import Converter
 from enso_recon.reading.grids.isotherm import THERMOCLINE_TEMPERATURE, isotherm_depth
@@ -99,7 +101,7 @@ class GriddedField:
         depth = None if self._depths is None else next(iter(taken))
         self._dims = {"depth": depth, "time": (*time.dims, None)[0], "row": row, "column": column}
         self._field = self._without_spare_axes(field.isel(taken))
-        self._mean = None
+        self._mean, self._file = None, ""
         if (mean := mean_behind(dataset, name)) and (self.has_profiles or taken):
             self._mean = dataset[mean].isel(taken).variable
             self.notes.append(f"{mean} is added to {name}.")
@@ -176,10 +178,12 @@ class GriddedField:
         ):
             file.close()  # xarray opens it again, once in each process.
             mapping = forked_map
-        for span, stored in zip(
-            spans, mapping(lambda s: self.stored(s, patch), spans), strict=True
-        ):
-            yield span, self.interpret(stored, patch)
+            self._file = "" if self.has_profiles else self._field.encoding.get("source", "")
+        blocks = zip(spans, mapping(lambda s: self.stored(s, patch), spans), strict=True)
+        with bar(f"Reading {self.name}", self.times.size, "steps") as progress:
+            for span, stored in blocks:
+                yield span, self.interpret(stored, patch)
+                progress.update(stored.shape[2])
 
     def stored(self, time: slice, patch: Patch) -> np.ndarray:
         """The numbers in the file, by (version, depth, time, row, column)."""
@@ -228,7 +232,10 @@ class GriddedField:
         cut = {self._dims[k]: v for k, v in window.items() if self._dims[k] in variable.dims}
         order = ["expver", *(dim or f"no {role}" for role, dim in self._dims.items())]
         try:
-            stored = variable.isel(cut).compute()
+            stored = variable.isel(cut)
+            is_chunked = self._file and variable is self._field
+            fast = read_window(self._file, self.name, variable, cut) if is_chunked else None
+            stored = stored.compute() if fast is None else xr.Variable(stored.dims, fast)
         except ValueError as error:  # A Zarr chunk of the wrong size.
             raise OSError(str(error).split(".")[0]) from None
         stored = stored.set_dims([*(dim for dim in order if dim not in stored.dims), *stored.dims])

@@ -11,6 +11,7 @@ import xarray as xr
 
 from enso_recon.errors import InputError, naming
 from enso_recon.machine import require_memory
+from enso_recon.progress import counted
 from enso_recon.reading.grids.boxes import box_means
 from enso_recon.reading.grids.coverage import coverage_notes, flat_step_notes, slivers, usual_share
 from enso_recon.reading.grids.field import GriddedField
@@ -51,7 +52,7 @@ def section(
     select: Mapping[str, Any] | None = None,
     stamps: str | None = None,
 ) -> xr.DataArray:
-    """The 5S-5N mean over 120E-80W, by (time, lon), in degC, m or m/s.
+    """The area-weighted 5S-5N mean over 120E-80W.
 
     Args:
         data: Paths or glob patterns of netCDF files or Zarr stores, or an xarray object.
@@ -61,6 +62,17 @@ def section(
         select: One label for each further axis, such as {"member": 3} or {"level": 700}.
         stamps: "end" if each time stamp closes its step, so that January's is 1 February, or
             "start" if not. It is needed only where the time bounds are lost.
+
+    Returns:
+        A section named after its kind, by (time, lon), in degC, m or m/s. Whatever had to be
+        guessed is warned of, and kept in its `notes` attribute.
+
+    Raises:
+        InputError: A file is damaged, lacks the field or the region, or leaves a doubt that an
+            argument must settle.
+
+    >>> er.section(er.sample().files["sst"], "sst").dims
+    ('time', 'lon')
     """
     reading = {"variable": variable, "units": units, "select": select, "stamps": stamps}
     return band_sections(data, kind, [], **reading)[0]
@@ -81,7 +93,7 @@ def band_sections(
     else:
         paths, by_file = expand(data), []
         source = describe_files(paths)
-        for path in paths:
+        for path in counted(paths, "Reading", "files"):
             with _alone_among(paths), open_raw(path) as dataset:
                 by_file.append(_reduce(dataset, kind, bands, str(path), reading, on_disk=True))
 

@@ -35,11 +35,18 @@ def read_indices(path: PathLike, *, stamps: str | None = None) -> xr.Dataset:
     Whatever had to be guessed is warned of, and kept in the `notes` attribute.
 
     Args:
+        path: The file.
         stamps: "end" if each date closes its step, so that January's is 1 February, or "start" if
             not. It is needed only where the time bounds are lost.
 
+    Returns:
+        Each series by `time`, in the file's units, with NaN in gaps.
+
     Raises:
         InputError: If the file holds no dated series, or its dates or columns are in doubt.
+
+    >>> "h_w" in er.read_indices(er.sample().files["h_w"])
+    True
     """
     path = Path(path)
     with naming(path):
