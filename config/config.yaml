@@ -5,6 +5,7 @@ period: null # years to use, such as 1982-2020; null is all
 base_period: null # years of the climatology, such as 1991-2020; null is the whole period
 detrend: false
 boxes: {} # SST indices of your own, such as {coral: {west: 145, east: 165, south: -25, north: -10}}
+pdf_figures: true # false draws PNG alone, which is quicker
 
 model: {} # parameters that differ from the paper's, such as {r_east: 0.8}
 

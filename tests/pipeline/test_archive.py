@@ -42,7 +42,9 @@ def test_refreshes_keep_their_outlooks_and_the_report_checks_them(tmp_path, samp
 
     def run(name, months, **settings):
         (tmp_path / "a.csv").write_text(indices_csv(record.isel(time=slice(months))))
-        file = config_file(tmp_path, simulation={"years": 200, "members": 1}, **settings)
+        file = config_file(
+            tmp_path, simulation={"years": 200, "members": 1}, pdf_figures=False, **settings
+        )
         return command(name, "--tables", "a.csv", "--configfile", file, cwd=tmp_path)
 
     run("refresh", 165)

@@ -33,7 +33,11 @@ def prepare(server, folder, observations):
     ended = {f"reanalysis1-{step}": {"last_date": REANALYSIS_END} for step in ("daily", "monthly")}
     ended["ersst-v6"] = {"first_year": THIS_YEAR - 4}
     settings = config_file(
-        folder, period=[THIS_YEAR - 4, THIS_YEAR], sources=ended, download={"backoff": 0}
+        folder,
+        period=[THIS_YEAR - 4, THIS_YEAR],
+        sources=ended,
+        download={"backoff": 0},
+        pdf_figures=False,
     )
     return [
         "--observations",
@@ -172,7 +176,9 @@ def test_the_whole_record_comes_through_throttling_cuts_and_an_outage(
     server.fault_for = fault_for
     for method in ("now", "sleep"):
         monkeypatch.setattr(Clock, method, getattr(clock, method))
-    settings = config_file(tmp_path, hindcast={"predictors": ["h_e", "iod"], "refit": False})
+    settings = config_file(
+        tmp_path, hindcast={"predictors": ["h_e", "iod"], "refit": False}, pdf_figures=False
+    )
     run = ["run", "--observations", "noaa", "--mirror", server.url, "--directory", str(tmp_path)]
     run, results = [*run, "--configfile", str(settings)], tmp_path / "results/noaa"
     with pytest.raises(SystemExit, match="1"):
@@ -186,7 +192,7 @@ def test_the_whole_record_comes_through_throttling_cuts_and_an_outage(
     assert "h_w" not in metrics["data"]
 
     gone.clear()
-    config_file(tmp_path, hindcast={"refit": False})
+    config_file(tmp_path, hindcast={"refit": False}, pdf_figures=False)
     main(["refresh", *run[1:]])
     assert "is absent" not in (results / "report.html").read_text()
     table = pd.read_csv(results / "indices.csv").set_index("time")

@@ -57,7 +57,7 @@ class Story:
         pd.DataFrame({"h_w": depths}, months).to_csv(path)
 
     def call(self, refresh=False, **changes):
-        config = self.settings | changes
+        config = {"pdf_figures": False} | self.settings | changes
         config |= {"observations": "mine", "period": [FIRST, LAST], "mirror": self.server.url}
         config["datasets"] = {"mine": self.fields | {"indices": {"h_w": str(self.table)}}}
         if refresh and self.way != "enso-recon":
@@ -238,7 +238,7 @@ def test_a_run_that_succeeds_equals_a_run_from_scratch(
     server, tmp_path, seed, way, events_in_a_round
 ):
     story = Story(tmp_path, server, seed, way)
-    assert story.run(story.call()).returncode == 0
+    assert story.run(story.call(pdf_figures=True)).returncode == 0  # No PDF may outlast this.
     events = story.random.sample(EVENTS, len(EVENTS))
     for start in range(0, len(events), events_in_a_round):
         for event in events[start : start + events_in_a_round]:

@@ -48,7 +48,8 @@ def test_the_sample_gives_every_figure_and_a_self_contained_report(built, sample
     assert metrics["scorecard"]["nino4_skewness"]["models"].keys() >= {"full", "inverse"}
     assert metrics["comparison_held_out"]["fitted_to"] == "1991-01 to 2005-12"
     assert metrics["inferred_h_w"]["coverage_of_90_percent_range"] > 0.8
-    assert er.load(results / "assimilation.nc").from_observed_modes.startswith("wind sst")
+    from_modes = er.load(results / "assimilation.nc").from_observed_modes.split()
+    assert set(from_modes) == {"sst", "wind", "t_e", "nino3", "h_w"}
     assert page.index("so it does not describe the present") < page.index("<h2")
     np.testing.assert_allclose(
         pd.read_csv(results / "indices.csv").h_w, sample_indices.h_w, atol=1e-4
@@ -132,7 +133,7 @@ def test_index_series_alone_are_compared_and_users_text_stays_text(tmp_path, sam
         "--directory",
         folder,
         "--configfile",
-        config_file(tmp_path, observations="niño", datasets=datasets),
+        config_file(tmp_path, observations="niño", datasets=datasets, pdf_figures=False),
     )
     page = (folder / "results/niño/report.html").read_text()
     assert "<script>" not in page
@@ -152,7 +153,7 @@ def test_own_files_named_on_the_command_line_are_enough(tmp_path):
         "--period",
         "1995-2001",
         "--configfile",
-        config_file(tmp_path, boxes=boxes),
+        config_file(tmp_path, boxes=boxes, pdf_figures=False),
     ]
     command("run", "--directory", "work", *options, cwd=tmp_path)
     metrics = json.loads((tmp_path / "work/results/own/metrics.json").read_text())

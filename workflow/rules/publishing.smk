@@ -19,6 +19,7 @@ UNWANTED = list(anomaly_sections(LACKING).values())
 UNWANTED += [f"{SECTIONS}/{kind}.nc" for kind in INPUT_KINDS if kind not in PLAN.inputs]
 UNWANTED += [f"{SECTIONS}/{kind}.manifest.json" for kind in INPUT_KINDS if kind not in PLAN.sources]
 UNWANTED += figure_files(name for name in FIGURES if name not in SHOWN)
+UNWANTED += figure_files(SHOWN, [suffix for suffix in FORMATS if suffix not in SHOWN_AS])
 if "sst" in LACKING:
     UNWANTED += results("sst_map", *RECONSTRUCTED).values()
 

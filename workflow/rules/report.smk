@@ -2,7 +2,8 @@
 
 GROUPS = figure_groups(PLAN.kinds)
 SHOWN = [name for names in GROUPS.values() for name in names]
-REPORT = BUILD.step("report", [*PLAN.kinds, *PLAN.sources], name=PLAN.name)
+SHOWN_AS = FORMATS if config["pdf_figures"] else ("png",)
+REPORT = BUILD.step("report", [*PLAN.kinds, *PLAN.sources, *SHOWN_AS], name=PLAN.name)
 
 for group, names in GROUPS.items():
 
@@ -12,8 +13,8 @@ for group, names in GROUPS.items():
         input:
             **results(*(source for name in names for source in figure_inputs(name, PLAN.kinds))),
         output:
-            **{name: figure_files([name]) for name in names},
-            receipt=BUILD.step(f"figures_{group}", PLAN.kinds if "recent" in names else []).receipt,
+            **{name: figure_files([name], SHOWN_AS) for name in names},
+            receipt=BUILD.step(f"figures_{group}", [*SHOWN_AS, *PLAN.kinds * ("recent" in names)]).receipt,
         # Nothing but the report waits for these, so they fill the cores that others leave.
         priority: -1 if group in ("modes", "runs") else 0
         log:
@@ -33,7 +34,7 @@ rule report:
         **results("observed_modes", "observed_oscillator", "winters", "comparison_held_out"),
         **results(*FORECASTS),
         **(results("reconstruction", "reconstruction_memory") if "sst" in PLAN.kinds else {}),
-        figures=figure_files(SHOWN),
+        figures=figure_files(SHOWN, SHOWN_AS),
         manifests=[BUILD.downloaded(kind, "manifest") for kind in PLAN.sources],
     output:
         page=f"{RESULTS}/report.html",

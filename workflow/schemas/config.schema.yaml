@@ -7,6 +7,7 @@ properties:
   period: {$ref: "#/$defs/period"}
   base_period: {$ref: "#/$defs/period"}
   detrend: {type: boolean}
+  pdf_figures: {type: boolean}
   boxes:
     type: object
     propertyNames: {type: string, pattern: "^[A-Za-z][A-Za-z0-9_]*$", description: "a name of letters, digits and _"}
