@@ -71,8 +71,9 @@ def _build(plan: Plan, downloads: Downloads, launcher: Launcher, arguments: Name
     warn_of(downloads)
     folder = arguments.directory / "results" / plan.name
     if downloads.may_build:
-        built = launcher.build(plan.config, arguments.target)
         result = "report.html" if arguments.target == "all" else "sweep.csv"
+        is_due = _looks_outdated(Path("results", plan.name, result), plan)
+        built = launcher.build(plan.config, arguments.target, expects_work=is_due)
         print(f"{'Wrote' if built else 'Up to date:'} {folder / result}", flush=True)
         if arguments.command == "refresh" and arguments.target == "all":
             from enso_recon.pipeline.archive import keep_outlooks
@@ -83,6 +84,16 @@ def _build(plan: Plan, downloads: Downloads, launcher: Launcher, arguments: Name
         print(f"Wrote the model's figures in {folder}", flush=True)
     if downloads.failure:
         raise DownloadError(downloads.failure)
+
+
+def _looks_outdated(result: Path, plan: Plan) -> bool:
+    """A guess from dates, on which nothing but speed depends."""
+    try:
+        downloaded = (Path(plan.build.downloaded(kind, "values")) for kind in plan.sources)
+        made = result.stat().st_mtime
+        return any(path.stat().st_mtime > made for path in downloaded)
+    except OSError:
+        return True
 
 
 @contextlib.contextmanager

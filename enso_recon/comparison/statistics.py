@@ -1,6 +1,6 @@
 """Statistics of monthly series, along the last axis. NaN is a gap, and no lag slides across it."""
 
-from functools import reduce
+from functools import lru_cache, reduce
 
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
@@ -13,14 +13,28 @@ LONGEST_SPECTRAL_LAG = 144
 EVENT_THRESHOLD, EVENT_MONTHS, EXTREME_THRESHOLD = 0.5, 5, 2.0
 
 
+def _mean(series: np.ndarray) -> np.ndarray:
+    plain = series.mean(axis=-1)  # Much faster, and most series are simulated, with no gaps.
+    return np.nanmean(series, axis=-1) if np.isnan(plain).any() else plain
+
+
 def _centred(series: np.ndarray) -> np.ndarray:
-    return series - np.nanmean(series, axis=-1, keepdims=True)
+    return series - _mean(series)[..., None]
+
+
+def spread(series: np.ndarray) -> np.ndarray:
+    """The standard deviation."""
+    return np.sqrt(_mean(_centred(series) ** 2))
+
+
+def _standard(series: np.ndarray) -> np.ndarray:
+    centred = _centred(series)
+    return centred / np.sqrt(_mean(centred**2))[..., None]
 
 
 def standard_moment(series: np.ndarray, order: int) -> np.ndarray:
     """Skewness for order 3; kurtosis, which is 3 for a Gaussian, for order 4."""
-    standard = _centred(series) / np.nanstd(series, axis=-1, keepdims=True)
-    return np.nanmean(reduce(np.multiply, [standard] * order), axis=-1)
+    return _mean(reduce(np.multiply, [_standard(series)] * order))
 
 
 def lagged_correlation(first: np.ndarray, second: np.ndarray, most: int) -> np.ndarray:
@@ -32,20 +46,18 @@ def lagged_correlation(first: np.ndarray, second: np.ndarray, most: int) -> np.n
     size, lags = next_fast_len(months + most, real=True), np.arange(-most, most + 1)
 
     def sums(one: np.ndarray, two: np.ndarray) -> np.ndarray:
+        if most == 0:
+            return np.vecdot(one, two)[..., None]
         spectrum = rfft(one, size)
-        return irfft(spectrum.conj() * (spectrum if two is one else rfft(two, size)), size)[
-            ..., lags
-        ]
+        other = spectrum if two is one else rfft(two, size)
+        return irfft(spectrum.conj() * other, size)[..., lags]
 
     def prepared(series: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """In s.d. with 0 in gaps, and 1 where it is held. Rows with the same gaps share one."""
-        held = ~np.isnan(series)
-        count = held.sum(axis=-1, keepdims=True)
-        filled = np.where(held, series, 0)
-        centred = (filled - filled.sum(axis=-1, keepdims=True) / count) * held
-        spread = np.sqrt((centred**2).sum(axis=-1, keepdims=True) / count)
+        standard, held = _standard(series), ~np.isnan(series)
+        standard[~held] = 0
         row = held.reshape(-1, months)[0]
-        return centred / spread, 1.0 * (row if (held == row).all() else held)
+        return standard, 1.0 * (row if (held == row).all() else held)
 
     one = prepared(first)
     two = one if second is first else prepared(second)
@@ -65,7 +77,14 @@ def _cross_spectrum(first: np.ndarray, second: np.ndarray, frequencies: np.ndarr
     far = np.abs(lags) / most
     window = np.where(far <= 0.5, 1 - 6 * far**2 + 6 * far**3, 2 * (1 - far) ** 3)
     correlation = np.nan_to_num(lagged_correlation(first, second, most))
-    return (correlation * window) @ np.exp(2j * np.pi * np.outer(lags / 12, frequencies)) / 6
+    waves = _waves(most, tuple(frequencies))
+    # As pairs of real numbers, since a complex product would take twice as long.
+    return ((correlation * window) @ waves.view(float)).view(complex) / 6
+
+
+@lru_cache(maxsize=8)
+def _waves(most: int, frequencies: tuple[float, ...]) -> np.ndarray:
+    return np.exp(2j * np.pi * np.outer(np.arange(-most, most + 1) / 12, frequencies))
 
 
 def spectrum(series: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
@@ -110,10 +129,7 @@ def density(series: np.ndarray, grid: np.ndarray, bandwidth: float) -> np.ndarra
 
 def seasonality(series: np.ndarray, months: np.ndarray) -> np.ndarray:
     """The s.d. in November-January over that in March-May; `months` counts from January as 0."""
-    winter, spring = (
-        np.nanstd(series[..., np.isin(months, season)], axis=-1)
-        for season in ((10, 11, 0), (2, 3, 4))
-    )
+    winter, spring = (spread(series[..., (months - first) % 12 < 3]) for first in (10, 2))
     return winter / spring
 
 
@@ -123,7 +139,7 @@ def warm_events(series: np.ndarray) -> dict[str, np.ndarray]:
     An event is five or more months in a row with the 3-month mean above 0.5 s.d., and is extreme
     if it passes 2 s.d. One that a gap or an end cuts has no duration. Negate for cold events.
     """
-    rows = np.atleast_2d(_centred(series) / np.nanstd(series, axis=-1, keepdims=True))
+    rows = np.atleast_2d(_standard(series))
     smooth = np.full(rows.shape, np.nan)
     smooth[:, 1:-1] = (rows[:, :-2] + rows[:, 1:-1] + rows[:, 2:]) / 3
     flat = smooth.ravel()
@@ -146,8 +162,8 @@ def warm_events(series: np.ndarray) -> dict[str, np.ndarray]:
 
 def diversity_moments(nino3: np.ndarray, nino4: np.ndarray) -> dict[str, np.ndarray]:
     """Each index's s.d. and skewness, and their correlation."""
-    spreads = [np.nanstd(series, axis=-1) for series in (nino3, nino4)]
-    covariance = np.nanmean(_centred(nino3) * _centred(nino4), axis=-1)
+    spreads = [spread(series) for series in (nino3, nino4)]
+    covariance = _mean(_centred(nino3) * _centred(nino4))
     return {
         "nino3_amplitude": spreads[0],
         "nino4_amplitude": spreads[1],

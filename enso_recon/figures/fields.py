@@ -129,7 +129,7 @@ def memory(
     figure = new_figure(
         11, 7, f"{credit} Solid lines are for held-out years; dashed ones are in-sample."
     )
-    panels = figure.subplot_mosaic("aaade;bbbde;cccde", width_ratios=(1, 1, 1, 0.8, 0.8))
+    panels = figure.subplot_mosaic("abc;abd;abe", width_ratios=(0.8, 0.8, 3))
     time = style.years(routes)
     colours = {
         "wind_memory": GREEN,
@@ -139,43 +139,43 @@ def memory(
         "wind": ORANGE,
         "sst": GREY,
     }
-    panels["a"].plot(time, routes.nino3_observed, color=INK, linewidth=1, label="Observed")
+    panels["c"].plot(time, routes.nino3_observed, color=INK, linewidth=1, label="Observed")
     best = routes.sel(route="wind_memory" if "wind_memory" in routes.route else "observed_pair")
     name = str(best.route.values)
     label = f"{ROUTES[name][0]}: r = {float(best.nino3_correlation):.2f}"
-    panels["a"].plot(time, best.nino3, color=colours[name], linewidth=1.1, label=label)
-    panels["a"].set_ylabel("Niño 3 (°C)")
+    panels["c"].plot(time, best.nino3, color=colours[name], linewidth=1.1, label=label)
+    panels["c"].set_ylabel("Niño 3 (°C)")
 
     depth, error = routes.h_w_inferred, NORMAL_90 * routes.h_w_inferred_error
-    panels["b"].fill_between(
+    panels["d"].fill_between(
         time, depth - error, depth + error, color=BLUE, alpha=0.25, linewidth=0
     )
-    panels["b"].plot(time, depth, color=BLUE, linewidth=1, label="Inferred, with its 90% range")
+    panels["d"].plot(time, depth, color=BLUE, linewidth=1, label="Inferred, with its 90% range")
     if "h_w" in indices:
-        panels["b"].plot(
+        panels["d"].plot(
             style.years(indices), indices.h_w, color=INK, linewidth=1, label="Observed"
         )
-    panels["b"].set_ylabel(style.H_W)
-    for key in "ab":
+    panels["d"].set_ylabel(style.H_W)
+    for key in "cd":
         panels[key].margins(x=0, y=0.2)
         panels[key].legend(ncols=2, loc="upper left")
 
     for result, line in ((routes, "-"), (paper, "--")):
         for name in filter(colours.__contains__, result.route.values):
             skill = result.correlation.sel(route=name)
-            panels["c"].plot(result.lon, skill, line, color=colours[name], label=ROUTES[name][0])
-    panels["c"].set(ylabel="Correlation", ylim=(-1.2, 1.05), yticks=(-0.5, 0, 0.5, 1))
-    panels["c"].legend(ncols=2, loc="lower right")
-    style.longitude_axis(panels["c"])
+            panels["e"].plot(result.lon, skill, line, color=colours[name], label=ROUTES[name][0])
+    panels["e"].set(ylabel="Correlation", ylim=(-1.2, 1.05), yticks=(-0.5, 0, 0.5, 1))
+    panels["e"].legend(ncols=2, loc="lower right")
+    style.longitude_axis(panels["e"])
 
     year = style.years(fields)
-    style.colour_bar(style.hovmoller(panels["d"], fields.thermocline, year), panels["d"], "m")
-    spread = style.hovmoller(panels["e"], fields.thermocline_error, year)
+    style.colour_bar(style.hovmoller(panels["a"], fields.thermocline, year), panels["a"], "m")
+    spread = style.hovmoller(panels["b"], fields.thermocline_error, year)
     spread.set(cmap=cmocean.cm.tempo, clim=(0, float(fields.thermocline_error.max())))
-    figure.colorbar(spread, ax=panels["e"], location="bottom", label="m", aspect=12, pad=0.01)
-    panels["e"].tick_params(labelleft=False)
+    figure.colorbar(spread, ax=panels["b"], location="bottom", label="m", aspect=12, pad=0.01)
+    panels["b"].tick_params(labelleft=False)
     is_observed = "thermocline" in fields.attrs.get("from_observed_modes", "")
     smoothed = "Smoothed $H$" if is_observed else "$H$, paper’s model"
     titles = ["Niño 3", "$H_W$ with the thermocline withheld", "Skill by longitude"]
-    style.titled((panels[key] for key in "abcde"), [*titles, smoothed, "Its error"])
+    style.titled((panels[key] for key in "abcde"), [smoothed, "Its error", *titles])
     return figure

@@ -1,27 +1,22 @@
 """The look that all figures share."""
 
 import functools
-import logging
 import string
 import textwrap
 from collections.abc import Callable, Iterable
-from pathlib import Path
 from typing import Any
 
 import cmocean
-import fontTools.subset
 import matplotlib as mpl
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator
 
 from enso_recon.model.fields import FIELDS
 from enso_recon.regions import EAST, WEST, cell_edges, index_label, longitude_label
 from enso_recon.series.stamps import decimal_years, span_label
-from enso_recon.storage import atomic
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY = (
@@ -48,7 +43,7 @@ MODEL_STYLES = {
 T_E, H_W = "$T_E$ (°C)", "$H_W$ (m)"
 SIMULATED = "Model output; no observations."
 
-_STYLE: Any = {
+STYLE: Any = {
     "font.size": 9,
     "axes.titlesize": 9.5,
     "axes.titlelocation": "left",
@@ -65,12 +60,6 @@ _STYLE: Any = {
     "figure.autolayout": False,
     "figure.constrained_layout.use": False,
 }
-_DPI = 150
-logging.getLogger("fontTools").setLevel(logging.WARNING)
-# A PDF places each glyph itself, and pruning these tables of its fonts takes half of its time.
-getattr(fontTools.subset.Options, "_drop_tables_default", []).extend(
-    ["GDEF", "GPOS", "GSUB", "MATH"]
-)
 
 
 def styled(draw: Callable[..., Figure]) -> Callable[..., Figure]:
@@ -78,7 +67,7 @@ def styled(draw: Callable[..., Figure]) -> Callable[..., Figure]:
 
     @functools.wraps(draw)
     def wrapper(*results: xr.Dataset) -> Figure:
-        with mpl.rc_context(_STYLE):
+        with mpl.rc_context(STYLE):
             if "skipped" not in results[0].attrs:
                 return draw(*results)
             figure = Figure(figsize=(8, 1))
@@ -103,22 +92,6 @@ def split(
     """Parts of a figure that are each laid out on their own."""
     grid = figure.add_gridspec(rows, columns, **ratios)
     return [figure.add_subfigure(grid[n]) for n in range(rows * columns)]
-
-
-def save_figure(figure: Figure, paths: Iterable[str]) -> None:
-    """Write each path atomically, in the format of its suffix."""
-    with mpl.rc_context(_STYLE):
-        # Laid out here, once, since savefig would draw it once more for each format to do so.
-        FigureCanvasAgg(figure)
-        figure.set_dpi(_DPI)
-        if engine := figure.get_layout_engine():
-            engine.execute(figure)
-        figure.set_layout_engine(None)
-        for path in paths:
-            kind = Path(path).suffix[1:]
-            with atomic(path) as scratch:
-                metadata = {"CreationDate": None} if kind == "pdf" else None
-                figure.savefig(scratch, format=kind, dpi=_DPI, metadata=metadata)
 
 
 def data_credit(indices: xr.Dataset, *names: str) -> str:

@@ -99,12 +99,12 @@ def _statistics(
     """By their names in the scorecard."""
     sst, *others = (series[name] for name in oscillator.names)
     acf = stats.autocorrelation(sst, 24)
-    found = {"amplitude": np.nanstd(sst, axis=-1), "skewness": stats.standard_moment(sst, 3)}
+    found = {"amplitude": stats.spread(sst), "skewness": stats.standard_moment(sst, 3)}
     found |= {f"acf_{lag}": acf[..., lag] for lag in (6, 12, 24)}
     found["seasonality"] = stats.seasonality(sst, months)
     if others and oscillator.central != 1:
         correlation = stats.lagged_correlation(others[0], sst, 0)[..., 0]
-        values = (np.nanstd(others[0], axis=-1), correlation, stats.phase_lead(others[0], sst))
+        values = (stats.spread(others[0]), correlation, stats.phase_lead(others[0], sst))
         found |= dict(zip(_OF_THE_THERMOCLINE, values, strict=True))
     if oscillator.central > 0:
         centre = series[oscillator.names[oscillator.central]]

@@ -46,6 +46,9 @@ def harmonics(months: np.ndarray) -> np.ndarray:
     return np.stack([np.ones_like(angle), *waves], axis=-1)
 
 
+_YEAR = harmonics(np.arange(12))
+
+
 @cache
 def central_index(names: tuple[str, ...]) -> int:
     """The place of Niño 4 among the predictors, or -1."""
@@ -148,16 +151,16 @@ class SeasonalOscillator:
 
     def with_drift(self, drift: np.ndarray) -> "SeasonalOscillator":
         """The same oscillator with other coefficients, laid out as `drift` is."""
-        rest, extra = np.split(drift, [-len(EXTRA_TERMS)], axis=1)
-        *linear, memory = np.split(rest, len(HARMONICS) + 1, axis=1)
-        return replace(self, linear=np.stack(linear), memory=memory, extra=extra)
+        size, extra = len(drift), drift[:, -len(EXTRA_TERMS) :]
+        squares = drift[:, : -len(EXTRA_TERMS)].reshape(size, -1, size).swapaxes(0, 1).copy()
+        return replace(self, linear=squares[:-1], memory=squares[-1], extra=extra)
 
     def advance(self, starts: Start, noise: np.ndarray) -> np.ndarray:
         """Standardised states by (step, start, member, index).
 
         `noise` holds standard normal draws by (step, member, index); zeros give the path without.
         """
-        seasonal_noise = np.exp(harmonics(np.arange(12))[:, :3] @ self.log_noise[:, :3].T)
+        seasonal_noise = np.exp(_YEAR[:, :3] @ self.log_noise[:, :3].T)
         terms = (self._by_month, self.memory, self.extra, seasonal_noise, self.log_noise[:, 3:])
         path = np.empty((len(noise), len(starts.month), *noise.shape[1:]))
         starts = Start(*map(np.ascontiguousarray, starts))
@@ -172,7 +175,7 @@ class SeasonalOscillator:
 
     @property
     def _by_month(self) -> np.ndarray:
-        return np.einsum("mh,hij->mij", harmonics(np.arange(12)), self.linear)
+        return np.einsum("mh,hij->mij", _YEAR, self.linear)
 
     def floquet_exponent(self) -> complex:
         """The least damped mode of the linear part, as growth + i frequency per year.

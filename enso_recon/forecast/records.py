@@ -88,7 +88,7 @@ def complete_months(indices: xr.Dataset) -> xr.Dataset:
 
 def is_anomaly(series: xr.DataArray) -> bool:
     """Whether the series varies about zero."""
-    return bool(abs(series.mean()) < series.std())
+    return bool(abs(series.variable.mean()) < series.variable.std())
 
 
 def require_anomalies(indices: xr.Dataset) -> None:

@@ -90,7 +90,8 @@ class Regression:
         folds = list(map(self._fold, year_blocks(years_of(self.record.times), self.usable)))
 
         def error(freedom: Freedom) -> float:
-            return sum(self._forecast_error(freedom, fold) for fold in folds)
+            widths = self.prior_widths(freedom)
+            return sum(self._forecast_error(widths, fold) for fold in folds)
 
         start = Freedom(seasonal=0.1, memory=0.1, nonlinear=0.03, coupling=0.1)
         return best_settings(start, _WIDTHS, error, _LEAST_GAIN)
@@ -101,7 +102,7 @@ class Regression:
         It alternates between the drift and, by Fisher scoring, the noise.
         """
         terms, departures = self.terms[self.usable], self.departures[self.usable]
-        of_noise = self.noise_terms[self.usable]
+        of_noise, widths = self.noise_terms[self.usable], self.prior_widths(freedom)
         log_noise = np.outer(
             np.log(departures.std(axis=0) + _LEAST_NOISE), np.eye(len(NOISE_TERMS))[0]
         )
@@ -109,7 +110,7 @@ class Regression:
         noise_covariance = np.linalg.inv(2 * of_noise.T @ of_noise + prior)
         for _ in range(20):
             noise = np.exp(of_noise @ log_noise.T)
-            change, precision = self._solve(freedom, *_normal_equations(terms, departures, noise))
+            change, precision = _solve(widths, *_normal_equations(terms, departures, noise))
             residuals = departures - terms @ change.T
             misfit = (residuals**2 + _LEAST_NOISE**2) / noise**2 - 1
             score = misfit.T @ of_noise - log_noise @ prior
@@ -118,22 +119,13 @@ class Regression:
         oscillator = self.derived.with_drift(self.derived.drift + change)
         # The residuals are smaller than the noise, by the share of it that the fit has taken up.
         covariance = np.linalg.inv(precision)
-        fitted_terms = (1 - np.diagonal(covariance, 0, 1, 2) / self.prior_widths(freedom) ** 2).sum(
-            1
-        )
+        fitted_terms = (1 - np.diagonal(covariance, 0, 1, 2) / widths**2).sum(axis=1)
         log_noise[:, 0] -= np.log(1 - fitted_terms / len(terms)) / 2
         return (
             replace(oscillator, log_noise=log_noise, noise_root=root),
             covariance,
             np.broadcast_to(noise_covariance, (len(root), *prior.shape)),
         )
-
-    def _solve(
-        self, freedom: Freedom, products: np.ndarray, projections: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The change from the derived drift by (equation, term), and its precision."""
-        prior = np.eye(products.shape[-1]) / self.prior_widths(freedom)[:, None, :] ** 2
-        return np.linalg.solve(products + prior, projections)[..., 0], products + prior
 
     def _fold(self, block: np.ndarray) -> _Fold:
         record, rows = self.record, self.usable & ~block & ~np.roll(block, -1)
@@ -146,16 +138,27 @@ class Regression:
             held_out.ahead(_VALIDATED_LEADS)[:, starts],
         )
 
-    def _forecast_error(self, freedom: Freedom, fold: _Fold) -> float:
-        change = self._solve(freedom, fold.products, fold.projections)[0]
+    def _forecast_error(self, widths: np.ndarray, fold: _Fold) -> float:
+        change = _solve(widths, fold.products, fold.projections)[0]
         calm = np.zeros((_VALIDATED_LEADS, 1, len(change)))
         path = self.derived.with_drift(self.derived.drift + change).advance(fold.starts, calm)
         return float(np.nansum((path[..., 0, 0] - fold.truth) ** 2))
+
+
+def _solve(
+    widths: np.ndarray, products: np.ndarray, projections: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The change from the derived drift by (equation, term), and its precision."""
+    precision, terms = products.copy(), np.arange(widths.shape[1])
+    precision[:, terms, terms] += widths**-2
+    return np.linalg.solve(precision, projections)[..., 0], precision
 
 
 def _normal_equations(
     terms: np.ndarray, departures: np.ndarray, noise: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Those of each equation, with each month weighted by its noise, given by (month, equation)."""
-    weighted = terms.T / (noise**2).T[:, None, :]
-    return weighted @ terms, weighted @ departures.T[:, :, None]
+    weights = np.broadcast_to(1 / noise, departures.shape)
+    # A matrix times its own transpose takes half of the work.
+    products = [(scaled := terms * weight[:, None]).T @ scaled for weight in weights.T]
+    return np.array(products), ((departures * weights**2).T @ terms)[..., None]

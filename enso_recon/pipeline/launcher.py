@@ -17,6 +17,7 @@ from enso_recon.errors import FREE_SPACE, NO_ROOM, EnsoReconError
 from enso_recon.machine import usable_cores
 from enso_recon.pipeline.configuration import WORKFLOW_ROOT, Config
 from enso_recon.pipeline.messages import PREFIX, log
+from enso_recon.pipeline.warm import start_server
 from enso_recon.progress import FORMAT, bar, on_terminal, write
 from enso_recon.storage import write_text
 
@@ -35,8 +36,13 @@ class Launcher:
     cores: int | None
     profile: str | None
 
-    def build(self, config: Config, *targets: str) -> bool:
-        """Bring `targets` up to date, and say whether any job ran."""
+    def build(self, config: Config, *targets: str, expects_work: bool = False) -> bool:
+        """Bring `targets` up to date, and say whether any job ran.
+
+        Args:
+            expects_work: Warm the jobs' server while Snakemake starts, rather than after.
+        """
+        server = start_server() if expects_work and not self.profile else []
         write_text(json.dumps(config), _SETTINGS)
         command = [sys.executable, "-m", "snakemake", *targets, "--configfile", str(_SETTINGS)]
         command += ["--snakefile", str(WORKFLOW_ROOT / "Snakefile"), "--nocolor"]
@@ -56,7 +62,7 @@ class Launcher:
                 encoding="utf-8",
                 errors="replace",
                 env=os.environ | {LAUNCHED: "1"},
-                pass_fds=[self.lock],  # If we alone are killed, Snakemake still holds the lock.
+                pass_fds=[self.lock, *server],  # If we alone are killed, Snakemake still has them.
             ) as process,
         ):
             assert process.stdout is not None

@@ -25,16 +25,16 @@ from typing import Any, NamedTuple, NoReturn
 
 _ADDRESS = "ENSO_RECON_SERVER"
 _ACCEPTED = b"+"
-# The first is imported before any job is served, and the others whenever none is waiting.
+# The first is imported before any job is served, and the others whenever none is waiting. What
+# only one rule needs, as scipy.signal and cartopy, is left to that rule.
 _MODULES = (
     "pipeline.steps.observations",
     "pipeline.jobs",
-    "pipeline.steps.simulation",
+    "model.simulation",
     "pipeline.steps.figures",
     "pipeline.steps.comparison",
     "pipeline.steps.reconstruction",
     "pipeline.steps.forecasts",
-    "figures.fields",
     "pipeline.steps.report",
     "pipeline.preload",
 )
@@ -50,10 +50,15 @@ class _Request(NamedTuple):
     environment: dict[str, str]
 
 
-def start_server() -> None:
-    """Start a server for this process's jobs. It ends when this process does."""
-    if sys.platform != "linux":  # Elsewhere, system libraries do not survive a fork.
-        return
+def start_server() -> list[int]:
+    """Start a server for the jobs below this process, unless its parent has.
+
+    Returns:
+        The descriptors that keep it alive. It ends when every process that holds them has.
+    """
+    # Elsewhere than on Linux, system libraries do not survive a fork.
+    if sys.platform != "linux" or _ADDRESS in os.environ:
+        return []
     with suppress(OSError), socket.socket(socket.AF_UNIX) as listener:
         address = f"{tempfile.mkdtemp(prefix='enso-recon-')}/jobs"  # Only we may enter it.
         listener.bind(address)
@@ -72,6 +77,12 @@ def start_server() -> None:
         )
         atexit.register(_servers[-1].communicate)  # Which closes its input, and waits.
         os.environ[_ADDRESS] = address
+    return [server.stdin.fileno() for server in _servers if server.stdin]
+
+
+def do_without_server() -> None:
+    """Let the jobs below this process do their own work, as those of a cluster must."""
+    os.environ.pop(_ADDRESS, None)
 
 
 def hand_over() -> None:

@@ -21,18 +21,18 @@ def held_out_from_history(wind: np.ndarray, sst: np.ndarray, years: np.ndarray) 
     lags = np.repeat(np.arange(MONTHS_OF_MEMORY + 1), wind.shape[1])
     candidates = [size * np.exp(lags / fade) for size in _PENALTIES for fade in _FADING_MONTHS]
 
-    def error(penalty: np.ndarray, rows: np.ndarray) -> float:
-        total = 0.0
+    def errors(rows: np.ndarray) -> np.ndarray:
+        total = np.zeros(len(candidates))
         for block in year_blocks(years, rows, 4):
-            guess = _ridge(history, sst, rows & ~block, penalty)
-            total += np.nansum((guess - sst)[rows & block] ** 2)
+            guesses = _ridge(history, sst, rows & ~block, rows & block, candidates)
+            total += np.nansum((guesses - sst[rows & block]) ** 2, axis=(1, 2))
         return total
 
     rebuilt = np.full(sst.shape, np.nan)
     for block in year_blocks(years, usable):
         training = usable & ~block
-        penalty = candidates[np.argmin([error(candidate, training) for candidate in candidates])]
-        rebuilt[block] = _ridge(history, sst, training, penalty)[block]
+        penalty = candidates[np.argmin(errors(training))]
+        rebuilt[block] = _ridge(history, sst, training, block, [penalty])[0]
     rebuilt[np.isnan(wind).any(axis=1)] = np.nan
     return rebuilt
 
@@ -45,10 +45,16 @@ def _history(wind: np.ndarray) -> np.ndarray:
 
 
 def _ridge(
-    history: np.ndarray, sst: np.ndarray, rows: np.ndarray, penalty: np.ndarray
+    history: np.ndarray,
+    sst: np.ndarray,
+    rows: np.ndarray,
+    guessed: np.ndarray,
+    penalties: list[np.ndarray],
 ) -> np.ndarray:
+    """The SST of the `guessed` months by (penalty, month, lon), from a fit to `rows`."""
     scaled = history / history[rows].std(axis=0)
     present = ~np.isnan(sst[rows])
     moments = scaled[rows].T @ np.nan_to_num(sst[rows]) / np.maximum(present.sum(axis=0), 1)
-    normal = scaled[rows].T @ scaled[rows] / rows.sum() + np.diag(penalty)
-    return np.where(present.any(axis=0), scaled @ np.linalg.solve(normal, moments), np.nan)
+    normal = scaled[rows].T @ scaled[rows] / rows.sum() + np.array(list(map(np.diag, penalties)))
+    weights = np.linalg.solve(normal, scaled[guessed].T).mT
+    return np.where(present.any(axis=0), weights @ moments, np.nan)

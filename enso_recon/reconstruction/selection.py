@@ -44,6 +44,21 @@ _OPTIONS: dict[str, tuple[Any, ...]] = {
 }
 
 
+class _HeldOut(NamedTuple):
+    """A block's forecasts, with those of each calendar month side by side.
+
+    Attributes:
+        starts: Their rows, by (calendar month, start), padded to one length.
+        truth: By (lead, calendar month, start, state). `counts` says where it is scored.
+        squares: Their sum by state, which is the error of a state that a model leaves out.
+    """
+
+    starts: np.ndarray
+    truth: np.ndarray
+    counts: np.ndarray
+    squares: np.ndarray
+
+
 @dataclass(frozen=True, eq=False)
 class Training:
     """The anomalies of `on_one_axis`, as multiples of the most patterns that a model may have."""
@@ -154,30 +169,36 @@ class Training:
 
     def best_choice(self) -> Choice:
         """The one that best forecasts held-out years, changed one setting at a time."""
+        folds = [(rest, self._held_out(block)) for rest, block in self._folds]
 
         def error(choice: Choice) -> float:
             kept, penalty = self.of_size(choice.size), self.penalty(choice)
-            fits = (
-                (inverse.fit(rest.of_states(kept), penalty), block) for rest, block in self._folds
-            )
+            fits = ((inverse.fit(rest.of_states(kept), penalty), block) for rest, block in folds)
             return sum(self._forecast_error(fitted, kept, block) for fitted, block in fits)
 
         return best_settings(Choice(), _OPTIONS, error, _LEAST_GAIN)
 
-    def _forecast_error(self, fitted: Propagator, kept: np.ndarray, block: np.ndarray) -> float:
+    def _forecast_error(self, fitted: Propagator, kept: np.ndarray, block: _HeldOut) -> float:
         """The squared error inside the block, with each field's variance as its unit."""
         shares = np.concatenate([field.shares[: field.kept] for field in self.fields])
-        hidden = np.full((_VALIDATED_LEADS, shares.size), np.nan)
-        truth, error = np.vstack([np.where(block[:, None], self.states, np.nan), hidden]), 0.0
-        steps, starts = fitted.by_month(), np.flatnonzero(block & self.steps)[:_MOST_STARTS]
-        for month in range(12):
-            rows = starts[self.months[starts] == month]
-            state, missed = self.states[rows][:, kept], np.empty((rows.size, shares.size))
-            for lead in range(_VALIDATED_LEADS):
-                state, missed[:] = state @ steps[(month + lead) % 12].T, truth[rows + lead + 1]
-                missed[:, kept] -= state
-                error += np.nansum(missed**2 @ shares)
+        path = self.states[block.starts][..., kept]
+        steps, error = fitted.by_month().mT, np.delete(block.squares * shares, kept).sum()
+        for lead, (truth, counts) in enumerate(zip(block.truth, block.counts, strict=True)):
+            path = path @ np.roll(steps, -lead, axis=0)
+            error += ((path - truth[..., kept]) ** 2 @ shares[kept])[counts].sum()
         return error
+
+    def _held_out(self, block: np.ndarray) -> _HeldOut:
+        starts = np.flatnonzero(block & self.steps)[:_MOST_STARTS]
+        by_month = [starts[self.months[starts] == month] for month in range(12)]
+        width = max(map(len, by_month))
+        rows = np.array([np.pad(some, (0, width - some.size)) for some in by_month])
+        is_start = np.arange(width) < np.array(list(map(len, by_month)))[:, None]
+        hidden = np.full((_VALIDATED_LEADS, self.states.shape[1]), np.nan)
+        known = np.vstack([np.where(block[:, None], self.states, np.nan), hidden])
+        truth = known[rows + np.arange(1, _VALIDATED_LEADS + 1)[:, None, None]]
+        counts = is_start & ~np.isnan(truth).any(axis=-1)
+        return _HeldOut(rows, truth, counts, (truth[counts] ** 2).sum(axis=0))
 
     def moments(self, choice: Choice) -> tuple[Moments, np.ndarray]:
         """Those of the chosen states by block, and each month's block. Incomplete months count."""

@@ -19,7 +19,9 @@ def dated(record: Record) -> Record:
     """The record with datetime64 stamps in rising order, whatever its calendar was."""
     if "time" not in record.dims:
         raise InputError("the data has no dimension called time. Rename its time axis.")
-    return record.assign_coords(time=decode_times(record.time)).sortby("time")
+    times = decode_times(record.time)
+    record = record.assign_coords(time=times)
+    return record.copy(deep=True) if (times[1:] > times[:-1]).all() else record.sortby("time")
 
 
 def monthly_means(record: Record) -> Record:
@@ -40,6 +42,8 @@ def monthly_means(record: Record) -> Record:
     >>> er.monthly_means(xr.DataArray(np.arange(60.0), {"time": days})).values
     array([15., 45.])
     """
+    if _is_monthly_means(record):
+        return record.copy(deep=True).drop_encoding()
     if isinstance(record, xr.Dataset):
         return xr.Dataset({k: monthly_means(v) for k, v in record.items()}, attrs=record.attrs)
     record = dated(record).transpose("time", ...)
@@ -67,6 +71,19 @@ def monthly_means(record: Record) -> Record:
         dict(record.attrs),
     )
     return means.isel(time=slice(int(np.isinf(needed[0])), -1 if np.isinf(needed[-1]) else None))
+
+
+def _is_monthly_means(record: xr.DataArray | xr.Dataset) -> bool:
+    """Whether these are series that `monthly_means` would give again, as every refit asks it to."""
+    series = record.data_vars.variables.values() if isinstance(record, xr.Dataset) else [record]
+    if list(record.coords) != ["time"] or not series or not record.time.size or record.time.attrs:
+        return False
+    if any(each.dims != ("time",) or each.dtype != float for each in series):
+        return False
+    times = record.time.values
+    return times.dtype == "datetime64[s]" and np.array_equal(
+        times, times[0].astype("datetime64[M]") + np.arange(times.size)
+    )
 
 
 def _unfinished(months: np.ndarray, times: np.ndarray, step: float) -> np.ndarray:

@@ -48,6 +48,7 @@ if "sst" in PLAN.kinds:
             receipt=RECONSTRUCT.receipt,
         params:
             **RECONSTRUCT.params,
+        priority: 1  # It and its figures are the longest chain of jobs.
         log:
             f"{LOGS}/reconstruct.log",
         conda:

@@ -5,7 +5,7 @@ import re
 from enso_recon.errors import DownloadError
 from enso_recon.pipeline.publishing import publish
 from enso_recon.pipeline.receipts import Fingerprints, Receipt, is_done
-from enso_recon.pipeline.warm import start_server
+from enso_recon.pipeline.warm import do_without_server, start_server
 from enso_recon.storage import require_room
 
 STEPS = steps_so_far()
@@ -88,6 +88,8 @@ rule publish_file:
 onstart:
     if workflow.local_exec:
         start_server()
+    else:
+        do_without_server()
 
 
 onsuccess:

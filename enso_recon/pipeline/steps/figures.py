@@ -6,7 +6,7 @@ from importlib import import_module
 import xarray as xr
 
 from enso_recon.figures.catalogue import FIGURES
-from enso_recon.figures.style import save_figure
+from enso_recon.figures.saving import save_figure
 
 
 def figures(results: Mapping[str, xr.Dataset], paths: Mapping[str, Sequence[str]]) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import xarray as xr
 
 from enso_recon.comparison.sweep import join_points
-from enso_recon.figures.style import save_figure
+from enso_recon.figures.saving import save_figure
 from enso_recon.figures.sweeps import sweep
 from enso_recon.report.tables import sweep_csv
 from enso_recon.storage import load
