@@ -1,10 +1,11 @@
 """The workflow beside that of the first release, which git gives, in the same run."""
 
 import datetime
+import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from importlib import import_module
 from pathlib import Path
 
@@ -12,7 +13,7 @@ import numpy as np
 
 from benchmarks.measure import duration, process, table, verdict
 
-FIRST_RELEASE, TARGET = "4fa2688", 0.6
+FIRST_RELEASE, TARGET, ROUNDS = "4fa2688", 0.6, 3
 ROOT = Path(__file__).parents[1]
 
 
@@ -22,24 +23,40 @@ def timed(code: Path, *arguments: object) -> float:
     return process(sys.executable, "-P", "-m", "enso_recon", *arguments, env=env)[0]
 
 
-def sample(code: Path, folder: Path) -> float:
-    """The better of two runs from nothing, so that compiling does not count."""
-    return min(timed(code, "run", "--directory", folder / name) for name in "ab")
+def best_in_turn(codes: Sequence[Path], work: Callable[[Path, Path], float]) -> list[float]:
+    """Each release's best time in a new folder. They take turns, since machines change pace."""
+    times = []
+    for code in list(codes) * ROUNDS:
+        with tempfile.TemporaryDirectory() as folder:
+            times.append(work(code, Path(folder)))
+    return np.reshape(times, (ROUNDS, -1)).min(axis=0).tolist()
 
 
-def gained_month(code: Path, folder: Path) -> float:
+def sample(codes: Sequence[Path], _: Path) -> list[float]:
+    """From nothing, but for the compiled code."""
+    return best_in_turn(codes, lambda code, folder: timed(code, "run", "--directory", folder))
+
+
+def gained_month(codes: Sequence[Path], scratch: Path) -> list[float]:
     """`noaa` from 1982, against the tests' stand-in on the loopback address."""
     sys.path.append(str(ROOT / "tests"))
     this_month = np.datetime64(datetime.datetime.now(datetime.UTC).date(), "M")
-    folder.mkdir()
-    (folder / "quick.yaml").write_text("download: {pause: 0}")
+    (scratch / "quick.yaml").write_text("download: {pause: 0}")
+    earlier = {code: scratch / f"earlier{n}" for n, code in enumerate(codes)}
     with import_module("stand_in").StandIn() as server:
-        options = ["--observations", "noaa", "--mirror", server.url, "--directory", folder]
+        command = ["refresh", "--observations", "noaa", "--mirror", server.url]
+        command += ["--configfile", scratch / "quick.yaml", "--directory"]
         server.first_day = np.datetime64("1981-09-01")
-        for month in (this_month - 1, this_month):
-            server.last_day = month.astype("datetime64[D]") - 1
-            seconds = timed(code, "refresh", *options, "--configfile", folder / "quick.yaml")
-    return seconds
+        server.last_day = (this_month - 1).astype("datetime64[D]") - 1
+        for code in codes:
+            timed(code, *command, earlier[code])
+        server.last_day = this_month.astype("datetime64[D]") - 1
+
+        def refresh(code: Path, folder: Path) -> float:
+            shutil.copytree(earlier[code], folder, dirs_exist_ok=True)
+            return timed(code, *command, folder)
+
+        return best_in_turn(codes, refresh)
 
 
 def rows(folder: Path) -> Iterator[Sequence[str]]:
@@ -50,9 +67,7 @@ def rows(folder: Path) -> Iterator[Sequence[str]]:
         ("The sample workflow", sample),
         ("A refresh that gains a month", gained_month),
     ):
-        old, new = (
-            work(code, folder / f"{work.__name__}{n}") for n, code in enumerate((folder, ROOT))
-        )
+        old, new = work((folder, ROOT), folder)
         cells = (duration(new), duration(old), f"{new / old:.2f}", str(TARGET))
         yield label, *cells, verdict(new / old <= TARGET)
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dposv
 
 from enso_recon.forecast.oscillator import (
     NOISE_TERMS,
@@ -151,7 +152,9 @@ def _solve(
     """The change from the derived drift by (equation, term), and its precision."""
     precision, terms = products.copy(), np.arange(widths.shape[1])
     precision[:, terms, terms] += widths**-2
-    return np.linalg.solve(precision, projections)[..., 0], precision
+    # The prior makes it positive definite, so Cholesky's method serves, at half the cost.
+    changes = [dposv(*each)[1][:, 0] for each in zip(precision.mT, projections, strict=True)]
+    return np.array(changes), precision
 
 
 def _normal_equations(

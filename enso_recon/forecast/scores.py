@@ -5,7 +5,6 @@ The scores are those of Wilks (2019, Statistical Methods in the Atmospheric Scie
 
 import numpy as np
 import xarray as xr
-from scipy.special import ndtr, stdtrit
 
 from enso_recon.errors import InputError
 from enso_recon.forecast.seasons import phase_shares
@@ -135,6 +134,8 @@ def _outcome(forecasts: xr.Dataset) -> xr.DataArray:
 
 
 def _with_ranges(resampled: xr.Dataset, forecasts: xr.Dataset) -> xr.Dataset:
+    from scipy.special import ndtr, stdtrit  # Commands that only read files import this module.
+
     # With few blocks the resamples spread too little, which wider percentiles make up for
     # (Hesterberg 2015, The American Statistician 69).
     blocks = max(2, forecasts.sizes["start"] / _block_length(forecasts.sizes["start"]))

@@ -6,7 +6,7 @@ import re
 import subprocess
 import sys
 from collections.abc import Iterable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
@@ -17,7 +17,7 @@ from enso_recon.errors import FREE_SPACE, NO_ROOM, EnsoReconError
 from enso_recon.machine import usable_cores
 from enso_recon.pipeline.configuration import WORKFLOW_ROOT, Config
 from enso_recon.pipeline.messages import PREFIX, log
-from enso_recon.pipeline.warm import start_server
+from enso_recon.pipeline.warm import start_server, stop_server
 from enso_recon.progress import FORMAT, bar, on_terminal, write
 from enso_recon.storage import write_text
 
@@ -42,7 +42,6 @@ class Launcher:
         Args:
             expects_work: Warm the jobs' server while Snakemake starts, rather than after.
         """
-        server = start_server() if expects_work and not self.profile else []
         write_text(json.dumps(config), _SETTINGS)
         command = [sys.executable, "-m", "snakemake", *targets, "--configfile", str(_SETTINGS)]
         command += ["--snakefile", str(WORKFLOW_ROOT / "Snakefile"), "--nocolor"]
@@ -52,7 +51,9 @@ class Launcher:
         if self.cores or not self.profile:
             command += ["--cores", str(self.cores or usable_cores())]
         LOG.parent.mkdir(exist_ok=True)
+        server = start_server() if expects_work and not self.profile else []
         with (
+            ExitStack() as after,
             LOG.open("wb", buffering=0) as record,
             subprocess.Popen(
                 command,
@@ -65,6 +66,7 @@ class Launcher:
                 pass_fds=[self.lock, *server],  # If we alone are killed, Snakemake still has them.
             ) as process,
         ):
+            after.callback(stop_server)
             assert process.stdout is not None
             with bar("Building", None, "jobs", smoothing=0) as jobs:
                 ran, error = _follow(process.stdout, record, jobs)

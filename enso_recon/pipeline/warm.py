@@ -75,14 +75,16 @@ def start_server() -> list[int]:
                 pass_fds=[listener.fileno()],
             )
         )
-        atexit.register(_servers[-1].communicate)  # Which closes its input, and waits.
+        atexit.register(stop_server)
         os.environ[_ADDRESS] = address
     return [server.stdin.fileno() for server in _servers if server.stdin]
 
 
-def do_without_server() -> None:
-    """Let the jobs below this process do their own work, as those of a cluster must."""
+def stop_server() -> None:
+    """Let later jobs do their own work, and wait for the end of a server that we started."""
     os.environ.pop(_ADDRESS, None)
+    while _servers:
+        _servers.pop().communicate()
 
 
 def hand_over() -> None:

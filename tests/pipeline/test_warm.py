@@ -1,6 +1,7 @@
 """A job that is handed to the warm server behaves as its own process would."""
 
 import json
+import os
 import subprocess
 import sys
 
@@ -34,8 +35,10 @@ sleeper = start("time.sleep(60)")
 fork = psutil.Process(int(sleeper.stdout.readline().split()[-1]))
 sleeper.kill()
 fork.wait(20)
-warm._servers[0].communicate(timeout=20)
-seen += [ended(start("pass")), os.path.exists(os.path.dirname(os.environ["ENSO_RECON_SERVER"]))]
+address = os.environ["ENSO_RECON_SERVER"]
+warm.stop_server()
+os.environ["ENSO_RECON_SERVER"] = address
+seen += [ended(start("pass")), os.path.exists(os.path.dirname(address))]
 print(json.dumps(seen))
 """
 
@@ -53,3 +56,23 @@ def test_a_job_keeps_its_setting_streams_and_status_and_needs_no_server(tmp_path
         [0, "False", "pass", "there", []],
         False,
     ]
+
+
+ORPHAN = """
+import os, subprocess, sys
+from enso_recon.pipeline import warm
+
+held = warm.start_server()
+later = "import os, subprocess, sys, time\\n"
+later += f"while os.getppid() == {os.getpid()}: time.sleep(0.05)\\n"
+later += "subprocess.run([sys.executable, sys.argv[1]])"
+subprocess.Popen([sys.executable, "-c", later, sys.argv[1]], pass_fds=held)
+os._exit(0)
+"""
+
+
+def test_a_server_that_was_started_early_serves_snakemake_after_its_starter_is_killed(tmp_path):
+    (tmp_path / "job.py").write_text(JOB)
+    call, env = [sys.executable, "-c", ORPHAN, tmp_path / "job.py"], os.environ | {"WISH": "pass"}
+    done = subprocess.run(call, env=env, capture_output=True, text=True, check=True)
+    assert done.stdout.startswith("True pass")

@@ -185,3 +185,19 @@ def test_regridding_is_linear_inside_and_empty_beyond_the_cells(seed):
     found, inside = regridded(values, lon, wanted), (wanted > lon[0]) & (wanted < lon[-1])
     np.testing.assert_allclose(found[inside], np.interp(wanted, lon, values)[inside])
     assert np.isnan(found[(wanted < lon[0] - 2) | (wanted > lon[-1] + 2)]).all()
+
+
+def test_the_held_out_error_is_that_of_forecasts_made_one_by_one(sample_sst, sample_wind):
+    gappy = sample_wind.where(sample_wind.time.copy(data=np.arange(len(sample_wind)) % 17 != 5))
+    training = Training(on_one_axis({"sst": sample_sst, "wind": gappy}, None), er.Parameters())
+    kept, (rest, block) = training.of_size(4), training._folds[1]
+    fitted = inverse.fit(rest.of_states(kept), training.penalty(Choice(size=4)))
+    shares, expected = np.concatenate([f.shares[: f.kept] for f in training.fields]), 0.0
+    for start in np.flatnonzero(block & training.steps):
+        state = np.zeros(shares.size)
+        state[kept] = training.states[start, kept]
+        for row in range(start + 1, start + 7):
+            state[kept] = fitted.by_month()[training.months[row - 1]] @ state[kept]
+            expected += block[row] * np.nan_to_num((state - training.states[row]) ** 2 @ shares)
+    found = training._forecast_error(fitted, kept, training._held_out(block))
+    assert found == pytest.approx(expected, rel=1e-10)

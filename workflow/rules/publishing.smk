@@ -1,11 +1,13 @@
 """From the build folder to results/<name>/ and data/sections/<name>/."""
 
+import atexit
+import gc
 import re
 
 from enso_recon.errors import DownloadError
 from enso_recon.pipeline.publishing import publish
 from enso_recon.pipeline.receipts import Fingerprints, Receipt, is_done
-from enso_recon.pipeline.warm import do_without_server, start_server
+from enso_recon.pipeline.warm import start_server, stop_server
 from enso_recon.storage import require_room
 
 STEPS = steps_so_far()
@@ -88,8 +90,12 @@ rule publish_file:
 onstart:
     if workflow.local_exec:
         start_server()
+        if LAUNCHED in os.environ:
+            # Its timer would keep Snakemake alive for a second after the last job.
+            workflow.scheduler.job_rate_limiter = None
+        atexit.register(gc.freeze)  # Nor need it collect its garbage on the way out.
     else:
-        do_without_server()
+        stop_server()
 
 
 onsuccess:
