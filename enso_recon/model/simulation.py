@@ -77,30 +77,47 @@ def simulate(
     """
     if model not in MODELS:
         raise unknown_name("model", model, MODELS)
-    if steps_per_month is None:
-        steps_per_month = STEPS_PER_MONTH.get(model, STEPS_PER_MONTH["other"])
+    return simulate_as_one((model,), years, members, seed, parameters, threads, steps_per_month)[0]
+
+
+def simulate_as_one(
+    models: tuple[str, ...],
+    years: int,
+    members: int,
+    seed: int,
+    parameters: Parameters,
+    threads: int | None,
+    steps: int | None = None,
+) -> list[xr.Dataset]:
+    """What `simulate` gives for one model, or from a single run for "full" and "projection"."""
+    if steps is None:
+        steps = STEPS_PER_MONTH.get(models[0], STEPS_PER_MONTH["other"])
     threads = usable_cores() if threads is None else threads
-    require_whole(1, years=years, members=members, threads=threads, steps=steps_per_month)
+    require_whole(1, years=years, members=members, threads=threads, steps=steps)
     require_whole(0, seed=seed)
+    outputs = len(_OUTPUT_ATTRS) + len(INDICES) * (len(models) - 1)
     require_memory(
-        8 * 12 * int(years) * (len(_OUTPUT_ATTRS) * int(members) + 3),
+        8 * 12 * int(years) * (outputs * int(members) + 3),
         f"simulating {members:,} × {years:,} years",
         "Ask for fewer years or members, or run several seeds in turn.",
     )
-    member = _member(model, parameters, steps_per_month)
-    out = np.empty((members, len(_OUTPUT_ATTRS), 12 * years))
+    member = _member(models, parameters, steps)
+    out = np.empty((members, outputs, 12 * years))
     _run_members(member, out, seed, min(threads, members))
-    return xr.Dataset(
-        {
+    coords = {
+        "member": ("member", np.arange(members), MEMBER_ATTRS),
+        "time": model_time(12 * years, per_year=12),
+    }
+    runs = []
+    for number, model in enumerate(models):
+        rows = [*(number * len(INDICES) + np.arange(len(INDICES))), -2, -1]  # Bursts are shared.
+        series = {
             name: (("member", "time"), out[:, row], attrs)
-            for row, (name, attrs) in enumerate(_OUTPUT_ATTRS.items())
-        },
-        coords={
-            "member": ("member", np.arange(members), MEMBER_ATTRS),
-            "time": model_time(12 * years, per_year=12),
-        },
-        attrs=_settings(model, parameters, seed) | {"steps_per_month": steps_per_month},
-    )
+            for row, (name, attrs) in zip(rows, _OUTPUT_ATTRS.items(), strict=True)
+        }
+        settings = _settings(model, parameters, seed) | {"steps_per_month": steps}
+        runs.append(xr.Dataset(series, coords, settings))
+    return runs
 
 
 def simulate_fields(
@@ -216,16 +233,16 @@ def _index_rows(parameters: Parameters) -> np.ndarray:
 
 
 @lru_cache(maxsize=8)
-def _member(model: str, parameters: Parameters, steps: int) -> Member:
-    if model == "delayed":
+def _member(models: tuple[str, ...], parameters: Parameters, steps: int) -> Member:
+    if models == ("delayed",):
         return _delayed_member(parameters, steps)
-    if model == "deterministic":
+    if models == ("deterministic",):
         return _deterministic_member(parameters)
-    reduced = model == "recharge"
+    reduced = models == ("recharge",)
     system = modal_system(parameters, leading_only=reduced)
-    loadings = _index_rows(parameters) @ system.shapes
-    if model == "projection":
-        loadings[:, 1:] = 0
+    whole = _index_rows(parameters) @ system.shapes
+    leading = whole * (np.arange(whole.shape[1]) == 0)
+    loadings = np.vstack([leading if model == "projection" else whole for model in models])
     active_noise = parameters.oscillator_active_noise if reduced else parameters.active_noise
     return _modal_member(system, loadings, parameters, active_noise, 12, steps)
 

@@ -13,6 +13,7 @@ from enso_recon.model.covariance import monthly_covariances
 from enso_recon.model.fields import quantity_row
 from enso_recon.model.operator import burst_forcing, coupled_operator
 from enso_recon.model.parameters import PAPER
+from enso_recon.model.simulation import simulate_as_one
 from enso_recon.model.stepping import modal_system
 
 # An independent prototype's mean over 11 runs of 20,000 years, and the spread between runs.
@@ -203,3 +204,11 @@ def test_compiled_code_is_cached_when_neither_the_install_nor_the_home_is_writab
         subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, env=env) for _ in "ab"
     ]
     assert [output.split() for output in outputs] == [[b"4", b"0"], [b"4", b"1"]]
+
+
+def test_one_run_gives_the_full_model_and_its_projection_as_two_would():
+    models = ("full", "projection")
+    for model, run in zip(models, simulate_as_one(models, 20, 3, 5, PAPER, 2), strict=True):
+        alone = er.simulate(model, 20, members=3, seed=5)
+        xr.testing.assert_allclose(run, alone, rtol=0, atol=1e-10)
+        assert run.attrs == alone.attrs

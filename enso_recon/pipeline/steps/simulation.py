@@ -8,7 +8,9 @@ import xarray as xr
 from enso_recon.comparison.truncation import SAMPLES_PER_YEAR, episode, truncation_statistics
 from enso_recon.model.delay_forms import delayed_comparison
 from enso_recon.model.parameters import Parameters
-from enso_recon.model.simulation import simulate
+from enso_recon.model.simulation import simulate_as_one
+
+_ONE_RUN = ("full", "projection")
 
 
 def simulations(
@@ -17,12 +19,10 @@ def simulations(
     """A long run of each model, and the short ones that show what truncation and delay do."""
     parameters, members, seed = Parameters(**model), simulation["members"], simulation["seed"]
     years = simulation["years"] // members
-    runs = {
-        name: simulate(
-            name, years, members=members, seed=seed, parameters=parameters, threads=threads
-        )
-        for name in names
-    }
+    runs: dict[str, xr.Dataset] = {}
+    for group in (_ONE_RUN, *((name,) for name in names if name not in _ONE_RUN)):
+        made = simulate_as_one(group, years, members, seed, parameters, threads)
+        runs |= zip(group, made, strict=True)
     fields = episode(parameters, seed)
     return runs | {
         "truncation": truncation_statistics(runs["full"], runs["projection"]),
