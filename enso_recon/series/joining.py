@@ -21,7 +21,7 @@ def merge_in_time(parts: list[xr.DataArray], tolerance: float) -> xr.DataArray:
     owners = np.repeat(np.arange(len(parts)), [part.sizes["time"] for part in parts])
 
     unique, kept, slots = np.unique(times, return_index=True, return_inverse=True)
-    merged = values[kept]
+    merged = values if np.array_equal(unique, times) else values[kept]
     for repeat in np.flatnonzero(kept[slots] != np.arange(times.size)):
         slot = slots[repeat]
         difference = np.nanmax(np.abs(merged[slot] - values[repeat]), initial=0)

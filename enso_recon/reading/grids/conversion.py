@@ -17,6 +17,7 @@ _FROM_LAND = 0.2  # Packing moves them, and so does a kelvin of 273 or 273.16.
 # Units that are often mistaken for each other, and the medians that only each of them can give.
 _TELLING_MEDIANS = {"degC": (5, 40), "K": (278, 313), "cm": (2000, 40_000)}
 _TIME_AXIS = 2
+_ENOUGH_TO_DECIDE = 50_000  # Sorting more values, in each of many files, would only take longer.
 
 
 class Converter:
@@ -92,6 +93,8 @@ class Converter:
             self.notes.append(note)
 
     def _decide(self, values: np.ndarray) -> tuple[float, float]:
+        if values.size > _ENOUGH_TO_DECIDE:
+            values = np.random.default_rng(0).choice(values, _ENOUGH_TO_DECIDE)
         values = self._without_likely_land(values)
         low, middle, high = np.percentile(values, [1, 50, 99])
         stated = self.units.lower() not in ("", "none", "unknown", "n/a")
