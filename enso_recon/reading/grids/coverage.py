@@ -27,6 +27,7 @@ def coverage_notes(kind: str, times: np.ndarray, shares: np.ndarray, lon: np.nda
     """
     boxes = {name: region for name, region in REGIONS.items() if region.field == kind}
     widths = np.column_stack([overlap(lon, box.west, box.east) for box in boxes.values()])
+    widths = widths.astype(shares.dtype)  # Or the shares would be copied in double precision.
     usual = shares.max(axis=0) @ widths
     kept = np.divide(shares @ widths, usual, out=np.ones((times.size, usual.size)), where=usual > 0)
     kept[~shares.any(axis=1)] = 1
