@@ -93,7 +93,7 @@ onstart:
         if LAUNCHED in os.environ:
             # Its timer would keep Snakemake alive for a second after the last job.
             workflow.scheduler.job_rate_limiter = None
-        atexit.register(gc.freeze)  # Nor need it collect its garbage on the way out.
+        atexit.register(gc.freeze)  # Collecting garbage on the way out only delays the user.
     else:
         stop_server()
 
