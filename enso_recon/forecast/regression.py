@@ -153,8 +153,10 @@ def _solve(
     precision, terms = products.copy(), np.arange(widths.shape[1])
     precision[:, terms, terms] += widths**-2
     # The prior makes it positive definite, so Cholesky's method serves, at half the cost.
-    changes = [dposv(*each)[1][:, 0] for each in zip(precision.mT, projections, strict=True)]
-    return np.array(changes), precision
+    _, changes, failures = zip(*map(dposv, precision.mT, projections), strict=True)
+    if any(failures):  # LAPACK then gives back the projections as they were.
+        raise np.linalg.LinAlgError("the normal equations are not positive definite")
+    return np.array(changes)[..., 0], precision
 
 
 def _normal_equations(
