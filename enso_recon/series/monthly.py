@@ -76,14 +76,14 @@ def monthly_means(record: Record) -> Record:
 def _is_monthly_means(record: xr.DataArray | xr.Dataset) -> bool:
     """Whether these are series that `monthly_means` would give again, as every refit asks it to."""
     series = record.data_vars.variables.values() if isinstance(record, xr.Dataset) else [record]
-    if list(record.coords) != ["time"] or not series or not record.time.size or record.time.attrs:
+    if list(record.coords) != ["time"] or not series or record.time.attrs:
         return False
     if any(each.dims != ("time",) or each.dtype != float for each in series):
         return False
-    times = record.time.values
-    return times.dtype == "datetime64[s]" and np.array_equal(
-        times, times[0].astype("datetime64[M]") + np.arange(times.size)
-    )
+    if record.time.dtype != "datetime64[s]":
+        return False
+    times = decode_times(record.time)
+    return np.array_equal(times, times[0].astype("datetime64[M]") + np.arange(times.size))
 
 
 def _unfinished(months: np.ndarray, times: np.ndarray, step: float) -> np.ndarray:

@@ -17,7 +17,7 @@ print("xarray" in sys.modules, os.environ["WISH"], here, os.getpid(), flush=True
 exec(os.environ["WISH"])
 """
 RUN = """
-import json, os, subprocess, sys, time, psutil
+import json, os, signal, subprocess, sys, time, psutil
 from enso_recon.pipeline import warm
 
 def start(wish):
@@ -36,7 +36,9 @@ fork = psutil.Process(int(sleeper.stdout.readline().split()[-1]))
 sleeper.kill()
 fork.wait(20)
 address = os.environ["ENSO_RECON_SERVER"]
+signal.alarm(20)
 warm.stop_server()
+signal.alarm(0)
 os.environ["ENSO_RECON_SERVER"] = address
 seen += [ended(start("pass")), os.path.exists(os.path.dirname(address))]
 print(json.dumps(seen))
