@@ -173,7 +173,7 @@ def _measure(series: dict[str, np.ndarray], months: np.ndarray, grid: np.ndarray
     acf = stats.autocorrelation(sst, _LONGEST_LAG)
     warm, cold = stats.warm_events(sst), stats.warm_events(-sst)
     values = {
-        "amplitude": np.nanstd(sst, axis=-1),
+        "amplitude": stats.spread(sst),
         "skewness": stats.standard_moment(sst, 3),
         "kurtosis": stats.standard_moment(sst, 4),
         **{f"acf_{lag}": acf[:, lag] for lag in (6, 12, 24)},
@@ -196,7 +196,7 @@ def _measure(series: dict[str, np.ndarray], months: np.ndarray, grid: np.ndarray
         leads = np.arange(-_LONGEST_LEAD, _LONGEST_LEAD + 1)
         curves["lagged_correlation"] = ("lead", leads, "month", lagged)
         values |= {
-            "h_w_amplitude": np.nanstd(depth, axis=-1),
+            "h_w_amplitude": stats.spread(depth),
             "h_w_correlation": lagged[:, _LONGEST_LEAD],
             "h_w_lead": np.nan_to_num(lagged[:, _LONGEST_LEAD:], nan=-1).argmax(axis=-1),
             "phase": stats.phase_lead(depth, sst),

@@ -49,13 +49,13 @@ class _HeldOut(NamedTuple):
 
     Attributes:
         starts: Their rows, by (calendar month, start), padded to one length.
-        truth: By (lead, calendar month, start, state). `counts` says where it is scored.
-        squares: Their sum by state, which is the error of a state that a model leaves out.
+        truth: By (lead, calendar month, start, state). `scored` says where it counts.
+        squares: Its summed squares by state: the error of a state that a model leaves out.
     """
 
     starts: np.ndarray
     truth: np.ndarray
-    counts: np.ndarray
+    scored: np.ndarray
     squares: np.ndarray
 
 
@@ -183,9 +183,9 @@ class Training:
         shares = np.concatenate([field.shares[: field.kept] for field in self.fields])
         path = self.states[block.starts][..., kept]
         steps, error = fitted.by_month().mT, np.delete(block.squares * shares, kept).sum()
-        for lead, (truth, counts) in enumerate(zip(block.truth, block.counts, strict=True)):
+        for lead, (truth, scored) in enumerate(zip(block.truth, block.scored, strict=True)):
             path = path @ np.roll(steps, -lead, axis=0)
-            error += ((path - truth[..., kept]) ** 2 @ shares[kept])[counts].sum()
+            error += ((path - truth[..., kept]) ** 2 @ shares[kept])[scored].sum()
         return error
 
     def _held_out(self, block: np.ndarray) -> _HeldOut:
@@ -197,8 +197,8 @@ class Training:
         hidden = np.full((_VALIDATED_LEADS, self.states.shape[1]), np.nan)
         known = np.vstack([np.where(block[:, None], self.states, np.nan), hidden])
         truth = known[rows + np.arange(1, _VALIDATED_LEADS + 1)[:, None, None]]
-        counts = is_start & ~np.isnan(truth).any(axis=-1)
-        return _HeldOut(rows, truth, counts, (truth[counts] ** 2).sum(axis=0))
+        scored = is_start & ~np.isnan(truth).any(axis=-1)
+        return _HeldOut(rows, truth, scored, (truth[scored] ** 2).sum(axis=0))
 
     def moments(self, choice: Choice) -> tuple[Moments, np.ndarray]:
         """Those of the chosen states by block, and each month's block. Incomplete months count."""
