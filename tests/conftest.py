@@ -2,8 +2,9 @@ import os
 from pathlib import Path
 
 import pytest
+from fake_clock import FakeClock
 from hypothesis import HealthCheck, settings
-from stand_in import FakeClock, StandIn
+from stand_in import StandIn
 from support import Fetching
 
 import enso_recon as er

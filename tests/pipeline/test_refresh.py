@@ -11,8 +11,8 @@ import time
 
 import numpy as np
 import pandas as pd
+import planted_fields
 import pytest
-import stand_in
 import xarray as xr
 from support import command, command_line, config_file, snakemake, snapshot
 
@@ -54,7 +54,7 @@ def prepare(server, folder, observations):
 def assert_planted_signal(results):
     table = pd.read_csv(results / "indices.csv", parse_dates=["time"]).set_index("time").to_xarray()
     planted = er.anomalies(
-        table.t_e.copy(data=stand_in.signal(table.time.values.astype("M8[D]") + 14))
+        table.t_e.copy(data=planted_fields.signal(table.time.values.astype("M8[D]") + 14))
     )
     for name, size in (("nino3", 0.87), ("h_w", -9.9), ("u_w", 1.76)):
         both = table[name].notnull()

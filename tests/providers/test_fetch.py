@@ -4,8 +4,8 @@ import os
 
 import netCDF4
 import numpy as np
+import planted_fields
 import pytest
-import stand_in
 import xarray as xr
 from support import CONFIG, snapshot
 
@@ -27,12 +27,12 @@ def pieces(folder):
 @pytest.mark.parametrize(
     ("name", "planted", "requests", "tolerance"),
     [
-        ("oisst-monthly", stand_in.sst, 1, 1e-4),
-        ("oisst-daily", stand_in.sst, 12, 1e-4),
-        ("godas", stand_in.thermocline, 1, 0.1),
-        ("reanalysis1-monthly", stand_in.wind, 1, 1e-4),
-        ("reanalysis1-daily", stand_in.wind, 1, 1e-4),
-        ("core-monthly", lambda days, lon: stand_in.wind(days, lon) + 1, 24, 1e-3),
+        ("oisst-monthly", planted_fields.sst, 1, 1e-4),
+        ("oisst-daily", planted_fields.sst, 12, 1e-4),
+        ("godas", planted_fields.thermocline, 1, 0.1),
+        ("reanalysis1-monthly", planted_fields.wind, 1, 1e-4),
+        ("reanalysis1-daily", planted_fields.wind, 1, 1e-4),
+        ("core-monthly", lambda days, lon: planted_fields.wind(days, lon) + 1, 24, 1e-3),
     ],
 )
 def test_each_source_gives_the_planted_section(fetcher, server, name, planted, requests, tolerance):
@@ -253,8 +253,8 @@ def test_a_source_that_is_gone_costs_few_requests_and_a_long_hole_hides_no_later
 def test_monthly_sst_and_wind_take_twenty_requests_at_most(fetcher, server):
     server.first_day, server.most_steps = np.datetime64("1981-09-01"), 31
     for name, planted, months in (
-        ("oisst-monthly", stand_in.sst, 536),
-        ("reanalysis1-monthly", stand_in.wind, 530),
+        ("oisst-monthly", planted_fields.sst, 536),
+        ("reanalysis1-monthly", planted_fields.wind, 530),
     ):
         fetching = fetcher(name)
         assert fetching.update(1982, 2026).gained == months

@@ -7,6 +7,7 @@ import socket
 from types import SimpleNamespace
 
 import numpy as np
+import planted_fields
 import pytest
 import stand_in
 import xarray as xr
@@ -175,7 +176,7 @@ def test_a_file_that_changes_midway_is_begun_again(fetcher, server, has_tags):
     resumed = fetcher(source=WHOLE_ONLY, retries=7)
     assert not resumed.update(2020, 2025).failures
     section = resumed.cache.section(range(2020, 2026))
-    planted = stand_in.wind(section.time.values.astype("M8[D]") + 14, section.lon.values)
+    planted = planted_fields.wind(section.time.values.astype("M8[D]") + 14, section.lon.values)
     np.testing.assert_allclose(section, planted + 1.5, atol=1e-4)
 
 
@@ -223,7 +224,9 @@ def test_with_psl_down_open_months_come_from_the_daily_files(fetcher, server, do
     assert not any(request.startswith("/Datasets") for request in server.requests)
     august = borrowing.cache.read(2026)[1][-1]
     days = np.arange("2026-08-01", "2026-09-01", dtype="M8[D]")
-    np.testing.assert_allclose(august, stand_in.sst(days, august.lon.values).mean(0), atol=0.005)
+    np.testing.assert_allclose(
+        august, planted_fields.sst(days, august.lon.values).mean(0), atol=0.005
+    )
 
 
 @pytest.mark.parametrize("name", ["oisst-monthly", "oisst-daily"])

@@ -1,8 +1,8 @@
 """ERSST, which is kept as a grid, has a second host, and is optional."""
 
 import numpy as np
+import planted_fields
 import pytest
-import stand_in
 import xarray as xr
 from support import config_file, rms, snakemake
 
@@ -27,7 +27,9 @@ def test_both_hosts_give_the_same_grid(fetcher, server):
     assert other.cache.read(2021)[0].borrowed == ""
     one, two = (each.cache.section(each.years) for each in (usual, other))
     xr.testing.assert_equal(one, two)
-    expected = stand_in.ersst(one.time.values.astype("M8[D]") + 14, one.lat.values, one.lon.values)
+    expected = planted_fields.ersst(
+        one.time.values.astype("M8[D]") + 14, one.lat.values, one.lon.values
+    )
     np.testing.assert_allclose(one, expected, atol=1e-5)
     assert one.lat.values[[0, -1]].tolist() == [-50, 50]
 
