@@ -10,9 +10,9 @@ import pyCRO
 import xarray as xr
 from XRO import XRO
 
-from enso_recon.model.fields import quantity_row
-from enso_recon.model.operator import burst_forcing, coupled_operator
-from enso_recon.model.parameters import PAPER
+from enso_recon.chen_zhang.fields import quantity_row
+from enso_recon.chen_zhang.operator import burst_forcing, coupled_operator
+from enso_recon.chen_zhang.parameters import PAPER
 
 # The peers warn of their own internals, and would bury the tables.
 warnings.filterwarnings("ignore", module=r"XRO|xarray|scipy\.io")

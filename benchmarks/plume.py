@@ -10,12 +10,12 @@ import xarray as xr
 
 import enso_recon as er
 from benchmarks.measure import table, verdict, with_range
-from enso_recon.observations.all_indices import Treatment, all_indices
+from enso_recon.observations.record import Treatment, all_indices
 from enso_recon.reading.grids.sections import index_sections
 from enso_recon.regions import BASINS
+from enso_recon.series.calendars import months_of, years_of
 from enso_recon.series.monthly import within
 from enso_recon.series.notes import quietly
-from enso_recon.series.stamps import months_of, years_of
 
 TRAIN, TEST, SEASONS = (1980, 2001), (2002, 2020), list(range(1, 10))
 METRES_OF_THERMOCLINE_PER_METRE_OF_SEA_LEVEL = 210

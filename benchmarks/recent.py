@@ -12,7 +12,7 @@ import enso_recon as er
 from benchmarks.measure import table
 from benchmarks.peers import oras5
 from benchmarks.plume import iri_means
-from enso_recon.forecast.seasons import phase_probabilities
+from enso_recon.forecast.ensembles import phase_probabilities
 from enso_recon.series.notes import quietly
 
 SEASONS = [1, 3, 6, 9]

@@ -9,11 +9,11 @@ import xarray as xr
 
 import enso_recon as er
 from benchmarks.measure import table
-from enso_recon.comparison import ranges, ranking
+from enso_recon.comparison import distributions, ranking
 from enso_recon.comparison.distributions import Sampler
-from enso_recon.comparison.record import block_bootstrap
-from enso_recon.parallel import forked_map
-from enso_recon.reading.tables.runs import read_runs
+from enso_recon.comparison.scored_record import block_bootstrap
+from enso_recon.machine import forked_map
+from enso_recon.reading.tables.index_files import read_runs
 from enso_recon.series.notes import quietly
 
 HALF_YEARS = 55
@@ -46,12 +46,12 @@ def identification(pairs: Sequence[Halves]) -> dict[str, tuple[np.ndarray, np.nd
 
     def trial(number: int) -> list[list[float]]:
         sampler = samplers[number]
-        resampled = ranges.measure(block_bootstrap(sampler.segment), sampler.statistics)
+        resampled = distributions.measure(block_bootstrap(sampler.segment), sampler.statistics)
         target = ranking.Target.of(sampler.statistics, sampler.observed, resampled, sampler.months)
         rows = []
         for values in candidates:
             score = ranking.score(target, values, ranking.LEAST_SHRINKAGE, models[0].widening)
-            misses = -ranges.ranges(sampler.observed, values).inside.sum().item()
+            misses = -distributions.ranges(sampler.observed, values).inside.sum().item()
             rows.append([score.log_score, score.crps, misses])
         return rows
 

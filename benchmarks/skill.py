@@ -9,7 +9,7 @@ import enso_recon as er
 from benchmarks.measure import table, verdict, with_range
 from benchmarks.peers import ORAS5, oras5
 from enso_recon.series.monthly import within
-from enso_recon.series.periods import Period
+from enso_recon.series.notation import Period
 
 LEADS = [3, 6, 9, 12]
 TRIALS = [

@@ -4,6 +4,7 @@ import errno
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
+from numbers import Integral
 
 NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 FREE_SPACE = "Free some space, and run the command again."
@@ -67,3 +68,10 @@ def write_error(path: object, error: OSError) -> WriteError:
         f"{path}: cannot be written ({error.strerror or error}). "
         "Choose a file in a writable folder that has space."
     )
+
+
+def require_whole(least: int, **values: object) -> None:
+    """Refuse any of the values that is no whole number from `least` up."""
+    for name, value in values.items():
+        if not isinstance(value, Integral) or int(value) < least:
+            raise InputError(f"{name} is {value!r}. Make it a whole number, {least} or more.")

@@ -1,11 +1,32 @@
-"""What this process may use: cores and memory."""
+"""What this process may use: cores, memory, forked workers and compiled code."""
 
 import atexit
+import contextlib
 import gc
+import multiprocessing
 import os
+import sys
+import tempfile
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ProcessPoolExecutor
 from pathlib import Path
+from typing import Any, TypeVar
 
 from enso_recon.errors import InputError
+
+T = TypeVar("T")
+MOST_WORKERS = 4
+_inherited: list[Callable[[Any], Any]] = []
+
+
+# Reordering sums lets loops use vector instructions; NaN and infinity keep their meaning.
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"contract", "reassoc"},
+}
 
 
 def usable_cores() -> int:
@@ -45,3 +66,65 @@ def collect_garbage_sparingly() -> None:
     """
     gc.set_threshold(20_000)
     atexit.register(gc.freeze)
+
+
+def _call(item: Any) -> Any:
+    return _inherited[-1](item)
+
+
+def forked_map(
+    function: Callable[[Any], T], items: Sequence[Any], most_workers: int = MOST_WORKERS
+) -> Iterator[T]:
+    """`map`, in order, with few results held at once. Where forking is unsafe, it is plain `map`.
+
+    Close the files that `function` reads first, so that each process opens them for itself.
+    """
+    workers = min(usable_cores(), len(items), most_workers)
+    alone = threading.active_count() == 1 and not multiprocessing.current_process().daemon
+    if workers < 2 or sys.platform != "linux" or not alone:
+        yield from map(function, items)
+        return
+    fork, waiting = multiprocessing.get_context("fork"), deque[Future[T]]()
+    with ProcessPoolExecutor(workers, fork, _inherited.append, (function,)) as pool:
+        for item in items:
+            waiting.append(pool.submit(_call, item))
+            if len(waiting) > workers:
+                yield waiting.popleft().result()
+        yield from (future.result() for future in waiting)
+
+
+def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile `function` on first use, and keep the machine code for later processes."""
+    import numba  # Every command imports this module, and few compile.
+
+    try:
+        # numba tries the package's folder, then the user's cache folder.
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:
+        folder = _private_folder()
+    if folder is None:
+        return numba.njit(**_OPTIONS)(function)
+    vars(numba.config)["CACHE_DIR"] = str(folder)
+    return numba.njit(cache=True, **_OPTIONS)(function)
+
+
+def _private_folder() -> Path | None:
+    """A temporary folder that only this user can write to, since cached code gets run."""
+    try:
+        folder = Path(tempfile.gettempdir()) / f"enso-recon-numba-{os.getuid()}"
+        folder.mkdir(mode=0o700, exist_ok=True)
+        status = folder.lstat()
+    except OSError:
+        return None
+    return folder if status.st_uid == os.getuid() and not status.st_mode & 0o022 else None
+
+
+def import_matplotlib_with_its_defaults() -> None:
+    """Call this before anything imports matplotlib, which reads its settings only then.
+
+    A matplotlibrc in the working folder comes before any other, so an empty one hides them all.
+    """
+    os.environ.pop("MPLBACKEND", None)
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        Path("matplotlibrc").touch()
+        import matplotlib  # noqa: F401

@@ -1,12 +1,15 @@
-"""Writing files whole or not at all, and stamping them with a format version."""
+"""Files: finding those that users name, and writing ours whole, with a format version."""
 
 from __future__ import annotations
 
+import fcntl
+import glob
 import json
+import logging
 import os
 import tempfile
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
@@ -17,10 +20,17 @@ from enso_recon.errors import DamagedFileError, InputError, WriteError, write_er
 if TYPE_CHECKING:
     import xarray as xr
 
+
 FORMAT_VERSION = 1
 STAMP = b"made by enso-recon"
 """What `save` writes in a file's history."""
 PathLike = str | os.PathLike[str]
+
+
+Files = PathLike | Iterable[PathLike]
+
+
+WORKFLOW_LOCK = ".enso-recon.lock"
 
 
 @contextmanager
@@ -181,3 +191,46 @@ def _check_version(version: int, path: PathLike) -> None:
             f"{path}: has format version {version}, and this release reads up to "
             f"{FORMAT_VERSION}. Upgrade enso-recon."
         )
+
+
+def expand(files: Files) -> list[Path]:
+    """The files that one or more paths or glob patterns name, each once."""
+    found: list[Path] = []
+    for name in [files] if isinstance(files, str | os.PathLike) else files:
+        path = Path(name).expanduser()
+        matches = [path] if path.exists() else sorted(map(Path, glob.glob(str(path))))  # noqa: PTH207
+        if not matches:
+            raise InputError(f"{name}: no such file. Check the path.")
+        found += matches
+    if not found:
+        raise InputError("no file was named. Give at least one.")
+    return list(dict.fromkeys(found))
+
+
+def describe_files(paths: Sequence[Path]) -> str:
+    """A short name for one or many files."""
+    more = f" and {len(paths) - 1} more" if len(paths) > 1 else ""
+    return min(path.name for path in paths) + more
+
+
+@contextmanager
+def exclusive(path: Path, quietly: bool = False) -> Iterator[int]:
+    """Hold the lock for the length of the block, and give the descriptor that holds it."""
+    descriptor = _acquire(path, quietly)
+    try:
+        yield descriptor
+    finally:
+        os.close(descriptor)
+
+
+def _acquire(path: Path, quietly: bool) -> int:
+    with writing(path.parent):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        if not quietly:
+            logging.getLogger("enso_recon").info("waiting for another run in %s", path.parent)
+        fcntl.flock(descriptor, fcntl.LOCK_EX)
+    return descriptor

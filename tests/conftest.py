@@ -1,6 +1,8 @@
 import os
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 from fake_clock import FakeClock
 from hypothesis import HealthCheck, settings
@@ -8,7 +10,9 @@ from stand_in import StandIn
 from support import Fetching
 
 import enso_recon as er
-from enso_recon.pipeline.configuration import SAMPLE
+from enso_recon.chen_zhang.parameters import PAPER
+from enso_recon.models.seasonal_oscillator import derived_oscillator
+from enso_recon.observations import SAMPLE
 from enso_recon.series.monthly import within
 
 settings.register_profile(
@@ -97,3 +101,15 @@ def fetcher(server, clock, tmp_path):
         return Fetching(name, tmp_path / folder, server, clock, **options)
 
     return make
+
+
+@pytest.fixture(scope="session")
+def known():
+    """An oscillator whose coefficients are the truth."""
+    start = derived_oscillator(("t_e", "h_w"), np.ones(2), PAPER)
+    linear = np.zeros((5, 2, 2))
+    linear[0], linear[1, 0, 0], linear[2, 0, 0] = [[0.95, 0.08], [-0.12, 0.88]], 0.04, -0.1
+    noise = np.array([[-1.45, 0.15, 0, 0.12, 0], [-1.25, 0, 0, 0, 0]])
+    return replace(
+        start, linear=linear, memory=0.15 * np.eye(2), log_noise=noise, noise_root=np.eye(2)
+    )

@@ -15,11 +15,11 @@ import pytest
 import xarray as xr
 
 from enso_recon.errors import DownloadError
-from enso_recon.pipeline.configuration import WORKFLOW_ROOT, resolve
-from enso_recon.providers.cache import Cache
+from enso_recon.pipeline import WORKFLOW_ROOT
+from enso_recon.pipeline.configuration import resolve
+from enso_recon.providers.cache import Cache, manifest
 from enso_recon.providers.client import Client
-from enso_recon.providers.fetch import update
-from enso_recon.providers.manifest import describe_change, manifest
+from enso_recon.providers.fetch import describe_change, update
 from enso_recon.providers.sources import Source
 
 CONFIG = resolve({})

@@ -1,8 +1,10 @@
-"""A file's path tells what it may import."""
+"""A file's path tells what it may import, and each name stands for one thing."""
 
 import ast
+import re
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -10,68 +12,94 @@ import pytest
 import enso_recon as er
 
 PACKAGE = Path(er.__file__).parent
-LOOSE = {"errors", "machine", "parallel", "progress", "regions", "storage"}
-ANYWHERE = ("__version__", "models.registry")  # The registry imports nothing of ours.
-SCIENCE = ["series", "model", "observations", "reconstruction", "comparison", "forecast"]
-READING = ["reading.axes", "reading.chunks", "reading.netcdf", "reading.packing", "reading.paths"]
-READING += ["reading.time_axis"]
+MODULES = {
+    ".".join(path.relative_to(PACKAGE).with_suffix("").parts).removesuffix(".__init__"): ast.parse(
+        path.read_text()
+    )
+    for path in PACKAGE.rglob("*.py")
+    if path.parent != PACKAGE or not path.stem.startswith("__")
+}
+LOOSE = ["errors", "machine", "progress", "regions", "storage"]
+READING = ["reading.axes", "reading.netcdf", "reading.time_axis"]
+MODELLING = ["series", "observations", "chen_zhang", "models"]
+SCIENCE = [*MODELLING, "reconstruction", "forecast", "comparison"]
 MAY_IMPORT = {
-    "model": [],
+    **{name: [] for name in LOOSE},
     "series": [],
     "reading": ["series"],
     "reading.grids": ["series", *READING],
     "reading.tables": ["series", *READING],
     "providers": ["series", "reading"],
-    "observations": ["series"],
-    "reconstruction": ["series", "model", "observations"],
-    "forecast": ["series", "model", "observations"],
-    "comparison": ["series", "model", "observations", "forecast"],
-    "models": ["series", "model", "reconstruction", "forecast"],
-    "figures": SCIENCE,
-    "plot": [*SCIENCE, "figures", "reading.grids.maps"],
-    "report": SCIENCE,
-    "pipeline": [*SCIENCE, "reading", "providers", "figures", "report"],
-    "cli": [*SCIENCE, "reading", "providers", "figures", "report", "pipeline"],
+    "observations": ["series", "reading"],
+    "chen_zhang": ["series"],
+    "models": ["series", "observations", "chen_zhang"],
+    "reconstruction": MODELLING,
+    "forecast": MODELLING,
+    "comparison": MODELLING,
+    "plot": [*SCIENCE, "reading.grids.tropics"],
+    "report": [*SCIENCE, "plot.catalogue"],
+    "pipeline": [*SCIENCE, "reading", "providers", "plot", "report"],
+    "cli": [*SCIENCE, "reading", "providers", "plot", "report", "pipeline"],
 }
 
 
-def imports_of(path):
-    for node in ast.walk(ast.parse(path.read_text())):
-        if isinstance(node, ast.Import | ast.ImportFrom):
-            start = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
-            assert getattr(node, "level", 0) == 0, f"{path} has a relative import"
-            names = (start + alias.name for alias in node.names)
-            yield from (n.removeprefix("enso_recon.") for n in names if n.startswith("enso_recon."))
+def imports_of(tree):
+    """Our modules that it imports at any depth, or names in a string as `import_module` would."""
+    for node in ast.walk(tree):
+        names = []
+        if isinstance(node, ast.ImportFrom):
+            assert node.level == 0, "a relative import"
+            names = [f"{node.module}.{alias.name}" for alias in node.names]
+        elif isinstance(node, ast.Import):
+            names = [alias.name for alias in node.names]
+        elif isinstance(node, ast.Constant) and isinstance(node.value, str):
+            names = re.findall(r"^enso_recon\.[\w.]*\w", node.value)
+        for name in (n.removeprefix("enso_recon.") for n in names if n.startswith("enso_recon.")):
+            if name != "__version__":
+                yield name if name in MODULES else name.rpartition(".")[0] or name
 
 
-def room_of(name):
-    return max(
-        (room for room in MAY_IMPORT if f"{name}.".startswith(f"{room}.")), key=len, default=""
-    )
+def is_within(name, packages):
+    return f"{name}.".startswith(tuple(f"{package}." for package in packages))
 
 
-@pytest.mark.parametrize("room", ["", *MAY_IMPORT])
-def test_imports_run_one_way(room):
-    allowed = tuple(f"{name}." for name in (*MAY_IMPORT.get(room, []), *LOOSE, *ANYWHERE))
-    files = [
-        path
-        for path in PACKAGE.rglob("*.py")
-        if room_of(".".join(path.relative_to(PACKAGE).parent.parts)) == room
-        and path.stem != "__main__"
-        and path != PACKAGE / "__init__.py"
-    ]
-    assert files
-    for path in files:
-        foreign = [name for name in imports_of(path) if not room or room_of(name) != room]
-        assert [name for name in foreign if not f"{name}.".startswith(allowed)] == [], path
+def layer_of(name):
+    return max((layer for layer in MAY_IMPORT if is_within(name, [layer])), key=len)
+
+
+def upward_imports(name, tree):
+    allowed = [*MAY_IMPORT[layer_of(name)], *LOOSE]
+    foreign = (other for other in imports_of(tree) if layer_of(other) != layer_of(name))
+    return [other for other in foreign if not is_within(other, allowed)]
+
+
+def test_imports_run_one_way():
+    found = {name: upward_imports(name, tree) for name, tree in MODULES.items()}
+    assert {name: others for name, others in found.items() if others} == {}
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "from enso_recon.models.registry import MODELS",
+        "def late():\n    from enso_recon.models import registry",
+        "if TYPE_CHECKING:\n    import enso_recon.models.registry",
+        "CONSTRUCTOR = 'enso_recon.models.registry:construct'",
+    ],
+)
+def test_an_upward_import_is_found_however_it_is_written(code):
+    assert upward_imports("chen_zhang.modes", ast.parse(code)) == ["models.registry"]
 
 
 @pytest.mark.parametrize(
     ("modules", "needed"),
     [
-        ("cli.workflow pipeline.audit pipeline.restoring pipeline.jobs pipeline.freezing", set()),
-        ("cli.analyses pipeline.steps.observations pipeline.steps.report", {"xarray"}),
-        ("figures.routes figures.curves figures.scores figures.runs", {"xarray", "matplotlib"}),
+        ("cli.workflow pipeline.audit pipeline.snapshots pipeline.jobs", set()),
+        ("cli.analyses pipeline.steps.observing report.metrics report.rendering", {"xarray"}),
+        (
+            "plot.route_figures plot.curve_figures plot.score_figures plot.run_figures",
+            {"xarray", "matplotlib"},
+        ),
     ],
 )
 def test_each_kind_of_process_starts_without_the_libraries_that_it_does_not_use(modules, needed):
@@ -82,6 +110,6 @@ def test_each_kind_of_process_starts_without_the_libraries_that_it_does_not_use(
     assert imported & slow == needed
 
 
-def test_only_what_every_room_uses_stands_loose():
-    assert {path.stem for path in PACKAGE.glob("[!_]*.py")} == LOOSE
-    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} <= MAY_IMPORT.keys()
+def test_no_two_modules_have_one_name():
+    counts = Counter(name.rpartition(".")[2] for name in MODULES)
+    assert [name for name, count in counts.items() if count > 1] == []

@@ -13,7 +13,8 @@ import xarray as xr
 from support import command, command_line, config_file, snakemake, snapshot
 
 import enso_recon as er
-from enso_recon.pipeline.configuration import WORKFLOW_ROOT, read_config, resolve
+from enso_recon.pipeline import WORKFLOW_ROOT
+from enso_recon.pipeline.configuration import read_config, resolve
 
 RELEASES = ("4fa2688", "3aee29b")
 THIS_YEAR = datetime.datetime.now(datetime.UTC).year
@@ -24,7 +25,7 @@ from enso_recon.cli.parser import build_parser
 def arguments(thing):
     try:
         found = inspect.signature(thing).parameters.values()
-    except ValueError:
+    except (TypeError, ValueError):
         return []
     return [[p.name, p.kind.name, p.default is p.empty] for p in found]
 

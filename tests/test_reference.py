@@ -14,8 +14,8 @@ from support import rms
 
 import enso_recon as er
 from benchmarks import plume
-from enso_recon.observations.all_indices import Treatment, all_indices
-from enso_recon.pipeline.configuration import SAMPLE
+from enso_recon.observations import SAMPLE
+from enso_recon.observations.record import Treatment, all_indices
 from enso_recon.reading.grids.sections import index_sections
 from enso_recon.series.monthly import within
 

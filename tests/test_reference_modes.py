@@ -6,7 +6,7 @@ import xarray as xr
 
 import enso_recon as er
 from benchmarks.plume import METRES_OF_THERMOCLINE_PER_METRE_OF_SEA_LEVEL
-from enso_recon.forecast.moment_matching import moment_matched_oscillator
+from enso_recon.models.moment_matching import moment_matched_oscillator
 from enso_recon.observations.statistics import standard_moment
 from enso_recon.reconstruction.skill import skill
 

@@ -1,5 +1,6 @@
-"""The commands that read observations. Each imports the model only if it needs it."""
+"""The commands that run one analysis. Each imports only the science that it needs."""
 
+import json
 import sys
 from argparse import Namespace
 from typing import Any
@@ -7,16 +8,47 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from enso_recon.cli import options
+from enso_recon.chen_zhang.oscillators import coefficients
+from enso_recon.cli import parser
+from enso_recon.models import registry
 from enso_recon.models.registry import HINDCAST_NAMES
 from enso_recon.observations.anomalies import anomalies
-from enso_recon.pipeline.field_indices import field_indices
+from enso_recon.observations.record import field_indices
 from enso_recon.reading.grids import sections
-from enso_recon.reading.tables.indices import read_indices
+from enso_recon.reading.tables.index_files import read_indices
 from enso_recon.reconstruction.labels import ROUTES
-from enso_recon.report.tables import hindcast_csv, indices_csv, outlook_csv
+from enso_recon.report.exports import hindcast_csv, indices_csv, outlook_csv
 from enso_recon.series.monthly import monthly_means, within
 from enso_recon.storage import save
+
+_SUMMARY = """\
+Leading mode: period {period_years:.2f} years, decay time {decay_years:.2f} years
+
+Recharge oscillator, in model units
+  dT_E/dt = -{damping:.4f} T_E {c11:+.4f} T_E {c12:+.4f} H_W {alpha_te:+.4f} a_p
+  dH_W/dt = -{damping:.4f} H_W {c21:+.4f} T_E {c22:+.4f} H_W {alpha_hw:+.4f} a_p
+  H_W leads T_E by {phase_degrees:.1f} degrees
+
+Delayed oscillator: delay {delay_months:.1f} months"""
+
+
+def model(arguments: Namespace) -> None:
+    """Print the derived oscillator."""
+    numbers = coefficients(parser.parameters(arguments))
+    print(json.dumps(numbers, indent=2) if arguments.json else _SUMMARY.format_map(numbers))
+
+
+def simulate(arguments: Namespace) -> None:
+    """Write a simulation."""
+    run = registry.simulate(
+        arguments.model,
+        arguments.years,
+        members=arguments.members,
+        seed=arguments.seed,
+        parameters=parser.parameters(arguments),
+        threads=arguments.cores,
+    )
+    save(run, arguments.output)
 
 
 def _reading(arguments: Namespace) -> dict[str, Any]:
@@ -30,7 +62,7 @@ def _reading(arguments: Namespace) -> dict[str, Any]:
 
 def section(arguments: Namespace) -> None:
     """Write a section."""
-    options.protect_inputs(arguments.output, arguments.files)
+    parser.protect_inputs(arguments.output, arguments.files)
     save(sections.section(arguments.files, arguments.kind, **_reading(arguments)), arguments.output)
 
 
@@ -52,16 +84,16 @@ def reconstruct(arguments: Namespace) -> None:
     """Write reconstructions."""
     from enso_recon.reconstruction import routes
 
-    parameters, fields = options.parameters(arguments), {}
+    parameters, fields = parser.parameters(arguments), {}
     memory = arguments.memory or arguments.thermocline
-    for kind, reading in options.fields(arguments).items():
-        options.protect_inputs(arguments.output, reading["files"])
+    for kind, reading in parser.fields(arguments).items():
+        parser.protect_inputs(arguments.output, reading["files"])
         field = within(sections.section(reading.pop("files"), kind, **reading), arguments.period)
         field = monthly_means(field) if memory else field
         fields[kind] = anomalies(field, arguments.base, detrend=arguments.detrend)
     result = routes.reconstruct(fields["sst"], fields.get("wind"), parameters=parameters)
     if memory:
-        from enso_recon.reconstruction.cross_validation import reconstruct_with_memory
+        from enso_recon.reconstruction.memory import reconstruct_with_memory
 
         both = [result, reconstruct_with_memory(**fields, parameters=parameters)]
         result = xr.concat(both, "route", data_vars="minimal", coords="minimal", compat="override")
@@ -73,7 +105,7 @@ def hindcast(arguments: Namespace) -> None:
     """Print hindcast skill."""
     from enso_recon.forecast import hindcasts, scores
 
-    options.protect_inputs(arguments.output, [arguments.file])
+    parser.protect_inputs(arguments.output, [arguments.file])
     result = hindcasts.hindcast(
         read_indices(arguments.file, stamps=arguments.stamps),
         arguments.target,
@@ -84,7 +116,7 @@ def hindcast(arguments: Namespace) -> None:
         refit=arguments.refit,
         seasons=arguments.seasons,
         seed=arguments.seed,
-        parameters=options.parameters(arguments),
+        parameters=parser.parameters(arguments),
     )
     if arguments.output:
         save(result, arguments.output)
@@ -99,14 +131,14 @@ def outlook(arguments: Namespace) -> None:
     """Print the outlook by season."""
     from enso_recon.forecast.outlooks import outlook_of_table
 
-    options.protect_inputs(arguments.output, [arguments.file])
+    parser.protect_inputs(arguments.output, [arguments.file])
     result = outlook_of_table(
         read_indices(arguments.file, stamps=arguments.stamps),
         arguments.target,
         arguments.predictors,
         np.datetime64(arguments.as_of) if arguments.as_of else None,
         seed=arguments.seed,
-        parameters=options.parameters(arguments),
+        parameters=parser.parameters(arguments),
     )
     if arguments.output:
         save(result, arguments.output)

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from enso_recon.errors import InputError, unknown_name
-from enso_recon.figures.catalogue import CATALOGUE
-from enso_recon.figures.defaults import import_matplotlib_with_its_defaults
+from enso_recon.machine import import_matplotlib_with_its_defaults
+from enso_recon.plot.catalogue import CATALOGUE
 from enso_recon.storage import load
 
 if TYPE_CHECKING:
@@ -34,9 +34,8 @@ def figure(arguments: Namespace) -> None:
     import_matplotlib_with_its_defaults()
     import matplotlib as mpl
 
-    from enso_recon.figures.drawing import draw
-    from enso_recon.figures.saving import save_figure
-    from enso_recon.figures.style_sheets import read_style
+    from enso_recon.plot.page import draw, save_figure
+    from enso_recon.plot.style import read_style
 
     style = read_style(arguments.style) if arguments.style else {}
     with mpl.rc_context(style):
@@ -84,7 +83,7 @@ def _results_folder(directory: Path, observations: str | None) -> Path:
 
 def _results(name: str, folder: Path) -> dict[str, "xr.Dataset"]:
     """The stored results that a figure is drawn from. Only the SST's anomalies must be there."""
-    from enso_recon.figures.contents import lacking
+    from enso_recon.plot.catalogue import lacking
 
     results = {}
     for source in CATALOGUE[name].inputs:

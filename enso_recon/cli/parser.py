@@ -1,15 +1,19 @@
-"""The commands and their options."""
+"""The commands, their options, and the library's arguments that those give."""
 
 import argparse
 import re
+from argparse import Namespace
+from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 from enso_recon import __version__
-from enso_recon.errors import InputError
-from enso_recon.figures.catalogue import WIDTH
+from enso_recon.chen_zhang.parameters import Parameters
+from enso_recon.errors import InputError, unknown_name
 from enso_recon.models.registry import HINDCAST_NAMES, MODELS, model_names
-from enso_recon.reading.tables.stated_box import stated_longitudes
-from enso_recon.series.periods import Period, parse_period
+from enso_recon.plot.catalogue import WIDTH
+from enso_recon.series.notation import Period, parse_period, stated_longitudes
+from enso_recon.storage import expand
 
 KINDS = ("sst", "thermocline", "wind")
 _STAMPS = "where in its month a time stamp lies, if the bounds are lost"
@@ -222,11 +226,11 @@ def build_parser() -> Parser:
 
     _figure(command("figure", "figures", "draw one figure from finished results, or list them"))
 
-    model = command("model", "models", "print the derived oscillator")
+    model = command("model", "analyses", "print the derived oscillator")
     model.add_argument("--json", action="store_true")
     _parameters(model)
 
-    simulate = command("simulate", "models", "simulate monthly means of T_E and H_W")
+    simulate = command("simulate", "analyses", "simulate monthly means of T_E and H_W")
     simulate.add_argument("model", choices=model_names(is_fitted=False))
     simulate.add_argument(
         "--years", type=_count, required=True, metavar="Y", help="years in each member"
@@ -255,7 +259,7 @@ def build_parser() -> Parser:
     _parameters(reconstruct)
     _output(reconstruct)
 
-    _comparison(command("compare", "ranking", "rank models against a record, as CSV"))
+    _comparison(command("compare", "comparing", "rank models against a record, as CSV"))
 
     hindcast = command("hindcast", "analyses", "score forecasts of held-out years, as CSV")
     hindcast.add_argument("file", metavar="FILE", help="monthly indices, as netCDF or a table")
@@ -305,3 +309,39 @@ def build_parser() -> Parser:
     )
     _parameters(outlook)
     return parser
+
+
+def parameters(arguments: Namespace) -> Parameters:
+    """The paper's parameters, changed by each --set."""
+    values: dict[str, Any] = {}
+    for name, text in arguments.set:
+        try:
+            values[name] = float(text)
+        except ValueError:
+            values[name] = text
+    return Parameters.from_mapping(values)
+
+
+def fields(arguments: Namespace) -> dict[str, dict[str, Any]]:
+    """By kind, the `files` of each field that was named, and the options for reading them."""
+    named = {kind: {"files": files} for kind in KINDS if (files := getattr(arguments, kind))}
+    for option in ("variable", "units", "select", "stamps"):
+        for key, value in getattr(arguments, option):
+            kind, _, axis = key.partition(":")
+            if option == "stamps" and kind in dict(getattr(arguments, "index", [])):
+                continue
+            if kind not in named:
+                raise unknown_name(f"field in --{option}", kind, named or KINDS)
+            if option != "select":
+                named[kind][option] = value
+            elif axis:
+                named[kind].setdefault("select", {})[axis] = value
+            else:
+                raise InputError(f"--select {key} names no axis. Write it as {kind}:AXIS=VALUE.")
+    return named
+
+
+def protect_inputs(output: Path | None, files: Iterable[str]) -> None:
+    """Refuse an output that is one of the command's input files."""
+    if output and output.exists() and any(output.samefile(path) for path in expand(files)):
+        raise InputError(f"{output}: is one of the inputs. Choose another name for the output.")

@@ -6,15 +6,15 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from enso_recon.cli import options
+from enso_recon.cli import parser
 from enso_recon.errors import DownloadError, InputError, naming
-from enso_recon.pipeline.configuration import WORKFLOW_ROOT, Config, read_config, resolve
+from enso_recon.pipeline import WORKFLOW_ROOT
+from enso_recon.pipeline.configuration import Config, read_config, resolve
 from enso_recon.pipeline.downloads import Downloads, complete_downloads, download, warn_of
 from enso_recon.pipeline.launcher import Launcher
-from enso_recon.pipeline.locks import WORKFLOW_LOCK, exclusive
 from enso_recon.pipeline.messages import log
 from enso_recon.pipeline.plan import Plan
-from enso_recon.reading.paths import expand
+from enso_recon.storage import WORKFLOW_LOCK, exclusive, expand
 
 _OWN_FILES = "own"
 _WITHOUT_OBSERVATIONS = ("figures_modes", "figures_runs")
@@ -46,20 +46,20 @@ def refresh(arguments: Namespace) -> None:
 
 def freeze(arguments: Namespace) -> None:
     """Write a snapshot of the finished run."""
-    from enso_recon.pipeline import freezing
+    from enso_recon.pipeline import snapshots
 
     directory = arguments.directory
-    name = arguments.observations or freezing.usual_observations(directory)
+    name = arguments.observations or snapshots.usual_observations(directory)
     if not (directory / "results").is_dir():
         raise InputError(f"{directory}: has no results. Run the workflow, or name its --directory.")
     with exclusive(directory / WORKFLOW_LOCK):
-        freezing.freeze(name, directory, arguments.output)
+        snapshots.freeze(name, directory, arguments.output)
     print(f"Wrote a snapshot of {name} in {arguments.output}")
 
 
 def probe(arguments: Namespace) -> None:
     """Print a line for each source, and fail if any is not as expected."""
-    from enso_recon.providers import probe as probing
+    from enso_recon.providers import fetch as probing
     from enso_recon.providers.client import Client
     from enso_recon.providers.sources import Source
 
@@ -113,7 +113,7 @@ def _workflow(arguments: Namespace) -> Iterator[tuple[Plan, Launcher]]:
         contextlib.chdir(arguments.directory),
     ):
         if plan is None:
-            from enso_recon.pipeline.restoring import snapshot_plan
+            from enso_recon.pipeline.snapshots import snapshot_plan
 
             plan = snapshot_plan(changes, is_restored=False)
         plan.check_files()
@@ -153,7 +153,7 @@ def _own_files(arguments: Namespace) -> dict[str, Any]:
 
     own: dict[str, Any] = {
         kind: entry | {"files": absolute(entry["files"])}
-        for kind, entry in options.fields(arguments).items()
+        for kind, entry in parser.fields(arguments).items()
     }
     if arguments.tables:
         own["tables"] = absolute(arguments.tables)

@@ -6,28 +6,47 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from enso_recon.comparison import ranges, ranking
-from enso_recon.comparison.boxes import has_same_boxes
-from enso_recon.comparison.catalogue import STATISTICS, Statistic
-from enso_recon.comparison.record import as_segment, boxes_of, observed_record, observed_series
-from enso_recon.comparison.runs import Run, as_run, over_boxes, simulated_for
+from enso_recon.comparison import ranking
+from enso_recon.comparison.scored_record import (
+    as_segment,
+    boxes_of,
+    has_same_boxes,
+    observed_record,
+    observed_series,
+)
+from enso_recon.comparison.scored_statistics import (
+    LONGEST_LAG,
+    LONGEST_LEAD,
+    STATISTICS,
+    Segments,
+    Statistic,
+)
 from enso_recon.comparison.segments import (
     LEAST_SEGMENTS,
+    Run,
+    as_run,
     emulator_of,
     has_nino4_as_sst,
+    over_boxes,
     own_anomalies,
     segments_like,
+    simulated_for,
     whole_members,
 )
 from enso_recon.errors import EnsoReconError, InputError
 from enso_recon.models.registry import Model
+from enso_recon.observations import statistics as stats
 from enso_recon.regions import Box, index_label
 from enso_recon.series.gate import as_indices
 from enso_recon.series.names import base_name
-from enso_recon.series.training import has_seen
+from enso_recon.series.runs import has_seen
 
 # Each calendar month of a shorter record has two values, which their own mean makes mirror images.
 _LEAST_MONTHS_FOR_ANY_BASE = 36
+
+
+RANGE = (5, 95)
+_FREQUENCIES = np.geomspace(1 / 20, 2, 80)
 
 
 @dataclass
@@ -82,7 +101,7 @@ class Sampler:
         self.segment = as_segment(self.record)
         if self.months < _LEAST_MONTHS_FOR_ANY_BASE:
             self.segment = own_anomalies(self.segment, self.detrend)
-        self.observed = ranges.measure(self.segment, self.statistics)[0]
+        self.observed = measure(self.segment, self.statistics)[0]
 
     def coordinates(self) -> dict[str, tuple[str, list[str]]]:
         """Each statistic's name, label and units."""
@@ -108,17 +127,17 @@ class Sampler:
             fitted_months.append(emulated.attrs["fitted_months"])
             holds_record = has_seen(emulated.attrs, self.record.t_e)
             segments = segments_like(self.segment, emulated, self.detrend)
-        values = ranges.measure(segments, self.statistics)
+        values = measure(segments, self.statistics)
         widening = ranking.widening(self.months, fitted_months)
-        shown = ranges.widened(values, self.statistics, widening) if is_borrowed else values
-        summary = ranges.ranges(self.observed, shown)
-        curves = ranges.curves(segments, self.segment)
-        own = curves
+        shown = widened(values, self.statistics, widening) if is_borrowed else values
+        summary = ranges(self.observed, shown)
+        by_segment = curves(segments, self.segment)
+        own = by_segment
         if is_borrowed:
-            own = ranges.curves(whole_members(run, self.detrend), self.segment)
-        for curve in curves:
+            own = curves(whole_members(run, self.detrend), self.segment)
+        for curve in by_segment:
             summary[f"{curve}_mean"] = own[curve].mean("segment")
-            summary[f"{curve}_spread"] = curves[curve].std("segment")
+            summary[f"{curve}_spread"] = by_segment[curve].std("segment")
         is_in_sample = has_seen(run.attrs, self.record.t_e)
         matched = str(run.attrs.get("fitted_statistics", "")).split() if is_in_sample else []
         summary["fitted"] = ("statistic", [each.name in matched for each in self.statistics])
@@ -150,3 +169,66 @@ def _possible(own: Sequence[Statistic], observed: set[str]) -> list[Statistic]:
             )
         possible.append(statistic)
     return possible
+
+
+def measure(segments: Segments, statistics: Sequence[Statistic]) -> np.ndarray:
+    """The values by (segment, statistic), with NaN where an index that one needs is lacking."""
+    values = np.full((len(segments["t_e"]), len(statistics)), np.nan)
+    for position, statistic in enumerate(statistics):
+        if not segments.keys() >= set(statistic.needs):
+            continue
+        found = np.asarray(statistic.function(segments))
+        if found.shape != (len(values),):
+            raise InputError(
+                f"the statistic {statistic.name!r} does not give one number for each segment. "
+                "Reduce along the last axis alone."
+            )
+        values[:, position] = found
+    return values
+
+
+def curves(segments: Segments, record: Segments) -> xr.Dataset:
+    """Each segment's PDF, ACF and spectrum, and its lagged correlation if the record has one."""
+    sst = segments["t_e"]
+    grid = np.linspace(-1, 1, 241) * max(6.0, 1.2 * np.nanmax(np.abs(record["t_e"])))
+    found = {
+        "pdf": ("anomaly", grid, "degC", stats.density(sst, grid, bandwidth=0.2)),
+        "acf": ("lag", np.arange(LONGEST_LAG + 1), "month", segments.acf),
+        "spectrum": ("frequency", _FREQUENCIES, "year-1", stats.spectrum(sst, _FREQUENCIES)),
+    }
+    if "h_w" in record:
+        leads = np.arange(-LONGEST_LEAD, LONGEST_LEAD + 1)
+        lacking = np.full((len(sst), leads.size), np.nan)
+        lagged = segments.lagged_correlation if "h_w" in segments else lacking
+        found["lagged_correlation"] = ("lead", leads, "month", lagged)
+    return xr.Dataset(
+        {name: (("segment", axis), values) for name, (axis, _, _, values) in found.items()},
+        {
+            axis: (axis, ticks, {"long_name": axis, "units": units})
+            for axis, ticks, units, _ in found.values()
+        },
+    )
+
+
+def ranges(observed: np.ndarray, values: np.ndarray) -> xr.Dataset:
+    """A model's `mean`, `low` and `high` by statistic, and the record's place among its values."""
+    low, high = np.nanpercentile(values, RANGE, axis=0)
+    # Counts and lags tie, so half of the ties count as below.
+    below = (values < observed).sum(axis=0) + (values == observed).sum(axis=0) / 2
+    percentile = 100 * below / np.count_nonzero(~np.isnan(values), axis=0)
+    columns = {
+        "mean": np.nanmean(values, axis=0),
+        "low": low,
+        "high": high,
+        "percentile": np.where(np.isnan(observed), np.nan, percentile),
+        "inside": (observed >= low) & (observed <= high),
+    }
+    summary = xr.Dataset({name: ("statistic", column) for name, column in columns.items()})
+    return summary.assign(segments=len(values))
+
+
+def widened(values: np.ndarray, statistics: Sequence[Statistic], factor: float) -> np.ndarray:
+    """Values by (segment, statistic), spread further about their median, and within their signs."""
+    median = np.nanmedian(values, axis=0)
+    least = [-np.inf if statistic.kind == "real" else 0 for statistic in statistics]
+    return np.maximum(median + factor * (values - median), least)

@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 import xarray as xr
 
-from enso_recon.comparison.catalogue import Statistic
+from enso_recon.comparison.scored_statistics import Statistic
 
 SIGNIFICANCE = 0.05
 LEAST_SHRINKAGE = 0.05

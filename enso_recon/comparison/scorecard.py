@@ -6,21 +6,17 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import xarray as xr
 
-from enso_recon.comparison import ranges, ranking
-from enso_recon.comparison.boxes import box_notes, some_names
-from enso_recon.comparison.catalogue import Statistic
+from enso_recon.comparison import distributions, ranking
 from enso_recon.comparison.distributions import Distribution, Sampler
-from enso_recon.comparison.record import block_bootstrap
+from enso_recon.comparison.scored_record import block_bootstrap, box_notes
+from enso_recon.comparison.scored_statistics import Statistic
 from enso_recon.comparison.segments import LEAST_SEGMENTS
-from enso_recon.errors import EnsoReconError, InputError
-from enso_recon.machine import usable_cores
-from enso_recon.model.simulation import require_whole
+from enso_recon.errors import EnsoReconError, InputError, require_whole
+from enso_recon.machine import forked_map, usable_cores
 from enso_recon.models.registry import Model
-from enso_recon.parallel import forked_map
 from enso_recon.progress import counted
-from enso_recon.series.notes import add_notes
-from enso_recon.series.sources import sources_of
-from enso_recon.series.stamps import span_label
+from enso_recon.series.calendars import span_label
+from enso_recon.series.notes import add_notes, some_names, sources_of
 
 _MOST_DRIVERS = 3
 _FEW_SEGMENTS = 25
@@ -129,7 +125,7 @@ def compare_in_parallel(
         card = xr.concat([each.summary for each in models.values()], "model", data_vars="all")
         card = card.assign_coords(sampler.coordinates()).assign_coords(model=list(models))
         card["observed"] = ("statistic", sampler.observed)
-        for name, curve in ranges.curves(sampler.segment, sampler.segment).items():
+        for name, curve in distributions.curves(sampler.segment, sampler.segment).items():
             card[f"{name}_observed"] = curve.isel(segment=0)
         card = card.assign(_scores(sampler, models, card))
         card = card.isel(statistic=_shown(sampler.statistics, statistics, models))
@@ -197,7 +193,7 @@ def _shown(
 def _scores(sampler: Sampler, models: Mapping[str, Distribution], card: xr.Dataset) -> xr.Dataset:
     """Each model's scores and rank, on the statistics that the record and all models have."""
     statistics = sampler.statistics
-    resampled = ranges.measure(block_bootstrap(sampler.segment), statistics)
+    resampled = distributions.measure(block_bootstrap(sampler.segment), statistics)
     target = ranking.Target.of(statistics, sampler.observed, resampled, sampler.months)
     is_scored = ~np.isnan(target.values) & (target.scale > 0)
     for model in models.values():

@@ -1,25 +1,28 @@
 """The recharge oscillator's coefficients and scorecard over a set of parameter values."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from enso_recon.chen_zhang.oscillators import coefficients
+from enso_recon.chen_zhang.parameters import Parameters
+from enso_recon.chen_zhang.simulation import PaperModel
 from enso_recon.comparison.distributions import Sampler
-from enso_recon.comparison.grid import Point
-from enso_recon.comparison.runs import over_boxes
+from enso_recon.comparison.segments import over_boxes
 from enso_recon.errors import ModelError
-from enso_recon.model.oscillators import coefficients
-from enso_recon.model.parameters import Parameters
-from enso_recon.model.simulation import PaperModel
 
 SWEPT_COEFFICIENTS = {"period_years": "year", "decay_years": "year", "phase_degrees": "degree"}
 
 
 def sweep(
-    points: Sequence[Point], observed: xr.Dataset, parameters: Parameters, years: int, seed: int
+    points: Sequence[tuple[str, Mapping[str, float]]],
+    observed: xr.Dataset,
+    parameters: Parameters,
+    years: int,
+    seed: int,
 ) -> xr.Dataset:
     """The results by `point`. A point that gives no oscillator has NaN, and a `status`.
 

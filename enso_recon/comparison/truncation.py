@@ -7,9 +7,9 @@ import xarray as xr
 from scipy.ndimage import uniform_filter1d
 from scipy.signal import find_peaks, periodogram
 
-from enso_recon.model.fields import quantity_row
-from enso_recon.model.parameters import DAYS_PER_YEAR, Parameters
-from enso_recon.model.simulation import fields_of, simulate_states
+from enso_recon.chen_zhang.fields import quantity_row
+from enso_recon.chen_zhang.parameters import DAYS_PER_YEAR, Parameters
+from enso_recon.chen_zhang.simulation import fields_of, simulate_states
 from enso_recon.observations import statistics as stats
 
 SAMPLES_PER_YEAR = 72

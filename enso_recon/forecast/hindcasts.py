@@ -6,22 +6,19 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 import numpy as np
 import xarray as xr
 
-from enso_recon.errors import InputError, ShortRecordError
-from enso_recon.forecast.ensembles import ensembles, summarise_ensembles
-from enso_recon.forecast.forecaster import LEADS, Forecaster
-from enso_recon.forecast.leakage import warn_of_earlier_detrending
-from enso_recon.forecast.preparation import prepare
-from enso_recon.forecast.records import Record, complete_months
+from enso_recon.chen_zhang.parameters import PAPER, Parameters
+from enso_recon.errors import InputError, ShortRecordError, require_whole
+from enso_recon.forecast.ensembles import ensembles, season_means, summarise_ensembles
+from enso_recon.forecast.forecaster import LEADS, Forecaster, warn_of_earlier_detrending
 from enso_recon.forecast.scores import with_scores
-from enso_recon.forecast.seasons import season_means
-from enso_recon.model.parameters import PAPER, Parameters
-from enso_recon.model.simulation import require_whole
+from enso_recon.models.predictors import prepare
+from enso_recon.models.seasonal_oscillator import Record, complete_months
 from enso_recon.observations.anomalies import anomalies
+from enso_recon.series.calendars import span_label, years_of
 from enso_recon.series.description import is_centred_mean
 from enso_recon.series.monthly import within
-from enso_recon.series.periods import Period, parse_period
-from enso_recon.series.sources import sources_of
-from enso_recon.series.stamps import span_label, years_of
+from enso_recon.series.notation import Period, parse_period
+from enso_recon.series.notes import sources_of
 
 log = logging.getLogger("enso_recon")
 

@@ -1,36 +1,54 @@
-"""The outlook from the end of the record: prepare, fit, initialise, run and summarise."""
+"""The outlook from the end of the record: prepare, fit, initialise, run and summarise.
+
+The members set out from the last month that has every index. In each later month of the record
+they take one step, and the analysis step of the ensemble Kalman filter (Evensen 1994, J. Geophys.
+Res. 99) then conditions them on the indices y that were observed:
+
+    x <- x + K (y - H x),    K = P H' (H P H')^-1
+
+P is the ensemble's covariance, and H picks the observed indices, which are taken to have no error.
+"""
 
 import logging
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from enso_recon.errors import ShortRecordError
-from enso_recon.forecast.forecaster import LEADS, Forecaster
-from enso_recon.forecast.initialisation import initialise
-from enso_recon.forecast.leakage import warn_of_later_baseline
-from enso_recon.forecast.preparation import prepare_for_outlook
-from enso_recon.forecast.seasons import (
+from enso_recon.chen_zhang.parameters import PAPER, Parameters
+from enso_recon.errors import ShortRecordError, require_whole
+from enso_recon.forecast.ensembles import (
     CATEGORIES,
     phase_probabilities,
     season_means,
     seasonal_outlook,
 )
-from enso_recon.forecast.tables import known_by, series_to_forecast
-from enso_recon.model.parameters import PAPER, Parameters
-from enso_recon.model.simulation import require_whole
+from enso_recon.forecast.forecaster import LEADS, Forecaster, warn_of_later_baseline
+from enso_recon.models.calibration import Calibration
+from enso_recon.models.predictors import anomaly_column, prepare_for_outlook
+from enso_recon.models.seasonal_oscillator import (
+    SLOW_MONTHS,
+    InitialState,
+    Record,
+    SeasonalOscillator,
+)
+from enso_recon.observations.anomalies import anomalies
 from enso_recon.regions import THRESHOLD
-from enso_recon.series.description import is_centred_mean
-from enso_recon.series.names import column
-from enso_recon.series.sources import sources_of
-from enso_recon.series.stamps import span_label
+from enso_recon.series.calendars import months_of, span_label
+from enso_recon.series.description import MONTHLY_INDEX_OF, is_centred_mean, varies_about_zero
+from enso_recon.series.names import base_name, column
+from enso_recon.series.notes import sources_of
 
 log = logging.getLogger("enso_recon")
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 _MONTHS_OF_HISTORY = 60
 CAVEAT = "A conceptual model's outlook, not an official forecast."
+
+
+_PARAMETER_DRAWS = 100
+_MEMBERS_PER_DRAW = 20
 
 
 def outlook(
@@ -161,3 +179,115 @@ def outlook_of_table(
         "%s from %s%s; predictors: %s", first, result.start, estimated, result.predictors or "none"
     )
     return result
+
+
+def known_by(table: xr.Dataset, month: np.datetime64) -> xr.Dataset:
+    """The values that were known at the end of `month`.
+
+    A centred mean is known only once the month after its centre is.
+    """
+    known = table.sel(time=table.time.values < month + 1)
+    centred = (name for name, series in known.items() if is_centred_mean(series))
+    return known.assign({name: known[name].where(known.time < month) for name in centred})
+
+
+def series_to_forecast(table: xr.Dataset, target: str) -> xr.DataArray:
+    """The target's anomalies in degC or, for ONI and RONI, those of the monthly index behind it.
+
+    The monthly index, if the table has it, is moved to the baseline of the target's last year.
+    """
+    series = _as_anomaly(table, target)
+    name = MONTHLY_INDEX_OF.get(base_name(str(series.name)))
+    if name is None or name not in (base_name(str(key)) for key in table):
+        return series
+    monthly = _as_anomaly(table, name)
+    offsets = (series - monthly.rolling(time=3, center=True).mean()).dropna("time")[-12:]
+    if offsets.size < 12 or is_centred_mean(monthly):
+        return series
+    by_month = offsets.groupby("time.month").mean().reindex(month=range(1, 13), method="nearest")
+    return monthly.copy(data=monthly.values + by_month.values[months_of(monthly.time.values)])
+
+
+def _as_anomaly(table: xr.Dataset, name: str) -> xr.DataArray:
+    """The table's own anomalies of a series, or else anomalies from the series' whole record."""
+    if varies_about_zero(series := anomaly_column(table, name)):
+        return series
+    made = anomalies(series)
+    log.warning(
+        "%s is no anomaly, so its mean over %s is taken out.", series.name, made.base_period
+    )
+    return made
+
+
+class Ensemble(NamedTuple):
+    """The members of a forecast in one month.
+
+    Attributes:
+        oscillators: Draws of the drift coefficients. Each drives an equal share of the members.
+        members: Each member's standardised state.
+        random: The source of the members' noise.
+    """
+
+    oscillators: list[SeasonalOscillator]
+    members: InitialState
+    random: np.random.Generator
+
+    def run(self, leads: int) -> np.ndarray:
+        """The standardised states of the next `leads` months, by (lead, member, index)."""
+        ensemble = self
+        states = []
+        for _ in range(leads):
+            ensemble = ensemble.step()
+            states.append(ensemble.members.state)
+        return np.stack(states)
+
+    def step(self, observed: np.ndarray | None = None) -> "Ensemble":
+        """The ensemble a month later, conditioned on those `observed` indices that are not NaN."""
+        state = self._forecast_step()
+        previous = self.members.state
+        if observed is not None:
+            state, previous = _analysis_step(state, previous, observed)
+        slow = self.members.slow + (state[:, 0] - self.members.slow) / SLOW_MONTHS
+        return self._replace(
+            members=InitialState(state, previous, slow, (self.members.month + 1) % 12)
+        )
+
+    def _forecast_step(self) -> np.ndarray:
+        """Next month's states by (member, index), with noise in antithetic pairs."""
+        count, size = self.members.state.shape
+        groups = zip(*(np.split(part, len(self.oscillators)) for part in self.members), strict=True)
+        zero_noise = np.zeros((1, 1, size))
+        means = [
+            oscillator.advance(InitialState(*group), zero_noise)[0, :, 0]
+            for oscillator, group in zip(self.oscillators, groups, strict=True)
+        ]
+        half = self.random.standard_normal((count // 2, size))
+        antithetic = np.stack([half, -half], axis=1).reshape(count, size)
+        # The oscillators differ in their drift alone, so any of them gives the noise.
+        return np.vstack(means) + self.oscillators[0].noise(self.members, antithetic)
+
+
+def initialise(calibration: Calibration, record: Record, seed: int) -> Ensemble:
+    """The ensemble in the record's last month, with estimates of the indices that it lacks."""
+    random = np.random.default_rng(seed)
+    oscillators = [calibration.draw(random) for _ in range(_PARAMETER_DRAWS)]
+    last_complete = np.flatnonzero(record.complete)[-1]
+    members = record.starts(np.full(_PARAMETER_DRAWS * _MEMBERS_PER_DRAW, last_complete))
+    ensemble = Ensemble(oscillators, members, random)
+    for observed in record.states[last_complete + 1 :]:
+        ensemble = ensemble.step(observed)
+    return ensemble
+
+
+def _analysis_step(
+    state: np.ndarray, previous: np.ndarray, observed: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """This month's and last month's states by (member, index), after the Kalman update."""
+    is_observed = ~np.isnan(observed)
+    both = np.hstack([state, previous])
+    if is_observed.any():
+        perturbations = state[:, is_observed] - state[:, is_observed].mean(axis=0)
+        gain = np.linalg.lstsq(perturbations, both - both.mean(axis=0), rcond=1e-4)[0]
+        innovations = observed[is_observed] - state[:, is_observed]
+        both = both + innovations @ gain
+    return both[:, : observed.size], both[:, observed.size :]

@@ -10,8 +10,62 @@ from collections.abc import Callable
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, runtime_checkable
 
+from enso_recon.chen_zhang.parameters import PAPER, Parameters
+from enso_recon.errors import InputError, unknown_name
+
 if TYPE_CHECKING:
     import xarray as xr
+
+
+_PAPER = "enso_recon.models.registry:paper_model"
+HINDCAST_NAMES = {"derived": "recharge"}
+"""The names under which hindcasts have been stored since the first release, where they differ."""
+
+
+def paper_model(name: str, setting: Setting) -> Model:
+    """The paper's full model, or one of the oscillators that are derived from it."""
+    from enso_recon.chen_zhang.simulation import PaperModel
+
+    return PaperModel(name, setting.parameters, setting.threads)
+
+
+def calibrated(name: str, setting: Setting) -> Model:
+    """The seasonal oscillator, fitted to the record and then tuned by moment matching."""
+    from enso_recon.models.moment_matching import moment_matched_oscillator
+
+    assert setting.indices is not None
+    return moment_matched_oscillator(setting.indices, setting.parameters, setting.seed)
+
+
+def observed_modes(name: str, setting: Setting) -> Model:
+    """The record's stored linear inverse model, or with none stored a fit to its indices."""
+    from enso_recon.models import observed_modes
+
+    if setting.observed_modes is None:
+        return observed_modes.observed_modes(indices=setting.indices)
+    if "skipped" in setting.observed_modes.attrs:
+        raise InputError(setting.observed_modes.skipped)
+    return observed_modes.ObservedModes.from_dataset(setting.observed_modes)
+
+
+def textbook(name: str, setting: Setting) -> Model:
+    """The textbook recharge oscillator, fitted to the record's SST and thermocline."""
+    from enso_recon.models.textbook import fit_recharge
+
+    assert setting.indices is not None
+    if "h_w" not in setting.indices:
+        raise InputError("it is fitted to a thermocline, and the record has none.")
+    model = fit_recharge(setting.indices)
+    if not model.is_stable:
+        raise InputError("its fit to this record grows without bound.")
+    return model
+
+
+def multiscale(name: str, setting: Setting) -> Model:
+    """Chen, Fang and Yu's multiscale model, which has none of the paper's parameters."""
+    from enso_recon.models.multiscale import MultiscaleModel
+
+    return MultiscaleModel(setting.threads)
 
 
 @runtime_checkable
@@ -64,7 +118,6 @@ class Entry(NamedTuple):
     is_dashed: bool = False
 
 
-_PAPER = "enso_recon.models.built_in:paper_model"
 MODELS = {
     "full": Entry("Full model", "#0072B2", _PAPER),
     "projection": Entry("Two-mode projection", "#56B4E9", _PAPER, is_dashed=True),
@@ -72,21 +125,19 @@ MODELS = {
     "delayed": Entry("Delayed oscillator", "#CC79A7", _PAPER, is_dashed=True),
     "deterministic": Entry("Undamped oscillator", "#8a8a8a", _PAPER, is_scored=False),
     "calibrated": Entry(
-        "Calibrated oscillator", "#009E73", "enso_recon.models.built_in:calibrated", is_fitted=True
+        "Calibrated oscillator", "#009E73", "enso_recon.models.registry:calibrated", is_fitted=True
     ),
     "inverse": Entry(
-        "Observed modes", "#D55E00", "enso_recon.models.built_in:observed_modes", is_fitted=True
+        "Observed modes", "#D55E00", "enso_recon.models.registry:observed_modes", is_fitted=True
     ),
     "textbook": Entry(
         "Textbook recharge oscillator",
         "#666633",
-        "enso_recon.models.built_in:textbook",
+        "enso_recon.models.registry:textbook",
         is_fitted=True,
     ),
-    "multiscale": Entry("Multiscale model", "#785EF0", "enso_recon.models.built_in:multiscale"),
+    "multiscale": Entry("Multiscale model", "#785EF0", "enso_recon.models.registry:multiscale"),
 }
-HINDCAST_NAMES = {"derived": "recharge"}
-"""The names under which hindcasts have been stored since the first release, where they differ."""
 
 
 def model_names(*, is_fitted: bool, only_scored: bool = False) -> list[str]:
@@ -114,3 +165,54 @@ def construct(name: str, setting: Setting) -> Model:
     module, _, function = MODELS[name].constructor.partition(":")
     constructor: Callable[[str, Setting], Model] = getattr(import_module(module), function)
     return constructor(name, setting)
+
+
+def simulate(
+    model: str,
+    years: int,
+    *,
+    members: int = 1,
+    seed: int = 0,
+    parameters: Parameters = PAPER,
+    threads: int | None = None,
+    steps_per_month: int | None = None,
+) -> xr.Dataset:
+    """A seeded run of a built-in model that needs no observations, after spin-up.
+
+    Args:
+        model: "full"; "projection", its leading pair, from the same run for the same seed;
+            "recharge"; "delayed"; or "deterministic", which has no damping and no bursts. Or
+            "multiscale", which is the `MultiscaleModel`, and has other variables.
+        years: Length of each member.
+        members: How many independent runs.
+        seed: The random seed. A member depends on that and on its own number alone.
+        parameters: The parameters of the paper's model.
+        threads: Cores to use; by default all that the process is granted.
+        steps_per_month: How often the burst state may switch, and the delay equation's step.
+
+    Returns:
+        Monthly means by (member, time): `t_e`, `t_w`, `nino3` and `nino4` in degC, `h_w` in m,
+        `burst` in m/s, and `active`, the share of the time in the active burst state.
+
+    Raises:
+        InputError: An argument is out of range, or the run would not fit in memory.
+        ModelError: The leading mode grows, or does not oscillate.
+
+    >>> dict(er.simulate("recharge", years=50, members=4).t_e.sizes)
+    {'member': 4, 'time': 600}
+    """
+    from enso_recon.chen_zhang.simulation import PaperModel, simulate_as_one
+
+    if model not in (known := model_names(is_fitted=False)):
+        raise unknown_name("model", model, known)
+    made = construct(model, Setting(parameters, threads=threads))
+    if isinstance(made, PaperModel):
+        return simulate_as_one(
+            (model,), years, members, seed, parameters, threads, steps_per_month
+        )[0]
+    if parameters != PAPER or steps_per_month is not None:
+        raise InputError(
+            f"{model} is not derived from the paper's model, so its parameters and steps cannot be "
+            "changed. Leave them out (--set)."
+        )
+    return made.simulate(years, members=members, seed=seed)

@@ -11,16 +11,21 @@ import xarray as xr
 from scipy.linalg import solve_discrete_lyapunov
 
 from enso_recon.errors import InputError, ModelError, ShortRecordError
-from enso_recon.forecast.inputs import anomaly_column, predictor_column
-from enso_recon.forecast.oscillator import matrix_root
-from enso_recon.forecast.records import LEAST_YEARS
-from enso_recon.models.runs import Attrs, anomaly_attrs, as_run, require_run
-from enso_recon.reconstruction.lim import propagate
+from enso_recon.models.lim import propagate
+from enso_recon.models.predictors import anomaly_column, predictor_column
+from enso_recon.models.seasonal_oscillator import LEAST_YEARS, matrix_root
 from enso_recon.regions import index_label
 from enso_recon.series.description import Quantity, box_attrs, stated_box
 from enso_recon.series.gate import Need, as_indices, require
 from enso_recon.series.monthly import monthly_table
-from enso_recon.series.training import training_attrs, training_of
+from enso_recon.series.runs import (
+    Attrs,
+    anomaly_attrs,
+    as_run,
+    require_run,
+    training_attrs,
+    training_of,
+)
 
 log = logging.getLogger("enso_recon")
 

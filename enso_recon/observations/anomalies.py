@@ -6,10 +6,10 @@ import numpy as np
 import xarray as xr
 
 from enso_recon.errors import InputError, NoClimatologyError
+from enso_recon.series.calendars import DAY, cadence, decimal_years, months_of, span_label, years_of
 from enso_recon.series.monthly import Record, as_record, dated
+from enso_recon.series.notation import Period, as_period
 from enso_recon.series.notes import add_notes
-from enso_recon.series.periods import Period, as_period
-from enso_recon.series.stamps import DAY, cadence, decimal_years, months_of, span_label, years_of
 
 LEAST_YEARS = 2
 DAILY_HARMONICS = 4

@@ -1,29 +1,205 @@
-"""One set of observations: its sections and tables brought to one period and one climatology."""
+"""From a field or a set of observations to every index, on one period and one climatology."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Hashable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import xarray as xr
 
-from enso_recon.errors import InputError
-from enso_recon.observations.all_indices import (
-    Sections,
-    Treatment,
-    equatorial_indices,
-    in_order,
-    lacking_notes,
-    wider_indices,
+from enso_recon.errors import InputError, NoClimatologyError
+from enso_recon.observations.anomalies import anomalies
+from enso_recon.observations.indices import (
+    box_mean,
+    cut_to,
+    indices,
+    oceanic_nino_index,
+    relative_indices,
 )
-from enso_recon.regions import REGIONS, index_attrs
+from enso_recon.reading.grids.sections import index_sections
+from enso_recon.regions import BASINS, REGIONS, UNITS, index_attrs
+from enso_recon.series.calendars import cadence, years_of
 from enso_recon.series.description import Quantity, box_of, is_anomaly, with_description
 from enso_recon.series.gate import Need, require
 from enso_recon.series.monthly import gap_notes, monthly_means, within
+from enso_recon.series.notation import Period, as_period
 from enso_recon.series.notes import add_notes, notes_of, quietly
-from enso_recon.series.periods import Period
-from enso_recon.series.stamps import years_of
+from enso_recon.storage import Files
+
+Sections = list[xr.DataArray | None]
+"""The equatorial section. Of SST, then perhaps the Niño 1+2 band and the means by (time, box)."""
+
 
 _STAND_INS_FOR_T_E = ("nino3", "nino34", "oni")
 # Another climatology would make them other indices.
 _ON_THEIR_OWN_BASE = ("oni", "roni", "rnino34")
+
+
+class Treatment(NamedTuple):
+    """Which years of a record are used, and what is taken out of them."""
+
+    period: Period | None = None
+    base: Period | None = None
+    detrend: bool = False
+    absolute: bool = False
+
+    def __call__(self, record: xr.DataArray) -> xr.DataArray:
+        record = within(record, self.period)
+        return record if self.absolute else anomalies(record, self.base, detrend=self.detrend)
+
+
+def all_indices(sections: Sections, treatment: Treatment) -> xr.Dataset:
+    """The indices that the sections cover, with a note of any standard one that they do not."""
+    found = equatorial_indices(sections[0], treatment)
+    if sections[0] is not None and sections[0].name == "sst":
+        wider = wider_indices(sections, treatment)
+        notes = notes_of(found) + notes_of(wider)
+        found = found.assign(wider.data_vars).assign_attrs(notes="\n".join(notes))
+        add_notes(found, lacking_notes(found, has_roni=has_seasons(found, treatment)))
+    return found[in_order(map(str, found))]
+
+
+def equatorial_indices(section: xr.DataArray | None, treatment: Treatment) -> xr.Dataset:
+    """The indices of the band 5S-5N, and ONI where the record is long enough for it."""
+    assert section is not None
+    if treatment.absolute and is_anomaly(section):
+        raise InputError(f"{section.source}: holds anomalies. Leave out --absolute.")
+    treated = treatment(section)
+    found = indices(treated)
+    notes = notes_of(treated) + notes_of(found)
+    if has_seasons(found, treatment):
+        nino34 = box_mean(within(section, treatment.period), REGIONS["nino34"])[0]
+        if (oni := oceanic_nino_index(nino34)) is not None:
+            found["oni"], notes = oni, notes + notes_of(oni)
+    return found.assign_attrs(notes="\n".join(notes))
+
+
+def wider_indices(sections: Sections, treatment: Treatment) -> xr.Dataset:
+    """Niño 1+2, each box's series and the relative indices, as far as an SST gives them.
+
+    The relative indices are defined on the whole record, and only then cut to the period.
+    """
+    equatorial, southern, boxes = (*sections, None, None)[:3]
+    assert equatorial is not None
+    found, notes = xr.Dataset(attrs={"source": equatorial.source}), []
+    nino12 = REGIONS["nino12"]
+    if southern is not None and box_mean(within(southern, treatment.period), nino12)[0].count():
+        with quietly():  # The equatorial section has had the same remarks.
+            southern = treatment(southern)
+        found = indices(with_description(southern, band=nino12.band), nino12.band)
+        notes += notes_of(found)
+    for name in [] if boxes is None else boxes.box.values.tolist():
+        assert boxes is not None
+        series = with_description(boxes.sel(box=name, drop=True), Quantity.SST)
+        series = series.assign_attrs(long_name=BASINS[name].label if name in BASINS else name)
+        with quietly(), suppress(InputError):  # Its values give no anomalies.
+            found.update({} if name == "tropics" else {name: treatment(series)})
+    if not treatment.absolute and (relative := whole_relative_indices(sections)):
+        found.update(cut_to(relative, treatment.period))
+        notes += notes_of(relative)
+    return found.assign_attrs(notes="\n".join(notes))
+
+
+def whole_relative_indices(sections: Sections) -> xr.Dataset:
+    """`rnino34` and `roni` for every month, or nothing if the sections cannot give them."""
+    equatorial, _, boxes = (*sections, None, None)[:3]
+    assert equatorial is not None
+    if boxes is not None and "tropics" in boxes.box and cadence(boxes.time.values) == "monthly":
+        nino34 = box_mean(equatorial, REGIONS["nino34"])[0]
+        with suppress(InputError):  # A few months of anomalies have no seasonal cycle.
+            return relative_indices(nino34, boxes.sel(box="tropics", drop=True))
+    return xr.Dataset()
+
+
+def has_seasons(found: xr.Dataset, treatment: Treatment) -> bool:
+    """Whether there is a monthly Niño 3.4 anomaly, of which ONI and RONI are made."""
+    return "nino34" in found and not treatment.absolute and cadence(found.time.values) == "monthly"
+
+
+def lacking_notes(
+    found: Container[Hashable], has_roni: bool, own_boxes: Iterable[str] = ()
+) -> list[str]:
+    """A remark on the indices beyond the equator that are not among those `found`."""
+    wanted = (*(("rnino34", "roni") if has_roni else ()), *BASINS, *own_boxes)
+    lacking = [name for name in wanted if name not in found]
+    return [f"does not reach far enough for {', '.join(lacking)}."] if lacking else []
+
+
+def in_order(names: Iterable[str]) -> list[str]:
+    """The equatorial Pacific's names first, in their usual order."""
+    first = [*REGIONS, "oni"]
+    return sorted(names, key=lambda name: first.index(name) if name in first else len(first))
+
+
+def pack_sections(sections: Sections) -> xr.Dataset:
+    """The sections of `index_sections` in one dataset, for storing."""
+    equatorial, southern, boxes = (*sections, None, None)[:3]
+    assert equatorial is not None
+    packed = equatorial.to_dataset()
+    if southern is not None:
+        east = southern.sel(lon=slice(REGIONS["nino12"].west - 10, None))
+        packed["nino12_band"] = east.rename(lon="nino12_lon")
+    return packed if boxes is None else packed.assign(box_means=boxes)
+
+
+def unpack_sections(packed: xr.Dataset) -> Sections:
+    """The reverse of `pack_sections`."""
+    kind = next(kind for kind in UNITS if kind in packed)
+    southern = (
+        packed.nino12_band.rename(kind, nino12_lon="lon") if "nino12_band" in packed else None
+    )
+    return [packed[kind], southern, packed.get("box_means")]
+
+
+def field_indices(
+    files: Files | xr.Dataset | xr.DataArray,
+    kind: str,
+    base: Period | None = None,
+    absolute: bool = False,
+    *,
+    period: Period | None = None,
+    detrend: bool = False,
+    variable: str | None = None,
+    units: str | None = None,
+    select: Mapping[str, Any] | None = None,
+    stamps: str | None = None,
+) -> xr.Dataset:
+    """Every index that a gridded field covers, as `enso-recon indices` prints them.
+
+    Args:
+        files: Paths or glob patterns of netCDF files or Zarr stores, or an xarray object.
+        kind: "sst", "thermocline" or "wind".
+        base: The first and last year of the climatology; by default the whole period. ONI and RONI
+            keep the base periods that define them.
+        absolute: Keep the seasonal cycle.
+        period: The first and last year to use; by default all.
+        detrend: Also remove a linear trend.
+        variable, units, select, stamps: How to read the files, as in `section`.
+
+    Returns:
+        Series by `time`, on the field's own time steps, in degC, m or m/s. SST gives the Niño
+        indices, `t_e`, `t_w`, `oni`, `rnino34`, `roni` and the basin indices, as far as it reaches.
+
+    Raises:
+        InputError: The files cannot be read, cover no index's box, or are too short for a
+            climatology.
+
+    >>> {"nino12", "oni", "iod"} <= er.field_indices(er.sample().files["sst"], "sst").keys()
+    True
+    """
+    treatment = Treatment(as_period(period), as_period(base), detrend, absolute)
+    sections = index_sections(
+        files, kind, variable=variable, units=units, select=select, stamps=stamps
+    )
+    try:
+        found = all_indices(sections, treatment)
+    except NoClimatologyError as error:
+        raise type(error)(f"{error} Those are set by --base; --absolute needs none.") from None
+    if not found:
+        raise InputError(
+            f"{found.source}: covers too little of every index's box. Give a wider field, or use "
+            "`enso-recon section` for what it does cover."
+        )
+    return monthly_means(found) if cadence(found.time.values) == "monthly" else found
 
 
 def assemble(

@@ -5,7 +5,7 @@ from functools import lru_cache, reduce
 import numpy as np
 import scipy  # It loads each subpackage on first use, and the figures need none.
 
-from enso_recon.observations.diversity import classify
+from enso_recon.observations.events import classify
 
 ENSO_BAND_YEARS = (3.0, 7.0)
 LONGEST_SPECTRAL_LAG = 144

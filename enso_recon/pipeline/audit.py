@@ -7,15 +7,21 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from enso_recon.errors import DownloadError
-from enso_recon.pipeline import events, locks
-from enso_recon.pipeline.build import Build
+from enso_recon.pipeline import messages
 from enso_recon.pipeline.downloads import is_complete
-from enso_recon.pipeline.fingerprints import Fingerprints
-from enso_recon.pipeline.messages import reporting
-from enso_recon.pipeline.ownership import Ledger, refuse_inputs_among_outputs
+from enso_recon.pipeline.messages import is_launched, reporting
 from enso_recon.pipeline.plan import Plan
-from enso_recon.pipeline.publishing import publish, warn_of_outdated
-from enso_recon.pipeline.receipts import Receipt, Steps, outdated_steps
+from enso_recon.pipeline.publishing import (
+    Build,
+    Ledger,
+    publish,
+    refuse_inputs_among_outputs,
+    warn_of_outdated,
+)
+from enso_recon.pipeline.receipts import Fingerprints, Receipt, Steps, outdated_steps
+from enso_recon.storage import WORKFLOW_LOCK, _acquire
+
+_held_until_exit = set[Path]()
 
 
 @dataclass
@@ -40,7 +46,7 @@ class Audit:
 
     @property
     def _fetches(self) -> bool:
-        return bool(self.plan.sources) and not events.is_launched()
+        return bool(self.plan.sources) and not messages.is_launched()
 
     def refuse_harm(self) -> None:
         """Refuse, before any work, a run that would replace or remove a file of the user's."""
@@ -63,7 +69,7 @@ class Audit:
         built_as = self.build.built_as(self.steps)
         if runs_jobs:
             with reporting():
-                locks.hold_until_exit(Path(locks.WORKFLOW_LOCK))
+                hold_until_exit(Path(WORKFLOW_LOCK))
                 # An earlier release's files must be recognised while its receipts are there.
                 Ledger(self.build, self.steps, Fingerprints(), self.unwanted).record({})
                 self.build.clear_leftovers(self.steps)
@@ -103,3 +109,10 @@ class Audit:
                     warn_of_outdated(self.build, self.steps, self.unwanted)
 
         atexit.register(warn)
+
+
+def hold_until_exit(path: Path) -> None:
+    """Take the lock for good, unless this process has it, or `enso-recon` holds it for us."""
+    if not is_launched() and path.resolve() not in _held_until_exit:
+        _acquire(path, quietly=False)
+        _held_until_exit.add(path.resolve())

@@ -12,20 +12,17 @@ from typing import Any
 import jsonschema
 import yaml
 
+from enso_recon.chen_zhang.parameters import Parameters
 from enso_recon.errors import InputError, naming, unknown_name
-from enso_recon.model.parameters import Parameters
 from enso_recon.models.registry import MODELS, entry_of
-from enso_recon.reading.paths import expand
+from enso_recon.observations import SAMPLE
+from enso_recon.pipeline import WORKFLOW_ROOT
 from enso_recon.regions import BASINS, REGIONS
 from enso_recon.series.names import standard_name
-from enso_recon.series.periods import parse_period
-from enso_recon.storage import PathLike
+from enso_recon.series.notation import parse_period
+from enso_recon.storage import PathLike, expand
 
 Config = dict[str, Any]
-
-_PACKAGE = Path(__file__).parents[1]
-WORKFLOW_ROOT = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parent
-SAMPLE = _PACKAGE / "observations" / "sample"
 FIELD_KINDS = ("sst", "thermocline", "wind")
 INPUT_KINDS = (*FIELD_KINDS, "tropics")
 """With the second SST, which gives indices alone."""

@@ -8,10 +8,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from enso_recon.errors import DamagedFileError, EnsoReconError
-from enso_recon.pipeline.fingerprints import Fingerprints
-from enso_recon.pipeline.ownership import write_record
 from enso_recon.pipeline.plan import CACHE, Plan
-from enso_recon.pipeline.receipts import Receipt, holds
+from enso_recon.pipeline.publishing import write_record
+from enso_recon.pipeline.receipts import Fingerprints, Receipt, holds
 from enso_recon.providers.sources import Source
 from enso_recon.storage import read_json, write_json
 
@@ -51,10 +50,9 @@ class Downloads:
 def download(plan: Plan, refresh: bool = False, all_history: bool = False) -> Downloads:
     """Fetch what the cache lacks, and with `refresh` what can have changed, from every source."""
     # Imported here, since a run that has all its downloads does without xarray.
-    from enso_recon.providers.cache import Cache
+    from enso_recon.providers.cache import Cache, manifest
     from enso_recon.providers.client import Client
-    from enso_recon.providers.fetch import update
-    from enso_recon.providers.manifest import describe_change, manifest
+    from enso_recon.providers.fetch import describe_change, update
 
     caches = {kind: Cache(CACHE, source) for kind, source in plan.sources.items()}
     client = Client.from_config(plan.config, has_worked=any(c.years() for c in caches.values()))
@@ -119,8 +117,7 @@ def warn_of(downloads: Downloads) -> None:
 
 def cached_section(source: Source, values: Mapping[str, Any]) -> "xr.DataArray | None":
     """The section of a downloaded field, if it has any data, given its "values" file."""
-    from enso_recon.providers.cache import Cache
-    from enso_recon.providers.manifest import values_checksum
+    from enso_recon.providers.cache import Cache, values_checksum
 
     cache, years = Cache(CACHE, source), range(*values["years"])
     if values_checksum(cache.entries(years)) != values["checksum"]:

@@ -10,10 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 from enso_recon.errors import EnsoReconError
 from enso_recon.machine import collect_garbage_sparingly
-from enso_recon.pipeline.fingerprints import Fingerprints
 from enso_recon.pipeline.messages import reporting
-from enso_recon.pipeline.receipts import Receipt, Step
-from enso_recon.pipeline.software import source_digests
+from enso_recon.pipeline.receipts import Fingerprints, Receipt, Step, source_digests
 from enso_recon.storage import PathLike, atomic, load, save, write_json, write_text
 
 if TYPE_CHECKING:

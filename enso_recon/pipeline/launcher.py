@@ -16,8 +16,8 @@ import psutil
 
 from enso_recon.errors import EnsoReconError
 from enso_recon.machine import usable_cores
-from enso_recon.pipeline import events
-from enso_recon.pipeline.configuration import WORKFLOW_ROOT, Config
+from enso_recon.pipeline import WORKFLOW_ROOT, messages
+from enso_recon.pipeline.configuration import Config
 from enso_recon.pipeline.messages import log
 from enso_recon.progress import FORMAT, bar, on_terminal
 from enso_recon.storage import require_room, write_text
@@ -46,7 +46,7 @@ class Launcher:
                 stdin=subprocess.DEVNULL,
                 stdout=record,
                 stderr=subprocess.STDOUT,
-                env=os.environ | _writable_caches() | {events.PIPE: str(writing_end)},
+                env=os.environ | _writable_caches() | {messages.PIPE: str(writing_end)},
                 pass_fds=[self.lock, writing_end],  # If we alone are killed, it keeps the lock.
             )
             os.close(writing_end)

@@ -1,12 +1,15 @@
-"""Which files a configuration reads and writes. It imports little, since the Snakefile uses it."""
+"""Which files a configuration or a snapshot reads and writes, and the points of its sweep."""
 
 import datetime
+import itertools
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from enso_recon.errors import InputError, naming
-from enso_recon.pipeline.build import Build
+import jsonschema
+
+from enso_recon.errors import DamagedFileError, InputError, naming
 from enso_recon.pipeline.configuration import (
     FIELD_KINDS,
     INPUT_KINDS,
@@ -14,15 +17,107 @@ from enso_recon.pipeline.configuration import (
     chosen_dataset,
     dataset_files,
     further_models,
+    merge,
+    read_schema,
+    resolve,
 )
-from enso_recon.pipeline.fingerprints import digest_of
-from enso_recon.pipeline.ownership import refuse_others_records
-from enso_recon.pipeline.snapshot import RUNS, SERIES, SST_MAP, Snapshot, frozen_settings
+from enso_recon.pipeline.publishing import Build, refuse_others_records
+from enso_recon.pipeline.receipts import digest_of
 from enso_recon.providers.sources import Source
-from enso_recon.reading.paths import describe_files, expand
+from enso_recon.storage import describe_files, expand, read_json
+
+DESCRIPTION = "snapshot.json"
+SERIES = "series.nc"
+RUNS = "runs.nc"
+SST_MAP = "sst_map.nc"
+OUTLOOKS = "outlooks.zip"
+
 
 CACHE = Path("data/cache")
 _READING = ("variable", "units", "select", "stamps")
+
+
+Point = tuple[str, dict[str, float]]
+"""Whether it belongs to the "grid" or the "resolution" check, and the parameters that it sets."""
+
+
+def frozen_settings(config: Config) -> dict[str, Any]:
+    """The settings that results depend on, once the data is there. None names a file or a host."""
+    keys = read_schema("snapshot")["properties"]["settings"]["propertyNames"]["enum"]
+    built_in = {name: entry for name, entry in config["models"].items() if isinstance(entry, bool)}
+    return {key: config[key] for key in keys} | {"models": built_in}
+
+
+def read_description(path: Path) -> dict[str, Any]:
+    """The checked content of a snapshot.json. Errors leave the naming of the file to the caller."""
+    try:
+        description = read_json(path)
+    except DamagedFileError:
+        raise InputError("is not a snapshot's description.") from None
+    except InputError as error:
+        raise InputError(str(error).removeprefix(f"{path}: ")) from None
+    validator = jsonschema.Draft202012Validator(
+        read_schema("snapshot"), format_checker=jsonschema.FormatChecker()
+    )
+    if fault := next(validator.iter_errors(description), None):
+        raise InputError(
+            f"is not as `enso-recon freeze` writes it ({fault.message[:120]}, at "
+            f"{fault.json_path!r}). If a later release made it, upgrade enso-recon."
+        )
+    resolve(description["settings"])
+    return description
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """A snapshot that has been restored and verified.
+
+    Attributes:
+        folder: The verified copy.
+        address: Its URL or DOI; empty if it came from a folder.
+        description: Its snapshot.json.
+    """
+
+    name: str
+    folder: Path
+    address: str
+    description: Mapping[str, Any]
+
+    @property
+    def kinds(self) -> list[str]:
+        """The kinds of field that it has."""
+        return [kind for kind in INPUT_KINDS if self.paths(f"{kind}.nc")]
+
+    @property
+    def outlooks(self) -> Path:
+        """The folder of its kept outlooks."""
+        return self.folder / "outlooks"
+
+    def paths(self, *names: str) -> list[str]:
+        """The paths of the named files' copies, for the files that the snapshot has."""
+        return [str(self.folder / name) for name in names if name in self.description["files"]]
+
+    def configuration(self, changes: Mapping[str, Any]) -> Config:
+        """The snapshot's settings with the user's changes, which cannot be to the data."""
+        with naming("configuration"):
+            if changes.get("observations", self.name) != self.name:
+                raise InputError("a snapshot brings its own observations. Name one or the other.")
+            if "refresh" in changes:
+                raise InputError("a snapshot cannot be refreshed. Use `enso-recon run`.")
+        others = {key: value for key, value in changes.items() if key != "observations"}
+        config = resolve(merge(self.description["settings"], others))
+        if "boxes" in self.changed_settings(config):
+            raise InputError(
+                "configuration: boxes differ from the snapshot's, and it has no grid from which "
+                "to take others. Leave them out."
+            )
+        return config | {"observations": self.name}
+
+    def changed_settings(self, config: Config) -> list[str]:
+        """The keys with which `config` gives other numbers in the report than the frozen run's."""
+        frozen = frozen_settings(resolve(self.description["settings"]))
+        changed = (key for key, value in frozen.items() if config[key] != value)
+        return [key for key in changed if key not in ("pdf_figures", "sweep")]
 
 
 @dataclass(frozen=True)
@@ -199,3 +294,21 @@ class Plan:
 
 def _with_files(entry: dict[str, Any]) -> dict[str, Any]:
     return entry | {"files": dataset_files(entry)}
+
+
+def sweep_points(grid: Mapping[str, Sequence[float]], resolutions: Sequence[int]) -> list[Point]:
+    """Every combination of the grid's values, then the paper's check of resolution."""
+    combinations = itertools.product(*grid.values()) if grid else ()
+    points: list[Point] = [
+        ("grid", dict(zip(grid, values, strict=True))) for values in combinations
+    ]
+    return points + [("resolution", {"n_ocean": cells}) for cells in resolutions]
+
+
+def sweep_batches(settings: Mapping[str, Any]) -> list[list[Point]]:
+    """The points of the configuration's `sweep`, in lists of `points_per_job`."""
+    points, size = (
+        sweep_points(settings["grid"], settings["resolutions"]),
+        settings["points_per_job"],
+    )
+    return [points[start : start + size] for start in range(0, len(points), size)]

@@ -1,4 +1,4 @@
-"""Steps and their receipts.
+"""Steps and their receipts, which tell by content whether a result is up to date.
 
 A step is a rule whose last output is a receipt. The receipt records the step's settings, the code
 that ran, and the content of every file read and written. While all of these are still the same, the
@@ -6,14 +6,169 @@ receipt holds, and the step need not run.
 """
 
 import datetime
+import hashlib
+import json
+import os
+import sys
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import asdict, dataclass, field
+from functools import cache
+from importlib import metadata
+from pathlib import Path
 from typing import Any, NamedTuple
 
+from enso_recon import __version__
 from enso_recon.errors import InputError
-from enso_recon.pipeline.fingerprints import Fingerprints, digest_of
-from enso_recon.pipeline.software import code_used, is_this_code, library_versions
+from enso_recon.pipeline import WORKFLOW_ROOT
 from enso_recon.storage import PathLike, read_json, write_json
+
+ABSENT = "absent"
+_STATUS = "status:"
+_MOST_BYTES_TO_READ = 256_000_000
+
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+_LIBRARIES = "cartopy cftime cmocean matplotlib netCDF4 numba numpy pandas scipy xarray"
+# The files beside a module that it reads as it runs.
+DATA_OF_MODULES = {
+    "enso_recon/report/rendering.py": ("templates/*",),
+    "enso_recon/plot/observation_figures.py": ("*.wkt",),
+}
+
+
+def digest_of(content: Any) -> str:
+    """The SHA-256 of plain data."""
+    return hashlib.sha256(json.dumps(content, default=str).encode()).hexdigest()
+
+
+class Fingerprints:
+    """The fingerprints of files as they are now. Each file is read once."""
+
+    def __init__(self) -> None:
+        self._digests: dict[str, str] = {}
+
+    def __getitem__(self, path: PathLike) -> str:
+        """The SHA-256 of a file or a Zarr store, or `ABSENT`."""
+        name = str(path)
+        if name not in self._digests:
+            try:
+                if Path(name).is_dir():
+                    self._digests[name] = digest_of(self.of(_files_in(name)))
+                elif Path(name).is_file():
+                    with Path(name).open("rb") as file:
+                        self._digests[name] = hashlib.file_digest(file, "sha256").hexdigest()
+            except OSError:
+                pass
+        return self._digests.setdefault(name, ABSENT)
+
+    def of(self, paths: Iterable[PathLike]) -> dict[str, str]:
+        """The SHA-256 of each file."""
+        return {str(path): self[path] for path in paths}
+
+    def of_users_files(self, paths: Iterable[PathLike]) -> dict[str, str]:
+        """The SHA-256 of each file, or its status if they are too many bytes to read every run."""
+        names = list(map(str, paths))
+        if total_size(names) > _MOST_BYTES_TO_READ:
+            return {name: _status(name) for name in names}
+        return self.of(names)
+
+    def changed(self, recorded: Mapping[str, str]) -> list[str]:
+        """The files that are no longer as recorded."""
+        return [
+            path
+            for path, was in recorded.items()
+            if was != (_status(path) if was.startswith(_STATUS) else self[path])
+        ]
+
+
+def total_size(paths: Iterable[str]) -> int:
+    """The bytes in those files and stores."""
+    return sum(file.stat().st_size for path in paths for file in _files_in(path))
+
+
+def _files_in(path: str, ancestors: frozenset[Path] = frozenset()) -> list[Path]:
+    """The file itself, or those of a Zarr store. Links are followed, as its reader follows them."""
+    place = Path(path)
+    if not place.is_dir():
+        return [place] if place.is_file() else []
+    if place.resolve() in ancestors:
+        return []
+    ancestors |= {place.resolve()}
+    return [file for child in sorted(place.iterdir()) for file in _files_in(str(child), ancestors)]
+
+
+def _status(path: str) -> str:
+    """The system sets a file's change time at every write or move, and no copy can preserve it."""
+    try:
+        found = [(file, os.path.realpath(file), file.stat()) for file in _files_in(path)]
+    except OSError:
+        return ABSENT
+    return _STATUS + digest_of(
+        [(file, real, s.st_size, s.st_mtime_ns, s.st_ctime_ns) for file, real, s in found]
+    )
+
+
+@cache
+def library_versions() -> dict[str, str]:
+    """The version of each library that computes or draws."""
+    return {name: metadata.version(name) for name in _LIBRARIES.split()}
+
+
+def software() -> dict[str, str]:
+    """Our version, one digest of all our `code`, and the libraries' versions."""
+    code = digest_of(sorted(source_digests().items()))
+    return {"enso-recon": __version__, "code": code, **library_versions()}
+
+
+@cache
+def source_digests() -> dict[str, str]:
+    """The SHA-256 of each file of our code, as it was when this was first called.
+
+    The keys are the paths in a checkout, so they are the same wherever the code is installed.
+    """
+    files = Fingerprints()
+    return {name: files[path] for name, path in _sources().items()}
+
+
+def code_used() -> dict[str, str]:
+    """The digests of this process's script, of the modules that it imported, and of their data."""
+    paths = {getattr(module, "__file__", None) for module in list(sys.modules.values())}
+    names = {path: name for name, path in _sources().items()}
+    ours = (Path(path).resolve() for path in paths if path and "enso_recon" in path)
+    used = {names[path] for path in ours if path in names}
+    for module in used & DATA_OF_MODULES.keys():
+        used.update(names[path] for path in _data_of(module))
+    digests = {name: source_digests()[name] for name in sorted(used)}
+
+    script = Path(getattr(sys.modules["__main__"], "__file__", "")).resolve()
+    if script in names:
+        return digests | {names[script]: source_digests()[names[script]]}
+    return digests | Fingerprints().of([script] if script.suffix == ".py" else [])
+
+
+def is_this_code(recorded: Mapping[str, str], files: Fingerprints) -> bool:
+    """Whether each file of what `code_used` once gave is the same in the code that runs now."""
+    ours = source_digests()
+    return all(
+        digest == (files[name] if Path(name).is_absolute() else ours.get(name))
+        for name, digest in recorded.items()
+    )
+
+
+def _data_of(module: str) -> list[Path]:
+    folder = (_PACKAGE.parent / module).parent
+    return [path for pattern in DATA_OF_MODULES[module] for path in folder.glob(pattern)]
+
+
+@cache
+def _sources() -> dict[str, Path]:
+    modules = (
+        path for path in _PACKAGE.rglob("*.py") if not path.is_relative_to(_PACKAGE / "bundled")
+    )
+    data = (path for module in DATA_OF_MODULES for path in _data_of(module))
+    sources = {str(path.relative_to(_PACKAGE.parent)): path for path in (*modules, *data)}
+    scripts = (WORKFLOW_ROOT / "workflow" / "scripts").resolve().glob("*.py")
+    return sources | {f"workflow/scripts/{path.name}": path for path in scripts}
 
 
 class Step(NamedTuple):

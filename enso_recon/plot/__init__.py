@@ -5,55 +5,6 @@ matplotlib setting that you have changed, and changes none. Pyplot does not know
 with its `savefig`, or let a notebook show it.
 """
 
-from enso_recon.plot.comparison import ranges, recharge, scorecard, statistics, sweep
-from enso_recon.plot.forecasts import hindcast, outlook, reliability, seasons
-from enso_recon.plot.model import (
-    averages,
-    case_study,
-    delayed,
-    eigenvalues,
-    eigenvector,
-    forcing,
-    projection,
-    structure,
-)
-from enso_recon.plot.observations import (
-    diversity,
-    memory,
-    observed_modes,
-    recent,
-    reconstruction,
-    regions,
-)
-from enso_recon.plot.single_panels import acf, hovmoller, lagged_correlation, pdf, spectrum
+import lazy_loader
 
-__all__ = [
-    "acf",
-    "averages",
-    "case_study",
-    "delayed",
-    "diversity",
-    "eigenvalues",
-    "eigenvector",
-    "forcing",
-    "hindcast",
-    "hovmoller",
-    "lagged_correlation",
-    "memory",
-    "observed_modes",
-    "outlook",
-    "pdf",
-    "projection",
-    "ranges",
-    "recent",
-    "recharge",
-    "reconstruction",
-    "regions",
-    "reliability",
-    "scorecard",
-    "seasons",
-    "spectrum",
-    "statistics",
-    "structure",
-    "sweep",
-]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -6,10 +6,10 @@ from collections.abc import Collection
 
 import xarray as xr
 
+from enso_recon.chen_zhang.modes import Modes
+from enso_recon.chen_zhang.parameters import PAPER, Parameters
 from enso_recon.errors import InputError
-from enso_recon.figures.contents import CONTENTS, lacking
-from enso_recon.model.modes import Modes
-from enso_recon.model.parameters import PAPER, Parameters
+from enso_recon.plot.catalogue import CONTENTS, lacking
 
 ModelLike = Parameters | Modes | xr.Dataset | None
 """Parameters, a result that was made with them, or None for the paper's."""

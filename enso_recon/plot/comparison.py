@@ -3,11 +3,9 @@
 import xarray as xr
 from matplotlib.figure import Figure
 
+from enso_recon.chen_zhang.diagnostics import diagnostics
+from enso_recon.chen_zhang.simulation import PaperModel
 from enso_recon.comparison.scorecard import compare
-from enso_recon.figures.catalogue import WIDTH
-from enso_recon.figures.drawing import draw
-from enso_recon.model.diagnostics import diagnostics
-from enso_recon.model.simulation import PaperModel
 from enso_recon.plot.arguments import (
     ModelLike,
     dated_indices,
@@ -15,7 +13,9 @@ from enso_recon.plot.arguments import (
     parameters_of,
     result,
 )
-from enso_recon.series.periods import Period
+from enso_recon.plot.catalogue import WIDTH
+from enso_recon.plot.page import draw
+from enso_recon.series.notation import Period
 
 _LEAST_YEARS_OF_RUN = 40
 

@@ -4,14 +4,10 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from enso_recon.errors import InputError
-from enso_recon.figures.catalogue import WIDTH
-from enso_recon.figures.drawing import draw
-from enso_recon.plot.arguments import (
-    dated_indices,
-    further_result,
-    result,
-)
-from enso_recon.series.periods import Period
+from enso_recon.plot.arguments import dated_indices, further_result, result
+from enso_recon.plot.catalogue import WIDTH
+from enso_recon.plot.page import draw
+from enso_recon.series.notation import Period
 
 
 def outlook(

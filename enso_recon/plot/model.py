@@ -3,23 +3,18 @@
 import xarray as xr
 from matplotlib.figure import Figure
 
+from enso_recon.chen_zhang.diagnostics import delayed_comparison, diagnostics
+from enso_recon.chen_zhang.simulation import simulate_as_one
 from enso_recon.comparison.truncation import (
     SAMPLES_PER_YEAR,
     as_episode,
     episode,
     truncation_statistics,
 )
-from enso_recon.figures.catalogue import WIDTH
-from enso_recon.figures.drawing import draw
-from enso_recon.model.delay_forms import delayed_comparison
-from enso_recon.model.diagnostics import diagnostics
-from enso_recon.model.simulation import simulate_as_one
-from enso_recon.plot.arguments import (
-    ModelLike,
-    parameters_of,
-    result,
-)
-from enso_recon.series.periods import Period
+from enso_recon.plot.arguments import ModelLike, parameters_of, result
+from enso_recon.plot.catalogue import WIDTH
+from enso_recon.plot.page import draw
+from enso_recon.series.notation import Period
 
 _YEARS_FOR_STATISTICS = 5000
 

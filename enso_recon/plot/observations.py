@@ -4,21 +4,15 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from enso_recon.errors import InputError
-from enso_recon.figures.catalogue import WIDTH
-from enso_recon.figures.drawing import draw
+from enso_recon.models.observed_modes import ObservedModes, oscillator_comparison
 from enso_recon.observations.indices import indices as indices_of
-from enso_recon.plot.arguments import (
-    dated_indices,
-    further_result,
-    result,
-    section,
-)
-from enso_recon.reading.grids.maps import sst_map
-from enso_recon.reconstruction import observed
-from enso_recon.reconstruction.inputs import anomaly_section
-from enso_recon.reconstruction.oscillator_comparison import oscillator_comparison
+from enso_recon.plot.arguments import dated_indices, further_result, result, section
+from enso_recon.plot.catalogue import WIDTH
+from enso_recon.plot.page import draw
+from enso_recon.reading.grids.tropics import sst_map
+from enso_recon.series.alignment import anomaly_section
+from enso_recon.series.notation import Period
 from enso_recon.series.notes import quietly
-from enso_recon.series.periods import Period
 
 
 def recent(
@@ -174,7 +168,7 @@ def diversity(winters: xr.Dataset, *, width: float = WIDTH, credit: bool = True)
 
 
 def observed_modes(
-    modes: observed.ObservedModes | xr.Dataset, *, width: float = WIDTH, credit: bool = True
+    modes: ObservedModes | xr.Dataset, *, width: float = WIDTH, credit: bool = True
 ) -> Figure:
     """The observed modes beside the paper's leading mode.
 
@@ -191,9 +185,9 @@ def observed_modes(
 
     >>> figure = er.plot.observed_modes(er.observed_modes(sst=er.sample().sst))
     """
-    if not isinstance(modes, observed.ObservedModes):
+    if not isinstance(modes, ObservedModes):
         stored = result("observed_modes", modes, "observed_modes")
-        modes = observed.ObservedModes.from_dataset(stored)
+        modes = ObservedModes.from_dataset(stored)
     results = {
         "observed_modes": modes.to_dataset(),
         "observed_oscillator": oscillator_comparison(modes),

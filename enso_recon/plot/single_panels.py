@@ -7,14 +7,12 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from enso_recon.errors import InputError, unknown_name
-from enso_recon.figures import curves, panels, ticks
-from enso_recon.figures.labels import as_typed, capitalised, units_label
-from enso_recon.figures.legends import entries_of
-from enso_recon.figures.lettering import Lettering
-from enso_recon.figures.palette import WARMTH
-from enso_recon.plot import arguments
+from enso_recon.plot import arguments, curve_figures, layout, panels
+from enso_recon.plot.layout import Lettering, entries_of
+from enso_recon.plot.style import WARMTH
+from enso_recon.plot.symbols import as_typed, capitalised, units_label
 from enso_recon.series.monthly import monthly_means
-from enso_recon.series.periods import Period, as_period
+from enso_recon.series.notation import Period, as_period
 
 _DAYS_IN_MODEL_YEAR = 360
 
@@ -175,7 +173,7 @@ def hovmoller(
         panels.colour_bar(image, name + units_label(field.attrs.get("units", "1")), ax=ax)
     lettering = Lettering()
     for axis, pixels in zip((ax.xaxis, ax.yaxis), ax.bbox.size, strict=True):
-        axis.set_major_locator(ticks.fitted(axis, pixels / ax.figure.dpi, lettering).locator)
+        axis.set_major_locator(layout.fitted(axis, pixels / ax.figure.dpi, lettering).locator)
     return ax
 
 
@@ -194,8 +192,8 @@ def _curve(
         if model not in known:
             raise unknown_name("model", model, known)
     ax = _axes(name, ax)
-    curves.curve(
-        ax, card, name, chosen, curves.best_model(card.sel(model=chosen)) if chosen else None
+    curve_figures.curve(
+        ax, card, name, chosen, curve_figures.best_model(card.sel(model=chosen)) if chosen else None
     )
     if legend:
         entries = entries_of([ax])

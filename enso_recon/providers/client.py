@@ -1,7 +1,8 @@
-"""pooch's downloader: one request at a time, spaced, checked, and retried after a wait."""
+"""Downloading with pooch: one request at a time, spaced, checked, and retried after a wait."""
 
 import datetime
 import logging
+import tempfile
 import time
 from collections import Counter
 from collections.abc import Callable, Mapping
@@ -13,21 +14,26 @@ from urllib.parse import urlsplit
 from requests.utils import get_auth_from_url, urldefragauth
 
 from enso_recon.errors import DamagedFileError, DownloadError, InputError, WriteError
-from enso_recon.providers.faults import (
+from enso_recon.providers.transfer import (
     CutError,
     NoAnswerError,
     StatusError,
     ThrottledError,
+    Transfer,
     UnchangedError,
     UnknownHostError,
     UnreachableError,
     UnusableError,
     status_of,
 )
-from enso_recon.providers.retrieval import retrieve
-from enso_recon.providers.transfer import Transfer
+from enso_recon.storage import writing
 
 log = logging.getLogger("enso_recon")
+
+
+Downloader = Callable[[str, str, Any], object]
+"""What pooch calls with a URL, the scratch file to fill, and itself."""
+
 
 T = TypeVar("T")
 LONGEST_RETRY_AFTER = 900.0
@@ -37,6 +43,38 @@ _PSL, _PSL_PAUSE, _USUAL_PAUSE = "psl.noaa.gov", 4.0, 0.5
 _OUTAGE = {408, 425, 500, 502, 503, 504}
 _RETRIES_OF_BAD_REPLY = 3
 _LEAST_GAIN = 1e-3  # The share of a file that an attempt must add, to cost no retry.
+
+
+def retrieve(url: str, file: Path, downloader: Downloader, sha256: str | None = None) -> None:
+    """Have pooch download `url` to `file`, which appears only once it is whole and checked.
+
+    A file that is there already is kept if it has the hash `sha256`, or if no hash is given.
+
+    Raises:
+        ValueError: What arrived does not have that hash.
+    """
+    import pooch  # It imports much that a run with a full cache never needs.
+
+    store = pooch.Pooch(
+        file.parent.absolute(), "", registry={file.name: sha256}, urls={file.name: url}
+    )
+    logger = pooch.get_logger()
+    usual_level = logger.level
+    logger.setLevel(logging.WARNING)  # It would name each of some hundred requests.
+    try:
+        with writing(file):
+            store.fetch(file.name, downloader=downloader)
+            file.chmod(_usual_permissions(file.parent))
+    finally:
+        logger.setLevel(usual_level)
+
+
+def _usual_permissions(folder: Path) -> int:
+    """The permissions that a new file gets there. pooch makes its files private instead."""
+    with tempfile.TemporaryDirectory(dir=folder) as scratch:
+        example = Path(scratch, "example")
+        example.touch()
+        return example.stat().st_mode & 0o777
 
 
 class Clock:

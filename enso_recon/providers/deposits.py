@@ -15,9 +15,8 @@ import requests
 from requests.utils import urldefragauth
 
 from enso_recon.errors import DownloadError, InputError
-from enso_recon.providers.client import Client, Download
-from enso_recon.providers.faults import TooLargeError, status_of
-from enso_recon.providers.retrieval import Downloader, retrieve
+from enso_recon.providers.client import Client, Download, Downloader, retrieve
+from enso_recon.providers.transfer import TooLargeError, status_of
 
 log = logging.getLogger("enso_recon")
 

@@ -1,21 +1,28 @@
-"""Bringing one source's cache up to date: which years to ask for, and by which route."""
+"""Asking a source by each of its routes: to bring its cache up to date, or to probe them."""
 
 import datetime
 import logging
 import shutil
+import tempfile
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from urllib.parse import urlsplit
 
 import numpy as np
 
 from enso_recon.errors import DownloadError, InputError
 from enso_recon.progress import bar, on_terminal
-from enso_recon.providers.cache import Cache, Delivery, Failures
+from enso_recon.providers import windows
+from enso_recon.providers.cache import Cache, Delivery, Entry, Failures, _last_date, _runs
 from enso_recon.providers.client import Client
-from enso_recon.providers.daily_files import DailyFiles
-from enso_recon.providers.faults import (
+from enso_recon.providers.fallbacks import PRELIMINARY, DailyFiles, MonthlyFiles, WholeFiles
+from enso_recon.providers.plausibility import check_year, checked_reply, days_of, joined, without
+from enso_recon.providers.sources import ONE_DAY, Source, Window, fill
+from enso_recon.providers.transfer import (
     NoRoomError,
     ShortYearError,
     ThrottledError,
@@ -25,17 +32,17 @@ from enso_recon.providers.faults import (
     status_of,
     without_query,
 )
-from enso_recon.providers.monthly_files import MonthlyFiles
-from enso_recon.providers.plausibility import check_year, days_of, joined, without
-from enso_recon.providers.sources import ONE_DAY, Source, Window
-from enso_recon.providers.whole_files import WholeFiles
-from enso_recon.providers.windows import Windows
+from enso_recon.providers.windows import Windows, subset_url
+from enso_recon.reading.netcdf import is_netcdf
 from enso_recon.storage import remove_scratch, writing
 
 log = logging.getLogger("enso_recon")
 
 _FAILURES_IN_A_ROW = 3
 _GONE = (404, 410)
+
+
+_SIGNATURE_BYTES = 64
 
 
 @dataclass
@@ -342,3 +349,83 @@ class _Update:
         else:
             remedy = "Try again later, or run `enso-recon probe`."
         return f"{'; '.join(dict.fromkeys(map(str, errors)))}. {remedy}"
+
+
+def probe(source: Source, client: Client) -> str | None:
+    """What is wrong with each route of the source that fails, or None if none does."""
+    problems = []
+    with tempfile.TemporaryDirectory() as folder:
+        questions = _Questions(source, replace(client, retries=0, backoff=0), Path(folder))
+        for route, ask in questions.by_route():
+            try:
+                ask()
+            except DownloadError as error:
+                problems.append(f"{route}: {error}")
+    return "; ".join(problems) or None
+
+
+@dataclass
+class _Questions:
+    """Each asks for the record's first step, or for the first bytes of the file that holds it."""
+
+    source: Source
+    client: Client
+    scratch: Path
+
+    @property
+    def day(self) -> datetime.date:
+        return datetime.date(self.source.first_year, 1, 1)
+
+    def by_route(self) -> list[tuple[str, Callable[[], None]]]:
+        source = self.source
+        routes: list[tuple[str, Callable[[], None]]] = []
+        if source.index_url:
+            routes.append(("byte range", self._record))
+        else:
+            if source.subset_url:
+                routes.append(("subset", self._subset))
+            routes.append(("whole file", partial(self._file, source.url)))
+        for url in source.daily_urls:
+            routes.append((f"daily files at {urlsplit(url).hostname}", partial(self._file, url)))
+        if source.monthly_url:
+            routes.append(("monthly files", partial(self._file, source.monthly_url)))
+        return routes
+
+    def _subset(self) -> None:
+        window = Window(self.day, self.source.step_end(self.day))
+
+        def read(reply: Path) -> None:
+            if not checked_reply(reply, self.source, window, self.client.clock.now().date()).size:
+                raise InputError(f"has nothing for {self.day}")
+
+        self.client.get(subset_url(self.source, window), self.scratch, read)
+
+    def _file(self, template: str) -> None:
+        def read(reply: Path) -> None:
+            if not is_netcdf(reply):
+                raise InputError("is not a netCDF file")
+
+        url = fill(template, self.day).replace(PRELIMINARY, "")
+        self.client.get(url, self.scratch, read, first_bytes=_SIGNATURE_BYTES)
+
+    def _record(self) -> None:
+        assert self.source.index_url
+        find = partial(windows.find_record, source=self.source, month=self.day)
+        record = self.client.get(fill(self.source.index_url, self.day), self.scratch, find)
+        url = fill(self.source.url, self.day)
+        self.client.get(url, self.scratch, windows.whole_record, byte_range=record.byte_range)
+
+
+def describe_change(source: Source, outcome: Outcome, entries: list[Entry]) -> str:
+    """One line: what a refresh gained or revised, the last date, and any days that are missing."""
+    unit, gained = "day" if source.step == "daily" else "month", outcome.gained
+    parts = [f"gained {gained:,} {unit}{'s' * (gained != 1)}"] if gained else []
+    parts += [f"revised {_runs(outcome.revised)}"] if outcome.revised else []
+    parts += [f"could not fetch {_runs(outcome.failures)}"] if outcome.failures else []
+    parts = [*(parts or ["nothing new"]), f"last date {_last_date(entries) or 'none'}"]
+    last = datetime.date.fromisoformat(_last_date(entries) or "0001-01-01")
+    if missing := sum(len(source.steps(Window.months(e.year), last)) - e.steps for e in entries):
+        parts.append(f"{missing:,} missing {unit}{'s' * (missing != 1)}")
+    if source.last_date:
+        parts.append(f"ended on {source.last_date}")
+    return f"{source.label}: {'; '.join(parts)}"

@@ -10,11 +10,11 @@ import xarray as xr
 
 from enso_recon.errors import InputError
 from enso_recon.providers.sources import Source, Window
-from enso_recon.reading.grids.belt import belt
 from enso_recon.reading.grids.sections import section
+from enso_recon.reading.grids.tropics import belt
 from enso_recon.regions import BASIN_LATITUDES, EAST, WEST, overlap
+from enso_recon.series.calendars import cadence
 from enso_recon.series.notes import quietly
-from enso_recon.series.stamps import cadence
 
 MOST_MISSING = 0.1
 _LEAST_LONGITUDES_WITH_DATA = 0.8

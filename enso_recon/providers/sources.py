@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from enso_recon.regions import BELT, EAST, EQUATORIAL_BAND, RONI_BASE, WEST, Box
-from enso_recon.series.periods import Period
+from enso_recon.series.notation import Period
 
 ONE_DAY = datetime.timedelta(days=1)
 

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from enso_recon.errors import InputError, unknown_name
-from enso_recon.reading.packing import unpack
+from enso_recon.reading.netcdf import unpack
 
 # Far above real use: hourly steps for five centuries, or a global grid of 0.02 degrees.
 MOST_TIME_STEPS = 5_000_000

@@ -1,17 +1,24 @@
-"""Opening netCDF files and Zarr stores undecoded and unread, and refusing damaged ones."""
+"""Opening netCDF files and Zarr stores undecoded, and reading and unpacking their values.
+
+It knows one kind of variable: plain numbers in a netCDF-4 file, deflated and perhaps shuffled.
+Anything else, and any chunk that is absent or odd, is left to the netCDF library.
+"""
 
 import gzip
+import itertools
 import shutil
 import tempfile
 import warnings
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
+from netCDF4 import default_fillvals
 
 from enso_recon.errors import DamagedFileError, InputError, naming
 
@@ -27,6 +34,12 @@ _OTHER_FORMATS = {
     b"PK": "is a zip archive. Unpack it, and name the netCDF files or the Zarr store inside.",
     b"<": f"is a web page, not netCDF. {_FETCH_AGAIN}",
 }
+
+
+_DEFLATE, _SHUFFLE = 1, 2  # HDF5's numbers for its filters.
+
+
+Slices = tuple[slice, ...]
 
 
 def first_bytes(path: Path) -> bytes:
@@ -144,3 +157,106 @@ def _require_whole_classic_file(path: Path, signature: bytes, dataset: xr.Datase
         raise DamagedFileError(
             f"is cut short: it holds less than its header declares. {_FETCH_AGAIN}"
         )
+
+
+def read_window(
+    path: str, name: str, variable: xr.Variable, window: Mapping[Any, slice]
+) -> np.ndarray | None:
+    """The values of `variable.isel(window)`, or None if they cannot be had this way.
+
+    `variable` is the file's `name`, whole but for its axes of length one.
+    """
+    import deflate
+    import h5py
+
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            stored = file[name]
+            settings = stored.id.get_create_plist()
+            filters = [settings.get_filter(n)[0] for n in range(settings.get_nfilters())]
+            sizes = [size for size in stored.shape if size != 1]
+            if filters not in ([_DEFLATE], [_SHUFFLE, _DEFLATE]) or stored.dtype.kind not in "fiu":
+                return None
+            if sizes != [size for size in variable.shape if size != 1]:
+                return None
+            wanted = {
+                dim: range(size)[window.get(dim, slice(None))]
+                for dim, size in variable.sizes.items()
+            }
+            long = (span for dim, span in wanted.items() if variable.sizes[dim] != 1)
+            spans = [range(1) if size == 1 else next(long) for size in stored.shape]
+            values = np.empty([len(span) for span in spans], stored.dtype)
+            for corner, inside, target in _pieces(spans, stored.chunks):
+                skipped_filters, packed = stored.id.read_direct_chunk(corner)
+                size = int(np.prod(stored.chunks)) * stored.dtype.itemsize
+                if skipped_filters or len(plain := deflate.zlib_decompress(packed, size)) != size:
+                    return None
+                values[target] = _cut(
+                    plain, stored.chunks, stored.dtype, inside, _SHUFFLE in filters
+                )
+            return values.reshape([len(span) for span in wanted.values()]).astype(
+                variable.dtype, copy=False
+            )
+    except (
+        OSError,
+        RuntimeError,
+        LookupError,
+        ValueError,
+        MemoryError,
+        AttributeError,
+        deflate.DeflateError,
+    ):
+        return None
+
+
+def _pieces(
+    spans: list[range], chunk: tuple[int, ...]
+) -> Iterator[tuple[tuple[int, ...], Slices, Slices]]:
+    """Each chunk's corner, the part of it that is wanted, and where that goes."""
+    by_axis = []
+    for span, size in zip(spans, chunk, strict=True):
+        corners = range(span.start - span.start % size, span.stop, size)
+        ends = ((c, max(c, span.start), min(c + size, span.stop)) for c in corners)
+        by_axis.append(
+            [(c, slice(a - c, b - c), slice(a - span.start, b - span.start)) for c, a, b in ends]
+        )
+    for parts in itertools.product(*by_axis):
+        corner, inside, target = zip(*parts, strict=True)
+        yield corner, inside, target
+
+
+def _cut(
+    plain: bytearray, shape: tuple[int, ...], dtype: np.dtype, inside: Slices, shuffled: bool
+) -> np.ndarray:
+    """Shuffling puts each byte of every number in a plane of its own. Only the cut is put back."""
+    if not shuffled:
+        return np.frombuffer(plain, dtype).reshape(shape)[inside]
+    planes = np.frombuffer(plain, np.uint8).reshape(-1, *shape)[:, *inside]
+    return np.stack(list(planes), axis=-1).view(dtype)[..., 0]
+
+
+def unpack(stored: np.ndarray, attrs: Mapping[Any, Any]) -> np.ndarray:
+    """Floats with the packing undone, and NaN for fill values and never-written cells."""
+    fills = [np.ravel(attrs[key]) for key in ("_FillValue", "missing_value") if key in attrs]
+    if stored.dtype.itemsize > 1:
+        fills.append(np.ravel(default_fillvals[stored.dtype.str[1:]]))
+    with np.errstate(invalid="ignore", over="ignore"):
+        codes = [
+            fill.astype(float).astype(stored.dtype) for fill in fills if _castable(fill, stored)
+        ]
+    missing = np.isin(stored, np.concatenate(codes)) if codes else False
+    if str(attrs.get("_Unsigned", "")).lower() == "true" and stored.dtype.kind == "i":
+        stored = stored.view(stored.dtype.str.replace("i", "u"))
+    values = stored.astype(float)
+    if "scale_factor" in attrs or "add_offset" in attrs:
+        values = values * float(attrs.get("scale_factor", 1)) + float(attrs.get("add_offset", 0))
+    values[missing | ~(np.abs(values) < 1e19)] = np.nan
+    return values
+
+
+def _castable(fill: np.ndarray, stored: np.ndarray) -> bool:
+    try:
+        numbers = fill.astype(float)
+    except ValueError:
+        return False
+    return stored.dtype.kind == "f" or bool((np.abs(numbers) < 2 ** (8 * stored.itemsize)).all())

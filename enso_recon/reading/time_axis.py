@@ -1,4 +1,4 @@
-"""A variable's time axis, with each stamp inside the step that it stands for."""
+"""A variable's time axis or a forecast's valid times, each stamp inside its own step."""
 
 import re
 from collections.abc import Hashable
@@ -8,15 +8,29 @@ import numpy as np
 import xarray as xr
 
 from enso_recon.errors import InputError, unknown_name
-from enso_recon.reading.axes import find_axis, require_axis
-from enso_recon.reading.forecast_axes import find_lead, find_start, lead_in_words, valid_times
-from enso_recon.series.calendars import decode_times
-from enso_recon.series.stamps import DAY, cadence, months_of
+from enso_recon.reading.axes import MOST_TIME_STEPS, find_axis, holds_dates, require_axis
+from enso_recon.reading.netcdf import unpack
+from enso_recon.series.calendars import DAY, cadence, days_in, decode_times, months_of
 
 STAMPS = ("start", "end")
 _SLACK = 2 * DAY  # Bounds may end on a month's last day, and February may lack its 29th.
 _DATE_NAME = re.compile(r"(current_|ref_)?date|yyyy_?m[mo](_?dd)?|ymd?", re.IGNORECASE)
 _CLOSES_ITS_MONTHS = re.compile(r"\b(CESM|CCSM|CAM|POP|E3SM|EAM)\d*\b")
+
+
+_START_NAME = re.compile(
+    r"s|(init(ial)?(i[sz]ation)?|start|issue|ref|(forecast_)?reference|indexing)_?(time|date)?",
+    re.IGNORECASE,
+)
+_LEAD_NAME = re.compile(
+    r"((month|day)s?_)?leads?(_?time)?(_?(month|day|hour)s?)?|(forecast|fcst|fc)_?(period|month|lead|hour)",
+    re.IGNORECASE,
+)
+# These are leads only with units of time, or beside a start.
+_DOUBTFUL_LEAD_NAME = re.compile(r"l|lt|ltime|step|tau|horizon|target|forecast_?time\d?", re.I)
+_SECONDS = {"second": 1, "minute": 60, "hour": 3600, "day": 86400, "week": 604800}
+_MONTHS = {"month": 1, "year": 12}
+_FIRST_MONTH_IS_ONE = ("forecastMonth", "fcmonth", "leadtime_month")  # ECMWF's names.
 
 
 class TimeAxis(NamedTuple):
@@ -199,3 +213,77 @@ def _inside(times: np.ndarray, time: xr.DataArray, bounds: xr.Variable) -> np.nd
     if not ((upper <= times) & (times <= upper + _SLACK)).all():
         return None
     return np.where(lower < upper, lower + (upper - lower) // 2, times - np.timedelta64(1, "s"))
+
+
+def find_start(dataset: xr.Dataset, field: xr.DataArray) -> xr.DataArray | None:
+    """The coordinate that says when each forecast of the field started, if there is one."""
+    for name, variable in dataset.variables.items():
+        is_named = variable.attrs.get("standard_name") == "forecast_reference_time" or (
+            _START_NAME.fullmatch(str(name)) and holds_dates(variable)
+        )
+        if is_named and _is_coordinate(variable, field) and name != field.name:
+            return dataset[name]
+    return None
+
+
+def find_lead(dataset: xr.Dataset, field: xr.DataArray) -> xr.DataArray | None:
+    """The coordinate that says how far ahead the field was forecast, if there is one."""
+    has_start = find_start(dataset, field) is not None
+    for name, variable in dataset.variables.items():
+        if name == field.name or not _is_coordinate(variable, field):
+            continue
+        is_named = (
+            variable.attrs.get("standard_name") == "forecast_period"
+            or _LEAD_NAME.fullmatch(str(name))
+            or (name == "L" and not variable.attrs.get("units"))  # The IRI's name for it.
+            or re.search(r"(?i)\blead\b", str(variable.attrs.get("long_name", "")))
+            or (_DOUBTFUL_LEAD_NAME.fullmatch(str(name)) and (has_start or _unit(dataset[name])))
+        )
+        if is_named and not holds_dates(variable):
+            return dataset[name]
+    return None
+
+
+def valid_times(starts: np.ndarray, lead: xr.DataArray) -> np.ndarray | None:
+    """The starts plus the lead, or None if the lead has no units of time.
+
+    A lead of 0 months, or of 0.5 as NMME writes it, is the month of the start.
+    """
+    unit = _unit(lead)
+    if unit is None:
+        return None
+    if lead.dtype.kind == "m":
+        return starts + lead.values.ravel().astype("timedelta64[s]")
+    counts = unpack(lead.values.ravel(), lead.attrs)
+    if np.isnan(counts).any():
+        return None
+    if unit in _SECONDS:
+        return starts + np.round(counts * _SECONDS[unit]).astype("timedelta64[s]")
+    elapsed = np.floor(counts * _MONTHS[unit]).astype(int) - (lead.name in _FIRST_MONTH_IS_ONE)
+    start_months = starts.astype("datetime64[M]")
+    months = start_months + elapsed
+    return months + np.minimum(starts - start_months, (days_in(months) - 1) * DAY)
+
+
+def lead_in_words(lead: xr.DataArray) -> str:
+    """The lead as messages name it, such as 'lead = 5 months'."""
+    if lead.size > 1:
+        return str(lead.name)
+    value = lead.values.ravel()[0]
+    if lead.dtype.kind == "m":
+        return f"{lead.name} = {value / DAY:g} days"
+    return f"{lead.name} = {value} {lead.attrs.get('units', '')}".strip()
+
+
+def _is_coordinate(variable: xr.Variable, field: xr.DataArray) -> bool:
+    fits = variable.ndim <= 1 and set(variable.dims) <= set(field.dims)
+    return fits and 0 < variable.size <= MOST_TIME_STEPS
+
+
+def _unit(lead: xr.DataArray) -> str | None:
+    if lead.dtype.kind not in "fiu":
+        return "second" if lead.dtype.kind == "m" else None
+    units = str(lead.attrs.get("units", "")).strip().lower().removesuffix("s")
+    if units in (*_SECONDS, *_MONTHS):
+        return units
+    return next((unit for unit in ("month", "day", "hour") if unit in str(lead.name).lower()), None)

@@ -28,15 +28,3 @@ ESTIMATORS = {
     "paper": "Smoother on the paper’s model",
 }
 """The ways in which an index is inferred from another field."""
-COEFFICIENTS = {
-    "period_years": "Period (years)",
-    "decay_years": "Decay time (years)",
-    "phase_degrees": "Lead of H_W over T_E (degrees)",
-    "c11": "c11: T_E on itself",
-    "c12": "c12: H_W on T_E",
-    "c21": "c21: T_E on H_W",
-    "c22": "c22: H_W on itself",
-    "amplitude_ratio": "Amplitude of H_W over T_E",
-    "delay_months": "Delay (months)",
-}
-"""The coefficients by which the observed oscillator is compared with the paper's."""

@@ -1,10 +1,13 @@
-"""The skill of an estimate against observations, over the time steps that the two share."""
+"""The skill of an estimate against observations, and the baselines that a route must beat."""
 
 import numpy as np
 import xarray as xr
 
 from enso_recon.observations.indices import box_mean
-from enso_recon.regions import REGIONS
+from enso_recon.reconstruction.labels import BASELINES
+from enso_recon.reconstruction.least_squares import fit_patterns
+from enso_recon.regions import MIDDLE, REGIONS, box_weights
+from enso_recon.series.notes import add_notes
 
 SCORES = {
     "correlation": "correlation",
@@ -14,6 +17,9 @@ SCORES = {
 NORMAL_90 = 1.645
 """The half-width of a 90% range, in standard errors."""
 COVERAGE = "share of the observations inside the 90% range"
+
+
+LEAST_TYPICAL_YEARS = 10
 
 
 def skill(estimate: xr.DataArray, observed: xr.DataArray) -> dict[str, xr.DataArray]:
@@ -67,3 +73,45 @@ def scored_fields(sst: xr.DataArray, fields: dict[str, np.ndarray], dim: str) ->
 def described(values: xr.DataArray, long_name: str, units: str = "1") -> xr.Variable:
     """The values with these attributes alone, and no coordinates."""
     return xr.Variable(values.dims, values.values, {"long_name": long_name, "units": units})
+
+
+def scored_baselines(sst: xr.DataArray, wind: xr.DataArray | None) -> xr.Dataset:
+    """The baselines' Niño 3 and scores by `baseline`, named as a route's but for `baseline_`.
+
+    `straight_line` fits a + b lon to each step's SST, so it has two numbers a step, as the route
+    `sst` has. `wind_box_mean` is the mean of whatever wind there is in 160E-150W, times its
+    least-squares slope on each longitude's SST. It is left out if that box has no wind.
+
+    Args:
+        sst, wind: Anomaly sections in degC and m/s, on the same time steps.
+    """
+    line = np.stack([np.ones(sst.lon.size), sst.lon.values - MIDDLE])
+    fields = {"straight_line": fit_patterns(line, sst) @ line}
+    if wind is not None:
+        box = REGIONS["nino4"]
+        weights, _ = box_weights(wind.lon.values, box.west, box.east, wind.notnull().values)
+        mean = xr.DataArray(np.vecdot(np.nan_to_num(wind.values), weights), {"time": sst.time})
+        if mean.count() > 1:
+            fields["wind_box_mean"] = regressed_on(mean, sst)
+    scored = scored_fields(sst, fields, "baseline")
+    scored = scored.drop_vars(["observed", "nino3_observed", "reconstruction", "residual"])
+    scored.coords["baseline_scoring"] = "baseline", [BASELINES[name][1] for name in fields]
+    return scored.rename({name: f"baseline_{name}" for name in scored})
+
+
+def regressed_on(index: xr.DataArray, sst: xr.DataArray) -> np.ndarray:
+    """The index times the least-squares slope of each longitude's SST on it, by (time, lon)."""
+    slope = xr.cov(sst, index, "time") / index.where(sst.notnull()).var("time", ddof=1)
+    return np.outer(index, slope)
+
+
+def note_short_wind(result: xr.Dataset, wind: xr.DataArray) -> None:
+    """Warn if a wind record is too short for its variance to stand for the climate's."""
+    months = np.unique(wind.dropna("time", how="all").time.values.astype("datetime64[M]")).size
+    if months < 12 * LEAST_TYPICAL_YEARS:
+        note = (
+            f"the wind has {months} months, which are taken to hold ENSO of the usual strength. "
+            f"With under {LEAST_TYPICAL_YEARS} years, the size of what is inferred from it alone "
+            "may be far off."
+        )
+        add_notes(result, [note])

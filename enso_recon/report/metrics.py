@@ -1,5 +1,6 @@
 """The run's numbers, as plain data for metrics.json and the report."""
 
+import calendar
 import datetime
 import json
 import math
@@ -10,13 +11,24 @@ import numpy as np
 import xarray as xr
 
 from enso_recon import __version__
-from enso_recon.comparison.paper import PRINTED
-from enso_recon.report import forecast_metrics, ranking_metrics, route_metrics
-from enso_recon.report.summary import summary
+from enso_recon.chen_zhang.parameters import PRINTED
+from enso_recon.comparison.ranking import best_first
+from enso_recon.forecast.scores import SCORES
+from enso_recon.reconstruction.skill import coverage, skill
+from enso_recon.regions import REGIONS
+from enso_recon.report.exports import whole_percents
+from enso_recon.report.summary import is_news, summary
+from enso_recon.series.calendars import months_of, span_label
 from enso_recon.series.notes import notes_of
-from enso_recon.series.stamps import span_label
 
 Results = Mapping[str, xr.Dataset]
+
+
+_LEADING_ROUTE = "wind_optimal"
+
+
+_BY_STATISTIC = ("mean", "low", "high", "percentile", "inside", "fitted")
+_BY_MODEL = ("log_score", "log_score_error", "crps", "p_value", "in_sample", "borrowed", "same_box")
 
 
 def metrics(results: Results, today: datetime.date) -> dict[str, Any]:
@@ -33,35 +45,33 @@ def metrics(results: Results, today: datetime.date) -> dict[str, Any]:
         "paper": {key: value for key, (_, value) in PRINTED.items()},
         "simulation": {k: results["truncation"].attrs[k] for k in ("years", "seed", "correlation")},
         "state": _state(indices),
-        "latest": forecast_metrics.latest(indices, today),
-        "scorecard": ranking_metrics.scorecard(results["comparison"]),
-        "ranking": ranking_metrics.ranking(results["comparison"]),
+        "latest": latest(indices, today),
+        "scorecard": scorecard(results["comparison"]),
+        "ranking": ranking(results["comparison"]),
         "reconstruction": {
             route: skill
             for name in ("reconstruction", "reconstruction_memory")
             if name in usable
-            for route, skill in route_metrics.routes(usable[name]).items()
+            for route, skill in routes(usable[name]).items()
         },
     }
     if "reconstruction" in usable:
-        content["baselines"] = route_metrics.baselines(usable["reconstruction"])
+        content["baselines"] = baselines(usable["reconstruction"])
     if "wind_gain" in usable.get("reconstruction", model).attrs:
         content["wind_gain"] = usable["reconstruction"].wind_gain
     if "reconstruction_memory" in usable and "h_w" in indices:
-        content["inferred_h_w"] = route_metrics.inferred_depth(
-            usable["reconstruction_memory"], indices.h_w
-        )
+        content["inferred_h_w"] = inferred_depth(usable["reconstruction_memory"], indices.h_w)
     if "reconstruction_memory" in usable:
-        content["inference"] = route_metrics.inference(usable["reconstruction_memory"])
+        content["inference"] = inference(usable["reconstruction_memory"])
     for name, summarise in (
         ("calibration", _calibration),
         ("observed_modes", _observed_modes),
         ("observed_oscillator", _observed_oscillator),
         ("winters", _winters),
-        ("comparison_held_out", ranking_metrics.held_out),
-        ("episodes", forecast_metrics.episodes),
-        *((f"hindcast{kind}", forecast_metrics.hindcast) for kind in ("", "_seasons", "_roni")),
-        ("verification", forecast_metrics.verification),
+        ("comparison_held_out", held_out),
+        ("episodes", episodes),
+        *((f"hindcast{kind}", hindcast) for kind in ("", "_seasons", "_roni")),
+        ("verification", verification),
     ):
         if name in usable:
             content[name] = summarise(usable[name])
@@ -70,7 +80,7 @@ def metrics(results: Results, today: datetime.date) -> dict[str, Any]:
         ("outlook_roni", None, usable.get("hindcast_roni")),
     ):
         if name in usable:
-            content[name] = forecast_metrics.outlook(usable[name], by_month, by_season)
+            content[name] = outlook(usable[name], by_month, by_season)
     numbers = _plain(content)
     return {"summary": summary(numbers), **numbers}
 
@@ -132,3 +142,233 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def routes(found: xr.Dataset) -> dict[str, Any]:
+    """Each route's skill over Niño 3 and Niño 4, with the optimal wind route first."""
+    rows = _rows(found, "route")
+    if _LEADING_ROUTE not in rows:
+        return rows
+    leading = rows.pop(_LEADING_ROUTE) | {"nino3_coverage": found.wind_optimal_nino3_coverage}
+    return {_LEADING_ROUTE: leading, **rows}
+
+
+def baselines(found: xr.Dataset) -> dict[str, Any]:
+    """The same scores for the straight line and the box mean of the wind."""
+    names = [str(name) for name in found.variables if str(name).startswith("baseline_")]
+    own = found.drop_dims("route").rename({name: name.removeprefix("baseline_") for name in names})
+    return _rows(own, "baseline")
+
+
+def _rows(found: xr.Dataset, axis: str) -> dict[str, Any]:
+    eastern, central = (
+        found.sel(lon=slice(REGIONS[box].west, REGIONS[box].east)) for box in ("nino3", "nino4")
+    )
+    if not eastern.sizes["lon"]:
+        return {}
+    rows = {}
+    for name in found[axis].values:
+        east = eastern.sel({axis: name})
+        rows[name] = {
+            "scoring": east.scoring,
+            "lowest_correlation": east.correlation.min(),
+            **{
+                f"mean_{key}": east[key].mean()
+                for key in ("correlation", "nse", "amplitude", "rmse")
+            },
+            **{f"nino3_{key}": east[f"nino3_{key}"] for key in ("correlation", "nse", "amplitude")},
+            **{
+                f"nino4_mean_{key}": central[key].sel({axis: name}).mean()
+                for key in ("correlation", "nse", "amplitude")
+            },
+        }
+    return rows
+
+
+def inferred_depth(found: xr.Dataset, observed: xr.DataArray) -> dict[str, Any]:
+    """The skill of the smoother's H_W, where the thermocline was withheld from it."""
+    scores = skill(*xr.align(found.h_w_inferred, observed))
+    return {
+        **{key: scores[key] for key in ("correlation", "nse", "amplitude")},
+        "coverage_of_90_percent_range": coverage(
+            found.h_w_inferred - observed, found.h_w_inferred_error
+        ),
+    }
+
+
+def inference(found: xr.Dataset) -> dict[str, Any]:
+    """For each field that is inferred from another, each method's scores."""
+    return {
+        name: {
+            method: {
+                score: found[f"inference_{score}"].sel(inference=name, estimator=method)
+                for score in ("nse", "correlation", "amplitude", "coverage")
+            }
+            for method in found.estimator.values
+        }
+        for name in found.inference.values
+    }
+
+
+def scorecard(card: xr.Dataset) -> dict[str, Any]:
+    """By statistic, the observed value and each model's range."""
+    tables = {name: card[name].transpose("statistic", "model").values for name in _BY_STATISTIC}
+    return {
+        statistic: {
+            "observed": card.observed.values[row],
+            "models": {
+                model: {column: table[row, place] for column, table in tables.items()}
+                for place, model in enumerate(card.model.values)
+            },
+        }
+        for row, statistic in enumerate(card.statistic.values)
+    }
+
+
+def ranking(card: xr.Dataset) -> dict[str, Any]:
+    """The `statistics` that were scored, each of the `models`' scores, best first, and `notes`."""
+    models = {}
+    for position in best_first(card):
+        row = card.isel(model=position)
+        models[row.model.item()] = {
+            "rank": None if row["rank"].isnull() else int(row["rank"]),
+            **{name: row[name] for name in _BY_MODEL},
+            "drivers": row.drivers.item().split(),
+            "inside": row.inside.sum(),
+            "measured": row.percentile.count(),
+        }
+    scored = card.statistic.values[card.scored.values]
+    return {"statistics": scored, "models": models, "notes": notes_of(card)}
+
+
+def held_out(card: xr.Dataset) -> dict[str, Any]:
+    """The scorecard and the ranking of the later half, with the years of each half."""
+    periods = {"fitted_to": card.fitted_to, "period": card.period}
+    return periods | {"scorecard": scorecard(card), "ranking": ranking(card)}
+
+
+def _months(times: xr.DataArray) -> np.ndarray:
+    return times.values.astype("datetime64[M]").astype(str)
+
+
+def latest(indices: xr.Dataset, today: datetime.date) -> dict[str, Any]:
+    """The newest month of the SST and of H_W, and whether that is the present."""
+    found: dict[str, Any] = {}
+    for key, name in (("sst", "nino34" if "nino34" in indices else "t_e"), ("h_w", "h_w")):
+        if name in indices:
+            held = indices[name].dropna("time")
+            found[key] = {"name": name, "month": _months(held.time)[-1], "value": held[-1]}
+    return found | {"is_news": is_news(found["sst"]["month"], today)}
+
+
+def episodes(found: xr.Dataset) -> dict[str, Any]:
+    """The index, its newest season, and a row for each episode."""
+    index = found["index"]
+    columns = {name: found[name].values for name in ("phase", "strength", "peak", "is_open")}
+    columns |= {name: _months(found[name]) for name in ("first", "last", "peak_time")}
+    content = {"index": index.long_name, "source": index.attrs.get("source", ""), "rows": []}
+    if index.size:
+        now = {"centre": _months(index.time)[-1], "value": index[-1]}
+        content |= {
+            "period": span_label(index.time.values),
+            "latest": now | {"phase": found.attrs["phase"], "seasons": found.seasons},
+            "rows": [
+                dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
+            ],
+        }
+    return content
+
+
+def hindcast(hindcasts: xr.Dataset) -> dict[str, Any]:
+    """Each model's scores by lead, with their ranges and any gains over persistence."""
+    names = [
+        f"{gain}{score}{end}"
+        for gain in ("", "gain_")
+        for score in SCORES
+        for end in ("", "_range")
+    ]
+    skill = {
+        model: {name: hindcasts[name].sel(model=model) for name in names if name in hindcasts}
+        for model in hindcasts.model.values
+    }
+    settings = {k: hindcasts.attrs[k] for k in ("target", "predictors", "train", "test", "refit")}
+    if "years_between_refits" in hindcasts.attrs:
+        settings["years_between_refits"] = hindcasts.years_between_refits
+    return settings | {"leads": hindcasts.lead, "skill": skill}
+
+
+def _skill_near(hindcasts: xr.Dataset | None, start: np.datetime64) -> dict[str, Any]:
+    """As `skill`, the correlations of the hindcasts that start at about that time of year."""
+    month = int(months_of(np.asarray(start))) + 1
+    if not hindcasts or month not in hindcasts.start_month:
+        return {}
+    near = hindcasts.sel(start_month=month)
+    first, last = (calendar.month_name[(month + step - 1) % 12 + 1] for step in (-1, 1))
+    skill = {
+        model: {
+            "correlation": near.correlation_near_month.sel(model=model),
+            "range": near.correlation_near_month_range.sel(model=model),
+        }
+        for model in ("calibrated", "persistence")
+    }
+    return {"skill": {"months": f"{first}–{last}", "test": hindcasts.test, **skill}}
+
+
+def outlook(
+    found: xr.Dataset, by_month: xr.Dataset | None, by_season: xr.Dataset | None
+) -> dict[str, Any]:
+    """The ensemble by month and by season, each with the skill of hindcasts from such a start."""
+    # A centred mean holds a month more than its stamp, so the first season tells what was known.
+    last_known = found.centre.values[0].astype("datetime64[M]") - 2
+
+    def percents(shares: xr.DataArray) -> dict[str, np.ndarray]:
+        return dict(zip(shares[shares.dims[0]].values, whole_percents(shares.values), strict=True))
+
+    return {
+        **{key: found.attrs[key] for key in ("target", "predictors", "start", "estimated")},
+        "caveat": found.title,
+        "months": _months(found.time),
+        "median": found.plume.sel(quantile=0.5),
+        "probability": {row.category.item(): row for row in found.probability},
+        **_skill_near(by_month, np.datetime64(found.start)),
+        "seasons": {
+            **_skill_near(by_season, last_known),
+            "names": found.season,
+            "centres": _months(found.centre),
+            "percentiles": {row.percentile.item(): row for row in found.season_plume},
+            "percent": percents(found.season_probability),
+            "strength_percent": percents(found.strength_probability),
+        },
+    }
+
+
+def verification(rows: xr.Dataset) -> dict[str, Any]:
+    """By target, each past outlook's verified forecasts by lead, and the errors of them all."""
+    content = {}
+    for target in np.unique(rows.target) if rows.sizes["row"] else []:
+        ours = rows.isel(row=rows.target.values == target)
+        low, median, high = (ours.plume.sel(percentile=end).values for end in (5, 50, 95))
+        observed = ours.observed.values
+        inside = (low <= observed) & (observed <= high)
+        outlooks: dict[str, Any] = {}
+        for n, (start, issued) in enumerate(
+            zip(ours.start.values, ours.issued.values, strict=True)
+        ):
+            is_late = not is_news(start, datetime.date.fromisoformat(issued[:10]))
+            entry = outlooks.setdefault(start, {"issued": issued, "is_late": is_late, "leads": {}})
+            entry["leads"][ours.lead.values[n]] = {
+                "centre": _months(ours.centre)[n],
+                "low": low[n],
+                "median": median[n],
+                "high": high[n],
+                "observed": observed[n],
+                "inside": inside[n],
+            }
+        content[target] = {
+            "outlooks": outlooks,
+            "forecasts": observed.size,
+            "inside": inside.sum(),
+            "rmse": np.sqrt(np.mean((median - observed) ** 2)),
+            "persistence_rmse": np.sqrt(np.mean((ours.persistence.values - observed) ** 2)),
+        }
+    return content

@@ -1,17 +1,17 @@
-"""The few plain sentences that open the report, made from its metrics."""
+"""The few plain sentences that open the report, and its way of writing numbers and lists."""
 
+import calendar
 import datetime
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from enso_recon.comparison.catalogue import STATISTICS
 from enso_recon.comparison.ranking import SIGNIFICANCE
+from enso_recon.comparison.scored_statistics import STATISTICS
 from enso_recon.models.registry import entry_of
-from enso_recon.observations.episodes import LEAST_SEASONS, strength
+from enso_recon.observations.events import LEAST_SEASONS, strength
 from enso_recon.regions import index_label
-from enso_recon.report.words import listed, month_in_words, number, percent, sentence_case
 
 Metrics = Mapping[str, Any]
 _MONTHS_OF_NEWS = 6
@@ -262,3 +262,48 @@ def _verdict(row: Metrics) -> str:
         return f"not {level}"
     drivers = (STATISTICS[name] for name in row["drivers"])
     return f"{level}, mostly for {listed([each.in_words or each.label for each in drivers])}"
+
+
+def number(value: float | None, digits: int = 2, sign: str = "") -> str:
+    """A number as text, with a true minus sign. None becomes a dash."""
+    if value is None:
+        return "–"
+    return f"{round(value, digits) + 0:{sign}.{digits}f}".replace("-", "−")
+
+
+def percent(value: float) -> str:
+    """A chance, which no ensemble can show to be none or certain.
+
+    >>> [percent(value) for value in (0, 42.4, 100)]
+    ['<1%', '42%', '>99%']
+    """
+    return "<1%" if value < 1 else ">99%" if value > 99 else f"{value:.0f}%"
+
+
+def share(value: float | None) -> str:
+    """A fraction in whole percents. None becomes a dash."""
+    return "–" if value is None else f"{value:.0%}"
+
+
+def sentence_case(text: str) -> str:
+    """The text with a capital first letter, and with the rest as it is."""
+    return text[:1].upper() + text[1:]
+
+
+def month_in_words(stamp: str) -> str:
+    """A month with its name written out.
+
+    >>> month_in_words("2026-11")
+    'November 2026'
+    """
+    year, _, month = stamp.rpartition("-")
+    return f"{calendar.month_name[int(month)]} {year}"
+
+
+def listed(names: Sequence[str]) -> str:
+    """The names as a sentence lists them.
+
+    >>> listed(["a", "b", "c"])
+    'a, b and c'
+    """
+    return " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))

@@ -1,4 +1,4 @@
-"""Time axes of any CF calendar, as dates with the same year, month and day."""
+"""Dates: their years, months and spacing, and the decoding of any CF calendar."""
 
 import re
 import warnings
@@ -8,11 +8,56 @@ import numpy as np
 import xarray as xr
 
 from enso_recon.errors import InputError
-from enso_recon.series.stamps import DAY, days_in, years_of
+
+DAY = np.timedelta64(86400, "s")
+
 
 _CALENDARS = {"360": "360_day", "365": "noleap", "366": "all_leap", "no_leap": "noleap"}
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _LONGEST_SPAN_YEARS = 100_000
+
+
+def days_in(months: np.ndarray) -> np.ndarray:
+    """The number of days in each datetime64[M]."""
+    return ((months + 1).astype("datetime64[D]") - months.astype("datetime64[D]")).astype(int)
+
+
+def years_of(times: np.ndarray) -> np.ndarray:
+    """The calendar year of each stamp."""
+    return times.astype("datetime64[Y]").astype(np.int64) + 1970
+
+
+def months_of(times: np.ndarray) -> np.ndarray:
+    """The calendar month of each stamp, with January as 0."""
+    return times.astype("datetime64[M]").astype(np.int64) % 12
+
+
+def season_names(centres: np.ndarray) -> list[str]:
+    """The initials of the three months around each stamp, such as DJF for January."""
+    return ["DJFMAMJJASONDJ"[month : month + 3] for month in months_of(centres)]
+
+
+def decimal_years(times: np.ndarray) -> np.ndarray:
+    """Years with their elapsed fraction, so that leap years are no special case."""
+    year = times.astype("datetime64[Y]")
+    start, end = year.astype("datetime64[s]"), (year + 1).astype("datetime64[s]")
+    return years_of(times) + (times - start) / (end - start)
+
+
+def cadence(times: np.ndarray) -> str:
+    """One of "single", "sub-daily", "daily", "sub-monthly" (such as weekly) and "monthly"."""
+    steps = np.diff(np.unique(times)) / DAY
+    if steps.size == 0:
+        return "single"
+    usual = np.median(steps)
+    if usual >= 27:
+        return "monthly"
+    return "sub-daily" if usual < 0.9 else "daily" if usual < 1.1 else "sub-monthly"
+
+
+def span_label(times: np.ndarray) -> str:
+    """The first and last month, such as '1982-01 to 2020-12'."""
+    return " to ".join(str(end.astype("datetime64[M]")) for end in (times.min(), times.max()))
 
 
 def decode_times(time: xr.DataArray) -> np.ndarray:

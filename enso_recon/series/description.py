@@ -25,7 +25,6 @@ import xarray as xr
 
 from enso_recon.regions import BASINS, EQUATORIAL_BAND, REGIONS, UNITS, WARM_WATER, Box
 from enso_recon.series.names import RELATIVE, base_name, name_key, plain_name, usable_name
-from enso_recon.series.symptoms import has_seasonal_cycle
 from enso_recon.series.units import MEASURES, SST, conversion_from, is_energy, metres_per
 
 CENTRED_MEAN = "time: mean (centred 3-month mean)"
@@ -34,6 +33,38 @@ MONTHLY_INDEX_OF = {"oni": "nino34", "roni": "rnino34"}
 _STEPS_TO_SHOW_A_MEAN = 24
 _LARGEST_MEAN_OF_ANOMALIES = 0.3  # In s.d.
 _WHOLE_BASIN = ("wwv", "h_m", "h_mean")
+_SHALLOWEST_DEPTH = 40  # In m. A series that stays nearer to zero may be an anomaly.
+_SST_INDICES = {*RELATIVE.keys(), *RELATIVE.values(), *BASINS}
+
+
+ENSO_IN_FULL = re.compile(r"(?i)el ni[nñ]o\W+southern oscillation(?! index)")
+_FILLER = r"\W+(?:(?:values?|anomal\w+|is|are|for|means?|when)\W+){0,2}"
+_POSITIVE_EASTERLY = re.compile(
+    rf"positive{_FILLER}(easterl|westward)|(easterl\w+|westward)[ (]+(is |are )?positive", re.I
+)
+_POSITIVE_WESTERLY = re.compile(
+    rf"positive{_FILLER}(westerl|eastward)|(westerl\w+|eastward)[ (]+(is |are )?positive"
+    rf"|negative{_FILLER}(easterl|westward)",
+    re.IGNORECASE,
+)
+_THREE_MONTH_MEAN = re.compile(
+    r"(?<![a-z\d])(3|three)[ _-]?(m|mo|mon|mth|months?)[ _-]+"
+    r"(cent(e?red)[ _-]+)?(running|moving|rolling|smooth|mean|average|avg)"
+    r"|(running|moving|rolling)[ _-](mean|average)\W+((of|over) )?(3|three)[ -]?month"
+    r"|_3(mrm|mon?)$|oceanic ni[nñ]o index",
+    re.IGNORECASE,
+)
+_OFF_CENTRE = re.compile(r"(?i)trailing|ending|preceding|previous")
+_ONI = re.compile(r"(?i)\W*r?oni([ _](v\d|index|values?))?( ?\(.*\))?")
+
+
+_LARGEST_STEP = 20  # In median steps, which is 13 s.d. of Gaussian ones.
+_MONTHS_TO_SHOW_A_CYCLE = 48
+_LEAST_SHARE_OF_CHANGES = 0.2
+_LEAST_F_RATIO = 6
+_MONTHS_TO_SHOW_SMOOTHING = 120
+# Observed monthly SST indices give over 1, the smoothest of 48 CMIP6 runs 0.61, and ONI 0.35.
+_LEAST_ROUGHNESS = 0.55
 
 
 class Quantity(StrEnum):
@@ -64,9 +95,7 @@ _IN_WORDS = {
     Quantity.PRESSURE_INDEX: "a pressure index",
     Quantity.OTHER: "another quantity",
 }
-_SHALLOWEST_DEPTH = 40  # In m. A series that stays nearer to zero may be an anomaly.
 _LARGEST_MEAN_OF_AN_EVENT = {Quantity.THERMOCLINE: _SHALLOWEST_DEPTH, Quantity.WIND: 3}
-_SST_INDICES = {*RELATIVE.keys(), *RELATIVE.values(), *BASINS}
 # The first that matches decides, so the particular comes before the general.
 _WORDS = {
     Quantity.PRESSURE_INDEX: r"(eq|e)?soi|southern oscillation|m?slp|pressure at|tahiti|darwin",
@@ -82,27 +111,6 @@ _WORDS = {
     Quantity.OTHER: r"olr|mei|precip\w*|rain\w*|salinity|sss",
     Quantity.SST: r"ssta?|tos|r?oni|nino\d*|sea surface temperature",
 }
-
-
-ENSO_IN_FULL = re.compile(r"(?i)el ni[nñ]o\W+southern oscillation(?! index)")
-_FILLER = r"\W+(?:(?:values?|anomal\w+|is|are|for|means?|when)\W+){0,2}"
-_POSITIVE_EASTERLY = re.compile(
-    rf"positive{_FILLER}(easterl|westward)|(easterl\w+|westward)[ (]+(is |are )?positive", re.I
-)
-_POSITIVE_WESTERLY = re.compile(
-    rf"positive{_FILLER}(westerl|eastward)|(westerl\w+|eastward)[ (]+(is |are )?positive"
-    rf"|negative{_FILLER}(easterl|westward)",
-    re.IGNORECASE,
-)
-_THREE_MONTH_MEAN = re.compile(
-    r"(?<![a-z\d])(3|three)[ _-]?(m|mo|mon|mth|months?)[ _-]+"
-    r"(cent(e?red)[ _-]+)?(running|moving|rolling|smooth|mean|average|avg)"
-    r"|(running|moving|rolling)[ _-](mean|average)\W+((of|over) )?(3|three)[ -]?month"
-    r"|_3(mrm|mon?)$|oceanic ni[nñ]o index",
-    re.IGNORECASE,
-)
-_OFF_CENTRE = re.compile(r"(?i)trailing|ending|preceding|previous")
-_ONI = re.compile(r"(?i)\W*r?oni([ _](v\d|index|values?))?( ?\(.*\))?")
 
 
 def quantity_named(*texts: str) -> Quantity:
@@ -296,3 +304,72 @@ def _is_one_long_event(series: xr.DataArray, quantity: Quantity) -> bool:
     is_short = time.dtype.kind == "M" and np.ptp(time) < np.timedelta64(3650, "D")
     mean_square = float((series.mean("time") ** 2).mean())
     return bool(is_short and mean_square < _LARGEST_MEAN_OF_AN_EVENT[quantity] ** 2)
+
+
+def spike_in(series: xr.DataArray, least_step: float = 0) -> str | None:
+    """The first value that breaks with its neighbours, and its month, in words.
+
+    Such a value is a code for a missing one, or an absolute value among anomalies. It can lie
+    inside the range that the gate allows.
+    """
+    held = np.flatnonzero(~np.isnan(series.values))
+    values = series.values[held].astype(float)
+    steps = np.abs(np.diff(values))
+    if not steps.any():
+        return None
+    jumps = np.flatnonzero(steps > max(least_step, _LARGEST_STEP * np.median(steps[steps > 0])))
+    if not jumps.size:
+        return None
+    departures = np.abs(values - np.median(values))
+    row = max(jumps[0], jumps[0] + 1, key=lambda end: departures[end])
+    return f"{values[row]:.3g} in {str(series.time.values[held[row]])[:7]}"
+
+
+def has_seasonal_cycle(series: xr.DataArray) -> bool:
+    """Whether the calendar month explains much of the month-to-month changes, by an F test.
+
+    The changes show a cycle more surely than the values do, since ENSO adds little to them.
+    """
+    changes, seasonal = _monthly_changes(series)
+    count = np.count_nonzero(~np.isnan(changes).all(axis=1))
+    if count < _MONTHS_TO_SHOW_A_CYCLE:
+        return False
+    total = np.nansum(changes**2)
+    explained = total - np.nansum((changes - seasonal) ** 2)
+    is_significant = explained / 11 > _LEAST_F_RATIO * (total - explained) / (count - 12)
+    return bool(is_significant and explained > _LEAST_SHARE_OF_CHANGES * total)
+
+
+def is_smoothed(series: xr.DataArray) -> bool:
+    """Whether an SST index is as smooth as a running mean.
+
+    Its roughness is the variance of its second differences over that of its first.
+    """
+    changes, seasonal = _monthly_changes(series)
+    first = changes - seasonal
+    second = np.diff(first, axis=0)
+    if np.count_nonzero(~np.isnan(second)) < _MONTHS_TO_SHOW_SMOOTHING:
+        return False
+    return bool(np.nanvar(second) < _LEAST_ROUGHNESS * np.nanvar(first))
+
+
+def _monthly_changes(series: xr.DataArray) -> tuple[np.ndarray, np.ndarray]:
+    """The changes of the monthly means by (month, place), and each one's mean over the years."""
+    time = series.time.values
+    if time.dtype.kind != "M" or np.isnat(time).any():
+        return np.empty((0, 1)), np.empty((0, 1))
+    months = time.astype("datetime64[M]").astype(int)
+    values = series.variable.transpose("time", ...).values.reshape(time.size, -1)
+    changes = np.diff(_means_by(months - months.min(), values), axis=0)
+    if not changes.size:
+        return changes, changes
+    calendar_months = np.arange(len(changes)) % 12
+    return changes, _means_by(calendar_months, changes)[calendar_months]
+
+
+def _means_by(groups: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The mean of each numbered group's rows, with NaN for a group that has no value."""
+    totals, counts = np.zeros((2, groups.max() + 1, values.shape[1]))
+    np.add.at(totals, groups, np.nan_to_num(values))
+    np.add.at(counts, groups, ~np.isnan(values))
+    return totals / np.where(counts > 0, counts, np.nan)

@@ -18,16 +18,17 @@ from enso_recon.series.description import (
     Quantity,
     as_depth,
     field_of_units,
+    has_seasonal_cycle,
     is_anomaly,
     is_centred_mean,
     is_height,
+    is_smoothed,
     quantity_of,
+    spike_in,
     varies_about_zero,
 )
 from enso_recon.series.notes import add_notes
-from enso_recon.series.stated_units import known_units
-from enso_recon.series.symptoms import has_seasonal_cycle, is_smoothed, spike_in
-from enso_recon.series.units import MEASURES, conversion_from
+from enso_recon.series.units import MEASURES, conversion_from, known_units
 
 SERIES = ("time",)
 SECTION = ("time", "lon")

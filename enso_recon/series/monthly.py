@@ -8,10 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from enso_recon.errors import InputError, ShortRecordError
-from enso_recon.series.calendars import decode_times
+from enso_recon.series.calendars import DAY, cadence, days_in, decode_times, months_of, years_of
 from enso_recon.series.gate import Need, as_indices, require
-from enso_recon.series.periods import Period
-from enso_recon.series.stamps import DAY, cadence, days_in, months_of, years_of
+from enso_recon.series.notation import Period
 
 Record = TypeVar("Record", xr.DataArray, xr.Dataset)
 

@@ -1,13 +1,18 @@
-"""Remarks on the data, shown as warnings and kept in its attributes for the report."""
+"""What the report says of the data behind a result: its sources, and the warnings about it."""
 
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from enso_recon.series.calendars import span_label
+
 log = logging.getLogger("enso_recon")
+
+_MOST_NAMED = 6
 
 
 def notes_of(data: xr.DataArray | xr.Dataset) -> list[str]:
@@ -40,3 +45,23 @@ def quietly() -> Iterator[None]:
         yield
     finally:
         log.disabled = was_disabled
+
+
+def sources_of(series: Mapping[Any, xr.DataArray], names: Iterable[Any] | None = None) -> str:
+    """The source and the months of each series that states one, or of those that are named.
+
+    >>> sources_of(er.sample().indices, ["nino3", "nino4", "absent"])
+    'hadisst.nc (1991-01 to 2021-12)'
+    """
+    found = []
+    for name in filter(series.__contains__, series if names is None else names):
+        held = series[name].dropna("time", how="all")
+        if held.size and held.attrs.get("source"):
+            found.append(f"{held.source} ({span_label(held.time.values)})")
+    return "; ".join(dict.fromkeys(found))
+
+
+def some_names(models: list[str]) -> str:
+    """The first few names, and how many more there are."""
+    more = f" and {len(models) - _MOST_NAMED} more" if len(models) > _MOST_NAMED else ""
+    return ", ".join(map(str, models[:_MOST_NAMED])) + more

@@ -1,4 +1,4 @@
-"""Units as files spell them, and the range of each quantity near the equator."""
+"""Units as files and headings spell them, and the range of each quantity near the equator."""
 
 import re
 from typing import NamedTuple
@@ -6,6 +6,34 @@ from typing import NamedTuple
 import numpy as np
 
 from enso_recon.errors import InputError
+
+_DEGREES = r"(deg(rees?|s)?|°|º|o)?"
+_TEMPERATURES = {
+    rf"{_DEGREES}(c|cel[sc]ius|centigrade){_DEGREES}|℃": (1.0, 0.0),
+    rf"{_DEGREES}(k|kelvins?){_DEGREES}": (1.0, -273.15),
+    rf"{_DEGREES}(f|fahrenheit){_DEGREES}": (5 / 9, -160 / 9),
+}
+_METRES, _CENTIMETRES = r"(m|met(er|re)s?)", r"(cm|centimet(er|re)s?)"
+_PER_SECOND = r"((/|per)s(ec(ond)?)?|s(ec(ond)?)?-1)"
+_LENGTHS = {_METRES: (1.0, 0.0), _CENTIMETRES: (0.01, 0.0), "km": (1000.0, 0.0)}
+_DECIBARS = {"dbars?|db|decibars?": (1.0, 0.0), "bars?": (10.0, 0.0)}
+_DEEPEST_OCEAN = 11_000
+_PRESSURES = {"hpa|hectopascals?|mb|mbar|millibars?": (1.0, 0.0), "pa|pascals?": (0.01, 0.0)}
+
+
+STANDARDISED = "standardized"
+_SAYS_STANDARDISED = re.compile(
+    r"(?<![a-z])(?<!not )(?<!non-)(standardi[sz]ed|normali[sz]ed(?! to)|z[ _-]?scores?)"
+    r"|(units:?|\bin) (of )?standard deviations|[_ ](norm|std|stdi[sz]ed)$|\d_z$",
+    re.IGNORECASE,
+)
+# Outside brackets a lone letter may mean anything, so only these spellings count there. A part of
+# a compound unit, such as the cm of kJ/cm2, does not.
+_UNITS_IN_WORDS = re.compile(
+    r"(?<![a-z/])((?:deg(?:rees?)?[ _]?|°)[cfk]|celsius|fahrenheit|kelvin|c?m/s|knots|cm"
+    r"|(?:(?<=units: )|(?<=\()|(?<=\d[_ ]))(?-i:F)\b)(?![a-z/\d^²⁻*]|-\d)",
+    re.IGNORECASE,
+)
 
 
 class Measure(NamedTuple):
@@ -18,15 +46,6 @@ class Measure(NamedTuple):
     largest_anomaly: float
 
 
-_DEGREES = r"(deg(rees?|s)?|°|º|o)?"
-_TEMPERATURES = {
-    rf"{_DEGREES}(c|cel[sc]ius|centigrade){_DEGREES}|℃": (1.0, 0.0),
-    rf"{_DEGREES}(k|kelvins?){_DEGREES}": (1.0, -273.15),
-    rf"{_DEGREES}(f|fahrenheit){_DEGREES}": (5 / 9, -160 / 9),
-}
-_METRES, _CENTIMETRES = r"(m|met(er|re)s?)", r"(cm|centimet(er|re)s?)"
-_PER_SECOND = r"((/|per)s(ec(ond)?)?|s(ec(ond)?)?-1)"
-_LENGTHS = {_METRES: (1.0, 0.0), _CENTIMETRES: (0.01, 0.0), "km": (1000.0, 0.0)}
 SST = Measure("SST", "degC", _TEMPERATURES, (10, 40), 15)
 SEA_TEMPERATURE = Measure("ocean temperature", "degC", _TEMPERATURES, (-3, 40), 15)
 DEPTH = Measure("a 20 degC depth", "m", _LENGTHS, (0, 600), 250)
@@ -43,9 +62,6 @@ WIND = Measure(
     100,
 )
 MEASURES = {"sst": SST, "thermocline": DEPTH, "wind": WIND}
-_DECIBARS = {"dbars?|db|decibars?": (1.0, 0.0), "bars?": (10.0, 0.0)}
-_DEEPEST_OCEAN = 11_000
-_PRESSURES = {"hpa|hectopascals?|mb|mbar|millibars?": (1.0, 0.0), "pa|pascals?": (0.01, 0.0)}
 
 
 def conversion_from(
@@ -124,3 +140,55 @@ def depths_in_metres(levels: np.ndarray, units: str, notes: list[str]) -> np.nda
         )
     notes.append(f"its depths have no units; their values show {inferred}.")
     return depths_in_metres(levels, inferred, notes)
+
+
+def heading_units(heading: str, below: str = "") -> str:
+    """The units in a heading's brackets, in the cell `below` it, or else among its words.
+
+    >>> [heading_units(text) for text in ("T (5N-5S) [K]", "T (anomaly, °F)", "T_degF", "T")]
+    ['K', '°F', 'degF', '']
+    """
+    if _SAYS_STANDARDISED.search(re.sub(r"[(\[].*[)\]]", "", heading).strip()):
+        return STANDARDISED
+    bracketed = re.findall(r"[(\[]((?:[^()\[\]]|\([^()]*\))*)[)\]]", heading)
+    stated = [text for text in (*bracketed, below.strip("()[]")) if text]
+    for text in stated:
+        if _SAYS_STANDARDISED.search(text):
+            return text
+    for text in stated:
+        for part in re.split("[,;]", text):
+            part = re.sub(r"(?i)\b(anom\w*|in)\b", "", part).strip()
+            if _is_convertible(part):
+                return part
+    in_words = _UNITS_IN_WORDS.search(heading)
+    return in_words[1] if in_words else next(iter(stated), "")
+
+
+def known_units(name: str) -> str:
+    """The units in a series' name, if they are some that decide how it is taken.
+
+    >>> [known_units(name) for name in ("T (degF)", "h (kJ/cm2)", "h_w (120E-180)")]
+    ['degF', 'kJ/cm2', '']
+    """
+    units = heading_units(name)
+    is_known = _is_convertible(units) or is_energy(units) or _SAYS_STANDARDISED.search(units)
+    return units if is_known else ""
+
+
+def title_units(title: str, quantity: str, is_only_series: bool) -> str:
+    """The one unit of that quantity which the title gives, if it gives just one."""
+    if quantity not in MEASURES:
+        return ""
+    title = re.sub(r"(?i)\b20 ?(°|deg\w*) ?c\b", "", title)
+    by_conversion = {
+        conversion_from(units, MEASURES[quantity].spellings): units
+        for units in _UNITS_IN_WORDS.findall(title)
+    }
+    by_conversion.pop(None, None)
+    if not by_conversion and is_only_series and _SAYS_STANDARDISED.search(title):
+        return STANDARDISED
+    return next(iter(by_conversion.values())) if len(by_conversion) == 1 else ""
+
+
+def _is_convertible(units: str) -> bool:
+    return any(conversion_from(units, measure.spellings) for measure in MEASURES.values())

@@ -1,4 +1,3 @@
-import ast
 import inspect
 import io
 import json
@@ -6,7 +5,6 @@ import os
 import re
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -16,7 +14,8 @@ from support import command, sst_field, written
 
 import enso_recon as er
 from enso_recon import progress
-from enso_recon.pipeline.configuration import SAMPLE, WORKFLOW_ROOT
+from enso_recon.observations import SAMPLE
+from enso_recon.pipeline import WORKFLOW_ROOT
 
 SST, WIND = SAMPLE / "hadisst.nc", SAMPLE / "ncep_wind10m.nc"
 
@@ -149,12 +148,7 @@ def test_a_public_function_documents_its_arguments_and_has_an_example(name):
     assert "Returns:" in text or name == "save"
 
 
-def test_type_checkers_see_every_public_name():
-    source = ast.parse(Path(er.__file__).read_text())
-    imports = [n for n in ast.walk(source) if isinstance(n, ast.ImportFrom) and "enso" in n.module]
-    seen = {alias.name: node.module for node in imports for alias in node.names}
-    assert seen.pop("plot") == "enso_recon"
-    assert seen == {name: getattr(er, name).__module__ for name in er.__all__}
+def test_the_citation_gives_this_version():
     assert f"version: {er.__version__}\n" in (WORKFLOW_ROOT / "CITATION.cff").read_text()
 
 

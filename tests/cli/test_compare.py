@@ -13,10 +13,10 @@ import enso_recon as er
 from enso_recon.cli import main
 from enso_recon.pipeline.configuration import built_in_models, resolve
 from enso_recon.pipeline.plan import Plan
-from enso_recon.pipeline.steps.runs import further_runs
-from enso_recon.reading.tables.runs import read_runs
-from enso_recon.series.bundles import unbundle_runs
+from enso_recon.pipeline.steps.observing import further_runs
+from enso_recon.reading.tables.index_files import read_runs
 from enso_recon.series.description import box_of
+from enso_recon.series.joining import unbundle_runs
 
 
 def run_of(years, seed, first="1850-01", members=1):

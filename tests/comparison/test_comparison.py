@@ -7,12 +7,12 @@ from statsmodels.tsa.stattools import acf, ccf
 from support import months
 
 import enso_recon as er
-from enso_recon.comparison.grid import sweep_points
+from enso_recon.chen_zhang.parameters import PAPER
 from enso_recon.comparison.sweep import sweep
 from enso_recon.comparison.truncation import delayed_event
-from enso_recon.model.parameters import PAPER
 from enso_recon.observations import statistics as stats
-from enso_recon.pipeline.steps.comparison import comparison
+from enso_recon.pipeline.plan import sweep_points
+from enso_recon.pipeline.steps.analysing import comparison
 
 
 def red_noise(size, seed=0):

@@ -14,7 +14,7 @@ from support import months
 import enso_recon as er
 from benchmarks.scorecard import cmip6_halves, identification, p_values_of_a_known_truth
 from enso_recon.comparison import ranking
-from enso_recon.comparison.split_sample import split_sample
+from enso_recon.comparison.scored_record import split_sample
 
 COVARIANCE = np.array([[1.0, 0.6, 0.0], [0.6, 2.0, -0.5], [0.0, -0.5, 0.5]])
 

@@ -8,7 +8,7 @@ from support import command
 
 import enso_recon as er
 from enso_recon.forecast.outlooks import outlook_of_table
-from enso_recon.pipeline.steps.forecasts import forecasts
+from enso_recon.pipeline.steps.forecasting import forecasts
 from enso_recon.series.description import CENTRED_MEAN
 
 YEARS = {"train": (1991, 2008), "test": (2009, 2020)}

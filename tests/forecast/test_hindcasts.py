@@ -10,8 +10,8 @@ from support import command, months, record_of, rms
 import enso_recon as er
 from enso_recon.forecast.ensembles import crps
 from enso_recon.forecast.forecaster import Forecaster
-from enso_recon.forecast.records import standardise
-from enso_recon.report.tables import indices_csv
+from enso_recon.models.seasonal_oscillator import standardise
+from enso_recon.report.exports import indices_csv
 
 YEARS = {"train": (1991, 2008), "test": (2009, 2020)}
 

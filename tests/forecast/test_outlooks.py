@@ -7,14 +7,11 @@ import xarray as xr
 from support import command, months, series
 
 import enso_recon as er
-from enso_recon.forecast.ensembles import antithetic_paths
-from enso_recon.forecast.initialisation import initialise
-from enso_recon.forecast.outlooks import outlook_of_table
-from enso_recon.forecast.predictors import standard_predictors
-from enso_recon.forecast.preparation import prepare
-from enso_recon.forecast.records import Record, standardise
-from enso_recon.forecast.seasons import season_means, seasonal_outlook
-from enso_recon.report.tables import indices_csv
+from enso_recon.forecast.ensembles import antithetic_paths, season_means, seasonal_outlook
+from enso_recon.forecast.outlooks import initialise, outlook_of_table
+from enso_recon.models.predictors import prepare, standard_predictors
+from enso_recon.models.seasonal_oscillator import Record, standardise
+from enso_recon.report.exports import indices_csv
 
 
 @pytest.fixture(scope="module")

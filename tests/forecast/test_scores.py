@@ -7,9 +7,8 @@ from hypothesis import strategies as st
 from support import months, oracle, series
 
 import enso_recon as er
-from enso_recon.forecast.ensembles import percentiles, summarise_ensembles
+from enso_recon.forecast.ensembles import PERCENTILES, percentiles, summarise_ensembles
 from enso_recon.forecast.scores import with_scores
-from enso_recon.forecast.seasons import PERCENTILES
 
 XSKILLSCORE = """
 import json, sys, numpy as np, xarray as xr, xskillscore as xs

@@ -9,7 +9,7 @@ from support import command
 import enso_recon as er
 from benchmarks.multiscale_numpy import numpy_multiscale
 from enso_recon.models import multiscale
-from enso_recon.models.multiscale_kernel import run_multiscale
+from enso_recon.models.multiscale import run_multiscale
 
 INDICES = ["nino3", "nino4", "h_w"]
 

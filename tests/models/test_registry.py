@@ -8,10 +8,9 @@ from scipy.signal import lfilter
 
 import enso_recon as er
 from enso_recon.cli import main
-from enso_recon.figures.palette import model_look
 from enso_recon.models.registry import MODELS, Entry, Setting, construct
-from enso_recon.pipeline.steps.comparison import comparison
-from enso_recon.pipeline.steps.simulation import simulations
+from enso_recon.pipeline.steps.analysing import comparison, simulations
+from enso_recon.plot.style import model_look
 
 WARMEST = er.Statistic("warmest", lambda s: np.nanmax(s["t_e"], axis=-1), "Warmest $ month", "°C")
 

@@ -12,7 +12,7 @@ from support import months, record_of
 import enso_recon as er
 from enso_recon.errors import ShortRecordError
 from enso_recon.models.registry import Setting, construct
-from enso_recon.series.training import has_seen
+from enso_recon.series.runs import has_seen
 
 COEFFICIENTS = ["R", "F1", "F2", "epsilon"]
 TRUTH = er.TextbookOscillator(-0.07, 0.018, 1.3, 0.01, np.array([[0.05, -0.1], [-0.1, 2.4]]))

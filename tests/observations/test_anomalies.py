@@ -7,7 +7,7 @@ from support import daily, series, sst_field
 
 import enso_recon as er
 from enso_recon.observations.record import assemble
-from enso_recon.series.stamps import decimal_years
+from enso_recon.series.calendars import decimal_years
 
 
 @given(seed=st.integers(0, 999), base=st.sampled_from([None, (1982, 1987)]))

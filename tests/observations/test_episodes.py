@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from support import series
 
 import enso_recon as er
-from enso_recon.observations.episodes import episodes, seasonal_index
+from enso_recon.observations.events import episodes, seasonal_index
 
 
 def rows_of(found):

@@ -6,10 +6,9 @@ import pytest
 from support import command, config_file, snapshot
 
 import enso_recon as er
-from enso_recon.forecast.verification import verify
-from enso_recon.pipeline.fingerprints import Fingerprints
-from enso_recon.pipeline.receipts import Receipt, holds
-from enso_recon.report.tables import indices_csv
+from enso_recon.forecast.scores import verify
+from enso_recon.pipeline.receipts import Fingerprints, Receipt, holds
+from enso_recon.report.exports import indices_csv
 
 THIS_MONTH = np.datetime64(datetime.datetime.now(datetime.UTC).date(), "M")
 

@@ -2,7 +2,8 @@ import pytest
 from support import sst_field
 
 import enso_recon as er
-from enso_recon.pipeline.configuration import WORKFLOW_ROOT, read_config, resolve
+from enso_recon.pipeline import WORKFLOW_ROOT
+from enso_recon.pipeline.configuration import read_config, resolve
 from enso_recon.pipeline.plan import Plan
 from enso_recon.storage import FORMAT_VERSION, atomic, read_json
 

@@ -9,7 +9,7 @@ from snapshots import assert_same_results, reseal
 from support import command, config_file, record_of, snakemake
 
 import enso_recon as er
-from enso_recon.pipeline.configuration import SAMPLE
+from enso_recon.observations import SAMPLE
 from enso_recon.storage import write_json
 
 

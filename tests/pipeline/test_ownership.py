@@ -7,12 +7,10 @@ import pytest
 import xarray as xr
 
 import enso_recon as er
-from enso_recon.pipeline.build import Build
 from enso_recon.pipeline.configuration import resolve
-from enso_recon.pipeline.fingerprints import Fingerprints
-from enso_recon.pipeline.ownership import Ledger, write_record
 from enso_recon.pipeline.plan import Plan
-from enso_recon.pipeline.receipts import Step
+from enso_recon.pipeline.publishing import Build, Ledger, write_record
+from enso_recon.pipeline.receipts import Fingerprints, Step
 from enso_recon.storage import write_json, write_text
 
 BUILD = Build("x")

@@ -6,8 +6,8 @@ import subprocess
 import pytest
 from support import rules_in, snakemake, snakemake_line
 
-from enso_recon.pipeline.configuration import WORKFLOW_ROOT
-from enso_recon.pipeline.locks import WORKFLOW_LOCK, exclusive
+from enso_recon.pipeline import WORKFLOW_ROOT
+from enso_recon.storage import WORKFLOW_LOCK, exclusive
 
 PRIVATE = WORKFLOW_ROOT / "workflow/rules/private_api.smk"
 SNAKEFILE = f"""

@@ -14,9 +14,9 @@ from snapshots import reseal, serving
 from support import contents, series
 
 import enso_recon as er
-from enso_recon.pipeline.restoring import origin, snapshot_plan
-from enso_recon.pipeline.software import software
-from enso_recon.series.bundles import bundle, unbundle
+from enso_recon.pipeline.receipts import software
+from enso_recon.pipeline.snapshots import origin, snapshot_plan
+from enso_recon.series.joining import bundle, unbundle
 
 FILES = ["registry.txt", "snapshot.json", "series.nc", "outlooks.zip"]
 

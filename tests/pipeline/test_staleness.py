@@ -19,13 +19,9 @@ from support import (
 )
 
 import enso_recon as er
-from enso_recon.pipeline import fingerprints
-from enso_recon.pipeline.build import Build
-from enso_recon.pipeline.configuration import WORKFLOW_ROOT
-from enso_recon.pipeline.fingerprints import Fingerprints
-from enso_recon.pipeline.publishing import publish
-from enso_recon.pipeline.receipts import Receipt, Step
-from enso_recon.pipeline.software import source_digests
+from enso_recon.pipeline import WORKFLOW_ROOT, receipts
+from enso_recon.pipeline.publishing import Build, publish
+from enso_recon.pipeline.receipts import Fingerprints, Receipt, Step, source_digests
 from enso_recon.storage import read_json
 
 TABLE = "results/own/indices.csv"
@@ -91,7 +87,7 @@ def test_a_file_that_joins_a_pattern_during_a_run_is_not_read(tmp_path):
 
 @pytest.mark.parametrize("most_bytes", [0, 100])
 def test_a_change_behind_a_link_in_a_store_is_noticed(tmp_path, monkeypatch, most_bytes):
-    monkeypatch.setattr(fingerprints, "_MOST_BYTES_TO_READ", most_bytes)
+    monkeypatch.setattr(receipts, "_MOST_BYTES_TO_READ", most_bytes)
     for folder in ("store.zarr", "elsewhere"):
         (tmp_path / folder).mkdir()
     (tmp_path / "store.zarr/sst").symlink_to(tmp_path / "elsewhere")
@@ -148,7 +144,7 @@ def test_a_release_that_computes_otherwise_rebuilds_without_a_new_version(tmp_pa
     root = copy_of_checkout(tmp_path / "checkout")
     write_table(tmp_path / "in.csv", 0.0)
     call = snakemake_line(TABLE, *settings(tmp_path), root=root)
-    module = root / "enso_recon/report/tables.py"
+    module = root / "enso_recon/report/exports.py"
     for digits in (4, 6):
         module.write_text(module.read_text().replace("%.4f", f"%.{digits}f"))
         os.utime(module, (1e9 + digits, 1e9 + digits))
@@ -160,7 +156,7 @@ def test_a_release_that_computes_otherwise_rebuilds_without_a_new_version(tmp_pa
 def test_a_replaced_file_is_noticed_though_its_size_and_date_are_the_same(
     tmp_path, monkeypatch, most_bytes
 ):
-    monkeypatch.setattr(fingerprints, "_MOST_BYTES_TO_READ", most_bytes)
+    monkeypatch.setattr(receipts, "_MOST_BYTES_TO_READ", most_bytes)
     for name in ("first", "second", "third"):
         (tmp_path / name).write_text(name[:5])
         os.utime(tmp_path / name, (1e9, 1e9))

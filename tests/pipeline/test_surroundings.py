@@ -14,7 +14,8 @@ import pytest
 from support import command, command_line, config_file, contents, copy_of_checkout, snakemake
 
 import enso_recon as er
-from enso_recon.pipeline.configuration import SAMPLE, WORKFLOW_ROOT
+from enso_recon.observations import SAMPLE
+from enso_recon.pipeline import WORKFLOW_ROOT
 
 INDICES = "results/sample/indices.csv"
 

@@ -22,8 +22,9 @@ from support import (
 )
 
 import enso_recon as er
-from enso_recon.figures.catalogue import FIGURES
-from enso_recon.pipeline.configuration import SAMPLE, WORKFLOW_ROOT
+from enso_recon.observations import SAMPLE
+from enso_recon.pipeline import WORKFLOW_ROOT
+from enso_recon.plot.catalogue import FIGURES
 
 
 @pytest.fixture(scope="module")
@@ -121,7 +122,7 @@ def test_a_changed_setting_reruns_only_what_depends_on_it(built, tmp_path, chang
     ("file", "rerun"),
     [
         ("enso_recon/report/templates/report.css", set()),
-        ("enso_recon/figures/land.wkt", {"figures_fields"}),
+        ("enso_recon/plot/land.wkt", {"figures_fields"}),
         ("workflow/scripts/hindcast.py", {"hindcast", "figures_forecasts"}),
     ],
 )

@@ -6,7 +6,7 @@ from support import CONFIG
 
 import enso_recon as er
 from enso_recon.errors import DownloadError
-from enso_recon.providers.manifest import stall_warning
+from enso_recon.providers.cache import stall_warning
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from support import snapshot
 
 import enso_recon as er
 from enso_recon.errors import DownloadError
-from enso_recon.providers.manifest import stall_warning
+from enso_recon.providers.cache import stall_warning
 from enso_recon.providers.plausibility import checked_reply
 from enso_recon.providers.sources import Window
 

@@ -17,7 +17,7 @@ from provider_files import ProviderFiles
 from support import CONFIG, Fetching
 
 from enso_recon.providers.client import Client
-from enso_recon.providers.probe import probe
+from enso_recon.providers.fetch import probe
 from enso_recon.providers.sources import Source
 from enso_recon.providers.transfer import Transfer
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support import CONFIG
 
-from enso_recon.providers.probe import probe
+from enso_recon.providers.fetch import probe
 
 OISST = ["subset", "whole file", *["daily files at"] * 3]
 ROUTES = {

@@ -7,8 +7,8 @@ import xarray as xr
 from support import config_file, rms, snakemake
 
 import enso_recon as er
-from enso_recon.observations.all_indices import Treatment, all_indices
-from enso_recon.pipeline.configuration import SAMPLE
+from enso_recon.observations import SAMPLE
+from enso_recon.observations.record import Treatment, all_indices
 from enso_recon.reading.grids.sections import index_sections
 
 PSL_IS_DOWN = {"subset": 503, "whole": 503}

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from support import sst_field
 
 import enso_recon as er
-from enso_recon.reading import chunks
+from enso_recon.reading import netcdf
 from enso_recon.reading.grids import field
 from enso_recon.reading.netcdf import open_raw
 
@@ -30,7 +30,7 @@ def write(path, values, written=slice(None), **storage):
 def both_ways(path, window, **selection):
     with open_raw(path) as dataset:
         variable = dataset.v.variable.isel(selection)
-        return chunks.read_window(str(path), "v", variable, window), variable.isel(window).values
+        return netcdf.read_window(str(path), "v", variable, window), variable.isel(window).values
 
 
 @given(
@@ -72,7 +72,7 @@ def test_a_section_is_the_same_by_either_reader(tmp_path, monkeypatch):
     usual, answers = er.section(tmp_path / "a.nc", "sst"), []
 
     def noted(*arguments):
-        answers.append(chunks.read_window(*arguments))
+        answers.append(netcdf.read_window(*arguments))
         return answers[-1]
 
     monkeypatch.setattr(field, "_MANY_VALUES", 0)

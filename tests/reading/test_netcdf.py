@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from support import sst_field
 
 import enso_recon as er
-from enso_recon.pipeline import fingerprints
+from enso_recon.pipeline import receipts
 from enso_recon.reading import netcdf
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -34,12 +34,12 @@ def test_a_zarr_store_gives_what_netcdf_does(tmp_path, version, consolidated, ch
 
 @pytest.mark.parametrize("most_bytes", [0, 10**9])
 def test_the_workflow_notices_a_store_that_grew(tmp_path, monkeypatch, most_bytes):
-    monkeypatch.setattr(fingerprints, "_MOST_BYTES_TO_READ", most_bytes)
+    monkeypatch.setattr(receipts, "_MOST_BYTES_TO_READ", most_bytes)
     sst_field(3).to_zarr(tmp_path / "a.zarr")
-    recorded = fingerprints.Fingerprints().of_users_files([tmp_path / "a.zarr"])
-    assert not fingerprints.Fingerprints().changed(recorded)
+    recorded = receipts.Fingerprints().of_users_files([tmp_path / "a.zarr"])
+    assert not receipts.Fingerprints().changed(recorded)
     sst_field(3, first="2000-04").to_zarr(tmp_path / "a.zarr", append_dim="time")
-    assert fingerprints.Fingerprints().changed(recorded)
+    assert receipts.Fingerprints().changed(recorded)
 
 
 def test_each_refusal_of_a_folder_names_its_cause(tmp_path, monkeypatch):

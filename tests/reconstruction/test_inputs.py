@@ -6,8 +6,8 @@ import xarray as xr
 
 import enso_recon as er
 from enso_recon.observations.record import assemble
-from enso_recon.pipeline.steps import reconstruction as steps
-from enso_recon.reconstruction.inputs import anomaly_section, on_one_axis
+from enso_recon.pipeline.steps import analysing as steps
+from enso_recon.series.alignment import anomaly_section, on_one_axis
 from enso_recon.series.description import CENTRED_MEAN
 
 TAKE_SECTIONS = (er.reconstruct, er.reconstruct_with_memory, er.assimilate, er.observed_modes)

@@ -5,7 +5,7 @@ from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 from support import months, rms, sst_field
 
 import enso_recon as er
-from enso_recon.reconstruction import kalman
+from enso_recon.models import kalman
 
 
 @pytest.fixture(scope="module")

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from support import months, rms
 
 import enso_recon as er
-from enso_recon.reconstruction.climate import mode_covariance
-from enso_recon.reconstruction.optimal_interpolation import interpolate_wind
-from enso_recon.reconstruction.projection import mode_patterns
+from enso_recon.chen_zhang.covariance import mode_covariance
+from enso_recon.reconstruction.least_squares import mode_patterns
+from enso_recon.reconstruction.routes import interpolate_wind
 from enso_recon.reconstruction.skill import skill
 
 PAPER = er.Parameters()

@@ -6,7 +6,7 @@ import io
 import numpy as np
 from PIL import Image
 
-from enso_recon.report.pictures import pictures
+from enso_recon.report.rendering import pictures
 
 
 def test_pale_shading_stays_apart_from_white(tmp_path):

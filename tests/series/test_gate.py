@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from support import months, series, sst_field
 
 import enso_recon as er
-from enso_recon.observations.episodes import episodes, seasonal_index
+from enso_recon.observations.events import episodes, seasonal_index
 from enso_recon.observations.record import assemble
 from enso_recon.series.description import CENTRED_MEAN, Quantity, quantity_named
 from enso_recon.series.gate import Need, require

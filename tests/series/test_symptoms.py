@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from support import sst_field
 
 import enso_recon as er
-from enso_recon.series.symptoms import has_seasonal_cycle, is_smoothed
+from enso_recon.series.description import has_seasonal_cycle, is_smoothed
 
 CALLS = {
     "statistics": er.statistics,

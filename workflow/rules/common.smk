@@ -8,22 +8,24 @@ from pathlib import Path
 from enso_recon.errors import InputError
 from enso_recon.machine import collect_garbage_sparingly
 from enso_recon.models.registry import model_names
-from enso_recon.pipeline import events, locks
-from enso_recon.pipeline.configuration import WORKFLOW_ROOT, resolve
+from enso_recon.pipeline import messages, audit
+from enso_recon.pipeline import WORKFLOW_ROOT
+from enso_recon.pipeline.configuration import resolve
 from enso_recon.pipeline.messages import reporting
 from enso_recon.pipeline.plan import Plan
 from enso_recon.pipeline.receipts import Step, receipts_behind
-from enso_recon.pipeline.restoring import snapshot_plan
+from enso_recon.pipeline.snapshots import snapshot_plan
+from enso_recon.storage import WORKFLOW_LOCK
 
-if is_main_process() and events.is_launched():
-    events.relay_events()
+if is_main_process() and messages.is_launched():
+    messages.relay_events()
     collect_garbage_sparingly()
 
 with reporting():
     if config.get("snapshot"):
-        restores = is_main_process() and not events.is_launched()
+        restores = is_main_process() and not messages.is_launched()
         if restores:
-            locks.hold_until_exit(Path(locks.WORKFLOW_LOCK))
+            audit.hold_until_exit(Path(WORKFLOW_LOCK))
         PLAN = snapshot_plan(config, is_restored=not restores)
     else:
         PLAN = Plan(resolve(config))

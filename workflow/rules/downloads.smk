@@ -4,7 +4,7 @@
 from enso_recon.pipeline.downloads import earlier_downloads, is_complete, warn_of
 
 # `enso-recon` does this job itself, before it starts Snakemake.
-FETCHES = bool(PLAN.sources) and not events.is_launched()
+FETCHES = bool(PLAN.sources) and not messages.is_launched()
 
 if FETCHES:
     if is_main_process() and is_complete(PLAN):

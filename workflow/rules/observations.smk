@@ -1,6 +1,6 @@
 # From files, the cache or a snapshot to sections, anomalies and indices.
 
-from enso_recon.pipeline.fingerprints import total_size
+from enso_recon.pipeline.receipts import total_size
 
 for kind in PLAN.inputs:
 

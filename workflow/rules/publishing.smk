@@ -3,7 +3,7 @@
 import os
 import re
 
-from enso_recon.figures.catalogue import FIGURES
+from enso_recon.plot.catalogue import FIGURES
 from enso_recon.pipeline.audit import Audit
 from enso_recon.pipeline.configuration import FIELD_KINDS, INPUT_KINDS
 from enso_recon.storage import require_room

@@ -1,7 +1,7 @@
 # The figures and the report. Figures that share their inputs share a job, and its start-up.
 
-from enso_recon.figures.catalogue import FORMATS, figure_groups, figure_inputs
-from enso_recon.pipeline.restoring import origin
+from enso_recon.plot.catalogue import FORMATS, figure_groups, figure_inputs
+from enso_recon.pipeline.snapshots import origin
 
 GROUPS = figure_groups(PLAN.kinds)
 SHOWN = [name for names in GROUPS.values() for name in names]

@@ -1,6 +1,6 @@
 # The `sweep` target: the oscillator and its scorecard over a grid of parameters.
 
-from enso_recon.comparison.grid import sweep_batches
+from enso_recon.pipeline.plan import sweep_batches
 
 BATCHES = sweep_batches(config["sweep"])
 

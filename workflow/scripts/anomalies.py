@@ -1,5 +1,5 @@
 from enso_recon.pipeline.jobs import step
-from enso_recon.pipeline.steps.observations import anomalies
+from enso_recon.pipeline.steps.observing import anomalies
 
 with step(snakemake) as work:
     work.save(anomalies(work.load(), **work.settings))

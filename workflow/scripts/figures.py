@@ -1,8 +1,8 @@
-from enso_recon.figures.defaults import import_matplotlib_with_its_defaults
+from enso_recon.machine import import_matplotlib_with_its_defaults
 from enso_recon.pipeline.jobs import step
 
 with step(snakemake) as work:
     import_matplotlib_with_its_defaults()
-    from enso_recon.pipeline.steps.figures import figures
+    from enso_recon.pipeline.steps.presenting import figures
 
     figures(work.load(), work.outputs)

@@ -1,5 +1,5 @@
-from enso_recon.model.diagnostics import diagnostics
-from enso_recon.model.parameters import Parameters
+from enso_recon.chen_zhang.diagnostics import diagnostics
+from enso_recon.chen_zhang.parameters import Parameters
 from enso_recon.pipeline.jobs import step
 
 with step(snakemake) as work:

@@ -1,7 +1,6 @@
-from enso_recon.pipeline.build import Build
-from enso_recon.pipeline.freezing import record_run, record_sweep
 from enso_recon.pipeline.jobs import step
-from enso_recon.pipeline.publishing import publish
+from enso_recon.pipeline.publishing import Build, publish
+from enso_recon.pipeline.snapshots import record_run, record_sweep
 
 with step(snakemake) as work:
     build, params = Build(snakemake.params.name), snakemake.params

@@ -1,5 +1,5 @@
 from enso_recon.pipeline.jobs import step
-from enso_recon.pipeline.steps.runs import further_runs
+from enso_recon.pipeline.steps.observing import further_runs
 
 with step(snakemake) as work:
     work.save(further_runs(**work.settings))

@@ -1,7 +1,7 @@
-from enso_recon.comparison.grid import sweep_batches
+from enso_recon.chen_zhang.parameters import Parameters
 from enso_recon.comparison.sweep import sweep
-from enso_recon.model.parameters import Parameters
 from enso_recon.pipeline.jobs import step
+from enso_recon.pipeline.plan import sweep_batches
 
 with step(snakemake) as work:
     params, indices = snakemake.params, work.load()["indices"]

@@ -1,1 +1,24 @@
-"""One typed function for each rule, from its inputs to its results by name."""
+"""One typed function for each rule, and the empty result with which a run goes on."""
+
+import logging
+from collections.abc import Callable
+
+import xarray as xr
+
+from enso_recon.errors import ShortRecordError
+
+log = logging.getLogger("enso_recon")
+
+
+def skipped(reason: str) -> xr.Dataset:
+    """An empty result."""
+    return xr.Dataset(attrs={"skipped": reason})
+
+
+def unless_too_short(compute: Callable[[], xr.Dataset]) -> xr.Dataset:
+    """The result, or an empty one that says why a short record could not give it."""
+    try:
+        return compute()
+    except ShortRecordError as error:
+        log.warning("left out: %s", error)
+        return skipped(str(error))

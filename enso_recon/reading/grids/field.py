@@ -10,8 +10,7 @@ import numpy as np
 import xarray as xr
 
 from enso_recon.errors import InputError, unknown_name
-from enso_recon.machine import require_memory
-from enso_recon.parallel import forked_map
+from enso_recon.machine import forked_map, require_memory
 from enso_recon.progress import bar
 from enso_recon.reading.axes import (
     MOST_GRID_CELLS,
@@ -20,23 +19,20 @@ from enso_recon.reading.axes import (
     position_on,
     require_axis,
 )
-from enso_recon.reading.chunks import read_window
-from enso_recon.reading.grids import land, levels
+from enso_recon.reading.grids import conversion, levels
 from enso_recon.reading.grids.conversion import Converter
-from enso_recon.reading.grids.isotherm import THERMOCLINE_TEMPERATURE, isotherm_depth
-from enso_recon.reading.grids.variables import KINDS, choose_variable, mean_behind, words_on
-from enso_recon.reading.grids.wrong_quantity import why_no_thermocline, why_no_zonal_wind
-from enso_recon.reading.packing import unpack
-from enso_recon.reading.time_axis import read_valid_times
-from enso_recon.series.units import (
-    DEPTH,
-    SEA_TEMPERATURE,
-    SST,
-    WIND,
-    Measure,
-    is_depth,
-    metres_per,
+from enso_recon.reading.grids.levels import THERMOCLINE_TEMPERATURE, isotherm_depth
+from enso_recon.reading.grids.variables import (
+    KINDS,
+    choose_variable,
+    mean_behind,
+    why_no_thermocline,
+    why_no_zonal_wind,
+    words_on,
 )
+from enso_recon.reading.netcdf import read_window, unpack
+from enso_recon.reading.time_axis import read_valid_times
+from enso_recon.series.units import DEPTH, SEA_TEMPERATURE, SST, WIND, Measure, is_depth, metres_per
 
 _MANY_VALUES = 50_000_000
 _BLOCK_VALUES = 400_000
@@ -150,7 +146,7 @@ class GriddedField:
         patch = Patch(rows, columns, np.broadcast_to(lon, used.shape), used)
         if self._land_fraction is not None:
             fraction = self._land_fraction[rows, columns]
-            return patch._replace(wanted=used & ~land.land_from_fraction(fraction, patch.lon))
+            return patch._replace(wanted=used & ~conversion.land_from_fraction(fraction, patch.lon))
         if self.has_profiles:
             return patch
         resolution = abs(float(self.convert.attrs.get("scale_factor", 0))) / 2
@@ -164,7 +160,7 @@ class GriddedField:
             return patch
         blocks = (np.where(used, numbers(span), 1) for span in self.spans(rows, columns))
         are_depths = self.convert.measure is DEPTH and not ((first < 0).any() and (first > 0).any())
-        hidden = land.land_from_zeros(blocks, patch.lon, self.times.size, are_depths)
+        hidden = conversion.land_from_zeros(blocks, patch.lon, self.times.size, are_depths)
         return patch._replace(wanted=used & ~hidden) if (used & ~hidden).any() else patch
 
     def patch_of(self, cells: np.ndarray) -> Patch:
@@ -205,7 +201,7 @@ class GriddedField:
             numbers += unpack(self._arranged(self._mean, slice(None), patch), self._mean.attrs)
         numbers[..., ~patch.wanted] = np.nan
         if self._may_count_land:
-            self._may_count_land = not land.is_masked(numbers[0, 0], patch.lon, patch.wanted)
+            self._may_count_land = not conversion.is_masked(numbers[0, 0], patch.lon, patch.wanted)
         try:
             versions = self.convert(numbers)
         except InputError as error:
@@ -216,7 +212,7 @@ class GriddedField:
         if self.convert.is_absolute_temperature and not self._coast_is_checked:
             self._check_coast(block, patch)
         if self.convert.measure is DEPTH and not self.convert.is_anomaly:
-            return land.without_false_outcrops(block[0], patch.lon)
+            return conversion.without_false_outcrops(block[0], patch.lon)
         if self._depths is None:
             return block[0]
         if self.convert.is_anomaly:
@@ -224,8 +220,8 @@ class GriddedField:
                 f"{self.name} holds temperature anomalies, which have no 20 degC depth. "
                 "Give absolute temperatures, or the depth itself."
             )
-        block = land.without_sea_floor(block, self._depths)
-        depths = land.without_false_outcrops(isotherm_depth(block, self._depths), patch.lon)
+        block = conversion.without_sea_floor(block, self._depths)
+        depths = conversion.without_false_outcrops(isotherm_depth(block, self._depths), patch.lon)
         below = np.isnan(depths) & (block[self._depths.argmax()] > THERMOCLINE_TEMPERATURE)
         self._too_warm += int(below.sum())
         self._columns += int((below | ~np.isnan(depths)).sum())
@@ -274,7 +270,7 @@ class GriddedField:
         self._coast_is_checked = bool(steps.any())
         means = np.nansum(block, axis=1) / np.where(steps, steps, np.nan)
         from_the_top = means if self._depths is None else means[self._depths.argsort()]
-        if (cold := land.blended_coast(from_the_top, patch.lon)).size:
+        if (cold := conversion.blended_coast(from_the_top, patch.lon)).size:
             self.notes.append(
                 "has cells much colder than the sea beside them, as when land is blended into the "
                 f"coast (down to {cold.min():.0f} degC). The means near land are then wrong. "
@@ -282,10 +278,10 @@ class GriddedField:
             )
 
     def _find_land(self, dataset: xr.Dataset) -> xr.DataArray | None:
-        if not land.includes_land(self.words):
+        if not conversion.includes_land(self.words):
             return None
         grid = (self._dims["row"], self._dims["column"])
-        if (fraction := land.land_fraction_in(dataset, set(grid))) is None:
+        if (fraction := conversion.land_fraction_in(dataset, set(grid))) is None:
             self._may_count_land = True
             return None
         self.notes.append(f"{self.name} covers land too, which is left out by {fraction.name}.")
@@ -307,7 +303,7 @@ class GriddedField:
         if kind == "wind":
             file_name = Path(dataset.encoding.get("source", "")).name
             return levels.Levels(0, levels.named_wind_level(field, file_name, insisted, self.notes))
-        is_sea = kind == "sst" and not land.includes_land(self.words)
+        is_sea = kind == "sst" and not conversion.includes_land(self.words)
         return levels.Levels(0, levels.named_depth(field, self.notes) if is_sea else "")
 
     def _find_grid(

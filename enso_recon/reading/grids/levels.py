@@ -1,4 +1,4 @@
-"""Which levels of a vertical axis to read, and what a name says of a field's only level."""
+"""The vertical axis: which levels to read, and the depth of an isotherm."""
 
 import re
 from typing import Any, NamedTuple
@@ -25,6 +25,10 @@ _PRESSURE_IN_NAME = re.compile(
     r"(?<![a-z])u(?:a|wnd|wind|grd)?[_.-]?(0\d\d|1000|[1-9]\d[05])(?![\d]|m\b|m_)"
 )
 _DESCRIPTIONS = ("long_name", "description", "level", "level_desc", "original_name")
+
+
+THERMOCLINE_TEMPERATURE = 20.0
+_NEAR_THE_SURFACE = 15.0
 
 
 class Levels(NamedTuple):
@@ -202,3 +206,28 @@ def _pressures(
     if are_numbered or levels.min() <= 0 or levels.max() > 1100:
         return None, False
     return (levels * _SURFACE_HPA if levels.max() <= 1 else levels), False
+
+
+def isotherm_depth(temperature: np.ndarray, depths: np.ndarray) -> np.ndarray:
+    """The shallowest downward crossing of 20 degC in each column, in m.
+
+    Levels lie along the first axis of `temperature` (degC), at `depths` (m). The crossing is
+    linear in depth, between the nearest levels that have values. A column that is colder from the
+    surface down gives 0, and any other with no crossing NaN.
+
+    >>> isotherm_depth(np.array([[28.0], [np.nan], [12.0]]), np.array([0.0, 50.0, 200.0]))
+    array([100.])
+    """
+    crossing, warmth_above, depth_above = np.full((3, *temperature.shape[1:]), np.nan)
+    outcrops = np.zeros(crossing.shape, dtype=bool)
+    for level in np.argsort(depths):
+        warmth = temperature[level] - THERMOCLINE_TEMPERATURE
+        here = np.isnan(crossing) & (warmth_above >= 0) & (warmth <= 0) & (warmth < warmth_above)
+        share = warmth_above[here] / (warmth_above[here] - warmth[here])
+        crossing[here] = depth_above[here] + share * (depths[level] - depth_above[here])
+        measured = ~np.isnan(warmth)
+        if depths[level] <= max(_NEAR_THE_SURFACE, min(depths.min(), 2 * _NEAR_THE_SURFACE)):
+            outcrops |= np.isnan(warmth_above) & (warmth < 0)
+        outcrops &= ~(warmth > 0)
+        warmth_above[measured], depth_above[measured] = warmth[measured], depths[level]
+    return np.where(outcrops & np.isnan(crossing), 0.0, crossing)

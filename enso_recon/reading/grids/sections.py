@@ -12,12 +12,10 @@ import xarray as xr
 from enso_recon.errors import InputError, naming
 from enso_recon.machine import require_memory
 from enso_recon.progress import counted
-from enso_recon.reading.grids.boxes import box_means
-from enso_recon.reading.grids.coverage import coverage_notes, flat_step_notes, slivers, usual_share
 from enso_recon.reading.grids.field import GriddedField
+from enso_recon.reading.grids.tropics import box_means
 from enso_recon.reading.grids.weights import Band, BandWeights, band_weights
 from enso_recon.reading.netcdf import open_raw
-from enso_recon.reading.paths import Files, describe_files, expand
 from enso_recon.reading.time_axis import slip_notes
 from enso_recon.regions import (
     BASINS,
@@ -27,11 +25,13 @@ from enso_recon.regions import (
     TROPICS,
     UNITS,
     BoxIndex,
+    overlap,
 )
 from enso_recon.series.description import band_of, is_centred_mean, with_description
 from enso_recon.series.joining import merge_in_time
 from enso_recon.series.monthly import gap_notes
-from enso_recon.series.notes import add_notes
+from enso_recon.series.notes import add_notes, steps_in_words
+from enso_recon.storage import Files, describe_files, expand
 
 MOST_SECTION_VALUES = 1_000_000_000
 _PER_FILE = ("remarks", "shares", "step", "is_dated_surely")
@@ -42,6 +42,10 @@ _LONG_NAMES = {
 }
 # Files that overlap may differ by their packing, and by no more.
 AGREEMENT = {"sst": 0.02, "thermocline": 0.5, "wind": 0.02}
+
+
+_OPEN_OCEAN = (165.0, 265.0)
+_WHOLE = 0.95
 
 
 def section(
@@ -261,3 +265,46 @@ def index_sections(
     except InputError as error:
         add_notes(sections[0], [f"is not read beyond the equatorial Pacific. {error}"])
         return [*sections, None]
+
+
+def usual_share(shares: np.ndarray) -> float:
+    """The share of the band that has values at a typical longitude, at its best step."""
+    best = shares.max(axis=0)
+    return float(np.median(best[best > 0])) if best.any() else 0.0
+
+
+def slivers(shares: np.ndarray, lon: np.ndarray) -> np.ndarray:
+    """Where the band is mostly masked, by (time, lon). Land is told from a mask by where it is."""
+    return (lon >= _OPEN_OCEAN[0]) & (lon <= _OPEN_OCEAN[1]) & (shares < usual_share(shares) / 2)
+
+
+def coverage_notes(kind: str, times: np.ndarray, shares: np.ndarray, lon: np.ndarray) -> list[str]:
+    """A remark if, at some steps, a box lacks cells that it has at others.
+
+    Its mean then jumps for no physical reason. A step with no value at all is a plain gap.
+    """
+    boxes = {name: region for name, region in REGIONS.items() if region.field == kind}
+    widths = np.column_stack([overlap(lon, box.west, box.east) for box in boxes.values()])
+    widths = widths.astype(shares.dtype)  # Or the shares would be copied in double precision.
+    usual = shares.max(axis=0) @ widths
+    kept = np.divide(shares @ widths, usual, out=np.ones((times.size, usual.size)), where=usual > 0)
+    kept[~shares.any(axis=1)] = 1
+    if (kept >= _WHOLE).all():
+        return []
+    names = [name for name, least in zip(boxes, kept.min(axis=0), strict=True) if least < _WHOLE]
+    return [
+        f"{steps_in_words(times[(kept < _WHOLE).any(axis=1)])}, as little as {kept.min():.0%} of "
+        f"the usual cells of {', '.join(names)} have values, which may shift the mean."
+    ]
+
+
+def flat_step_notes(times: np.ndarray, section: np.ndarray) -> list[str]:
+    """A remark on steps that have one value all along the equator, where most steps do not."""
+    spread = np.fmax.reduce(section, axis=1) - np.fmin.reduce(section, axis=1)
+    flat = (spread < 1e-9) & ((~np.isnan(section)).sum(axis=1) > 2)
+    if not 0 < flat.sum() < (spread >= 1e-9).sum():
+        return []
+    return [
+        f"{steps_in_words(times[flat])}, it is the same everywhere, as a step that was never "
+        "written is. If so, cut that out of the file, since it counts as data."
+    ]

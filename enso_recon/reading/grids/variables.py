@@ -1,4 +1,4 @@
-"""Choosing the variable that holds a kind of observation."""
+"""Choosing the variable that holds a kind of observation, and refusing its look-alikes."""
 
 import re
 from typing import NamedTuple
@@ -7,7 +7,33 @@ import xarray as xr
 
 from enso_recon.errors import InputError, unknown_name
 from enso_recon.reading.grids.levels import WIND_LEVEL_HPA, named_pressure
-from enso_recon.reading.grids.wrong_quantity import why_no_thermocline, why_no_zonal_wind
+from enso_recon.series.description import Quantity, quantity_named
+from enso_recon.series.units import WIND, conversion_from
+
+_SEA_TEMPERATURE = (
+    "sea_water_potential_temperature sea_water_temperature sea_water_conservative_temperature"
+)
+
+# A lone variable with an unknown name is taken on trust, unless it is plainly something else.
+_SOMETHING_ELSE = re.compile(
+    r"^(v|va|vas|v10|v850|vwnd|vgrd|vo|uo|ucur|w|t2m|tas|ta|air|so|pr|zos|sshg?|sla|hgt|mld|"
+    r"mlotst|wspd)\b|salin|height|northward|meridional|\bv.?wind|speed|stress|current|precip|"
+    r"pressure|air.temp|metre temp|humid|mixed.layer|sea.level|sea.water.*veloc|\bice\b|error",
+)
+
+
+_OTHER_ISOTHERM = re.compile(
+    r"\b(so|[dzt]|iso)(1\d|2[1-9])(chgt|d)?\b|\b(1\d|2[1-9])\W*\w*\W*isotherm"
+)
+
+
+_EASTWARD = re.compile(
+    r"zonal(?![ _](mean|av))|eastward|x_wind|\bu[ _-]?(wind|comp)|^u(wnd|as?)?\b"
+)
+_NORTHWARD = re.compile(r"^(v|vas?|v10m?|10v|v850|vwnd|vgrd)\b|northward|meridional.wind|\bv.?wind")
+_SPEED = re.compile(r"speed|magnitude")
+_STRESS_UNITS = {r"pa|n/?m-?2|dyn(es?)?/?cm-?2|m2/?s-?2": (1.0, 0.0)}
+_GIVE_WIND = "Give the eastward component of the wind, in m/s."
 
 
 class Description(NamedTuple):
@@ -19,9 +45,6 @@ class Description(NamedTuple):
     long_name: str
 
 
-_SEA_TEMPERATURE = (
-    "sea_water_potential_temperature sea_water_temperature sea_water_conservative_temperature"
-)
 KINDS = {
     "sst": Description(
         "sea surface temperature",
@@ -45,18 +68,6 @@ KINDS = {
         r"\bu.?wind|zonal.wind|eastward.*wind|u.component of wind",
     ),
 }
-
-# A lone variable with an unknown name is taken on trust, unless it is plainly something else.
-_SOMETHING_ELSE = re.compile(
-    r"^(v|va|vas|v10|v850|vwnd|vgrd|vo|uo|ucur|w|t2m|tas|ta|air|so|pr|zos|sshg?|sla|hgt|mld|"
-    r"mlotst|wspd)\b|salin|height|northward|meridional|\bv.?wind|speed|stress|current|precip|"
-    r"pressure|air.temp|metre temp|humid|mixed.layer|sea.level|sea.water.*veloc|\bice\b|error",
-)
-
-
-_OTHER_ISOTHERM = re.compile(
-    r"\b(so|[dzt]|iso)(1\d|2[1-9])(chgt|d)?\b|\b(1\d|2[1-9])\W*\w*\W*isotherm"
-)
 
 
 def words_on(variable: xr.DataArray) -> str:
@@ -145,3 +156,39 @@ def _rank(variable: xr.DataArray, description: Description) -> tuple[int, int, i
     if name in names:
         return 0, by_name, len(standard_names)
     return (1, 0, 0) if re.search(description.long_name, words) else None
+
+
+def why_no_zonal_wind(variable: xr.DataArray, words: str, has_new_units: bool) -> str | None:
+    """The refusal of a wind speed, a wind stress or a northward wind, which `words` describe."""
+    quantity, units = quantity_named(words), str(variable.attrs.get("units", ""))
+    if quantity is Quantity.WIND_STRESS or "momentum flux" in words:
+        # A stress that was converted to a wind often keeps its old description.
+        is_stress = not conversion_from(units, WIND.spellings)
+    else:
+        is_stress = bool(conversion_from(units, _STRESS_UNITS)) and not has_new_units
+        is_stress &= quantity in (Quantity.WIND, Quantity.UNKNOWN) and "pres" not in words
+    if is_stress:
+        return f"{variable.name} is a wind stress, not a wind. {_GIVE_WIND}"
+    if _EASTWARD.search(words):
+        return None
+    if quantity is Quantity.WIND_SPEED or (_SPEED.search(words) and "wind" in words):
+        return f"{variable.name} is a wind speed, which has no direction. {_GIVE_WIND}"
+    if _NORTHWARD.search(words):
+        return f"{variable.name} is the northward wind. {_GIVE_WIND}"
+    return None
+
+
+def why_no_thermocline(variable: xr.DataArray, words: str) -> str | None:
+    """The refusal of sea level or heat content, for a variable that gave no thermocline depth."""
+    quantity = quantity_named(words)
+    if quantity is Quantity.SEA_LEVEL:
+        return (
+            f"{variable.name} is sea level, not a thermocline depth. To use it as a proxy, "
+            "multiply its anomaly in m by about 200, and call that variable `thermocline`."
+        )
+    if quantity is Quantity.HEAT_CONTENT:
+        return (
+            f"{variable.name} is heat content, not a thermocline depth. Give the 20 degC depth, or "
+            "temperature by depth. As an index under its own name, heat content can be a predictor."
+        )
+    return None

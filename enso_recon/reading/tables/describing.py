@@ -1,12 +1,12 @@
-"""What each series of a table is, from its heading, its attributes, the title and its values."""
+"""What each series of a table is, from its heading, title, file name and values."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
 
-from enso_recon.reading.tables.stated_box import stated_latitudes, stated_longitudes
 from enso_recon.series.description import (
     ENSO_IN_FULL,
     MONTHLY_INDEX_OF,
@@ -21,10 +21,10 @@ from enso_recon.series.description import (
     wind_named,
     with_description,
 )
-from enso_recon.series.names import base_name, name_key
+from enso_recon.series.names import RELATIVE, base_name, known_name, name_key
+from enso_recon.series.notation import stated_latitudes, stated_longitudes
 from enso_recon.series.notes import add_notes
-from enso_recon.series.stated_units import title_units
-from enso_recon.series.units import is_energy, metres_per
+from enso_recon.series.units import is_energy, metres_per, title_units
 
 _PARTICULAR_WINDS = (Quantity.EASTERLY_WIND, Quantity.WIND_SPEED, Quantity.WIND_STRESS)
 _PLAIN_HEADING = re.compile(r"(monthly)?(values?|index|data|mean|total|anom(aly|alies)?|volume)")
@@ -34,6 +34,34 @@ _CPC_TRADE_WINDS = re.compile(r"[wce]pac850", re.IGNORECASE)
 _COMPONENT = re.compile(r"zonal|eastward|\bu\b", re.IGNORECASE)
 _FEWEST_TO_SHOW_A_SIGN = 24
 _FEWEST_TO_SHOW_A_MEAN = 120
+
+
+_GAP = r"[ ._,·-]"
+_NINO_IN_NAME = re.compile(
+    rf"""nin[oa](?P<gap>{_GAP}*)
+    (?P<box> 3\.?4
+      | (?: 3{_GAP}*(?:(?:p|pt|point|dot){_GAP}*)?4 | 1(?:{_GAP}|[+&p]|and|plus)*2 | 3 | 4 )
+        (?= \D | $ | (?:18|19|20)\d\d ) )""",
+    re.VERBOSE,
+)
+_ANOTHER_BOX = re.compile(r"[\W_]*(and|to|vs|minus|plus|[a-uw-z])?[\W_]*3?4(?!\d)")
+_LENGTH = re.compile(r"(mo|mon|month|mth|yr|year|day|deg|km)s?(?![a-z])|x\d")
+_RELATIVE_NAME = re.compile(
+    rf"""(?<![a-z]) (?: r{_GAP}?nin[oa] | roni(?![a-z])
+        | rel(?:ative)? (?!{_GAP}*to(?![a-z])(?!.*tropic)|{_GAP}*hum) (?=nin|oni|sst|[^a-z]|$) )
+    | nin[oa][\d ._+-]*\da?_?r(?![a-z\d])""",
+    re.VERBOSE,
+)
+_RELATIVE_TITLE = re.compile(
+    r"\brel(ative|\.)?[ _](sst|sea|nino|oni|ocean|ind|anom)|\br(nino|oni\b)|\bnino[\d.+]*r\b"
+    r"|(minus|relative to) (the )?(20 ?.?s|tropic)"
+)
+
+
+_USUAL_CODES = (-1000, -32767, -32768)
+_FEWEST_DISTINCT_VALUES = 12
+_FEWEST_CLOSING_ZEROS = 3
+_LARGEST_INDEX = 5  # An SST anomaly or a standardised index can stay at any smaller value.
 
 
 def described(
@@ -188,3 +216,110 @@ def _with_heights_as_depths(series: list[xr.DataArray], notes: list[str]) -> lis
         )
 
     return [_as_depth(one, notes) if goes_with_a_height(one) else one for one in series]
+
+
+def _plain(text: str) -> str:
+    letters = unicodedata.normalize("NFKD", text).lower()
+    return "".join(letter for letter in letters if not unicodedata.combining(letter))
+
+
+def nino_boxes(text: str) -> set[str]:
+    """The Niño boxes that the text mentions.
+
+    >>> sorted(nino_boxes("nino3_4 and Niño 3_1950-2020"))
+    ['nino3', 'nino34']
+    """
+    return {
+        "nino" + re.sub(r"\D", "", match["box"]) for match in _NINO_IN_NAME.finditer(_plain(text))
+    }
+
+
+def name_from_file(file_name: str) -> tuple[str, bool]:
+    """What to call a series that has no heading, and whether the name leaves its box in doubt."""
+    plain, boxes = _plain(file_name), nino_boxes(file_name)
+    start = file_name.split(".")[0] or "series"
+    if not boxes:
+        return start, False
+    runs_on = any(map(_runs_on, _NINO_IN_NAME.finditer(plain)))
+    may_be_relative = re.search(r"[a-z]rnin[oa]", plain)
+    if len(boxes) > 1 or runs_on or may_be_relative:
+        stem = re.sub(r"\.[a-z]+$", "", file_name, flags=re.IGNORECASE)
+        return f"{stem}_series" if known_name(stem) else stem, True
+    box = boxes.pop()
+    return RELATIVE[box] if name_says_relative(file_name) else box, False
+
+
+def _runs_on(match: re.Match[str]) -> bool:
+    """Whether the number goes on, as in nino3+4, or may be a length, as in nino3_4month."""
+    box, rest = match["box"], match.string[match.end() :]
+    if box in ("34", "3.4", "12", "1+2"):
+        return False
+    stands_apart = match["gap"] or len(box) > 1
+    return bool((stands_apart and _LENGTH.match(rest)) or (box == "3" and _ANOTHER_BOX.match(rest)))
+
+
+def name_says_relative(name: str) -> bool:
+    """Whether the name of a file or a sheet speaks of a relative index."""
+    return _RELATIVE_NAME.search(_plain(name)) is not None
+
+
+def title_says_relative(title: str) -> bool:
+    """Whether the title speaks of a relative index, and not of anomalies relative to a period."""
+    return _RELATIVE_TITLE.search(_plain(title)) is not None
+
+
+def without_codes(series: xr.DataArray, notes: list[str]) -> xr.DataArray:
+    """The series with its codes blanked. A code that is in any doubt is added to `notes`."""
+    series = series.where(~_is_usual_code(series.values))
+    while (code := _outlying_code(series.values)) is not None:
+        notes.append(
+            f"the value {code:g} of {series.name} lies far from all others, and is taken as a code "
+            "for a missing value. If it is data, change its last digit."
+        )
+        series = series.where(series != code)
+    present = series.values[~np.isnan(series.values)]
+    zeros = present.size - np.trim_zeros(present, "b").size
+    if zeros >= _FEWEST_CLOSING_ZEROS and np.unique(present).size > present.size / 4 > zeros:
+        notes.append(
+            f"{series.name} ends with {zeros} zeros, which count as data. Blank them if they stand "
+            "for missing values."
+        )
+    return series
+
+
+def _is_usual_code(values: np.ndarray) -> np.ndarray:
+    """Where the values are codes. A code that could be data, as 99.9 could, must lie far off."""
+    nines = np.array([re.match(r"9\.9+0*e", f"{abs(value):.5e}") is not None for value in values])
+    nines &= np.abs(values) > 9.8
+    sure = (nines & (values < -98)) | np.isin(values, _USUAL_CODES) | (np.abs(values) >= 1e20)
+    rest = values[~(nines | sure | np.isnan(values))]
+    far = np.abs(values - (rest.max() + rest.min()) / 2) > np.ptp(rest) if rest.size else True
+    return sure | (nines & far)
+
+
+def _outlying_code(values: np.ndarray) -> float | None:
+    """The lowest or highest value, if the gap to the others is too wide for data.
+
+    The more that a value looks like a code, and if it is repeated, the narrower the gap may be.
+    """
+    distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
+    if distinct.size < _FEWEST_DISTINCT_VALUES:
+        return None
+    for end in (0, -1):
+        code, is_repeated = distinct[end], counts[end] > 1
+        signs = int(is_repeated) + _looks_like_code(code) + (-10 < code < -9.985)
+        if not signs:
+            continue
+        # A table may have two codes, and one must not hide the other.
+        rest = distinct[[value != code and not _looks_like_code(value) for value in distinct]]
+        if rest.size == 0 or (abs(code) < _LARGEST_INDEX and rest[0] < 0 < rest[-1]):
+            continue
+        gap = max(rest[0] - code, code - rest[-1])
+        if gap > np.ptp(rest) * (0.5, 0.15, 0.05)[signs - 1]:
+            return float(code)
+    return None
+
+
+def _looks_like_code(value: float) -> bool:
+    """Whether the value is a run of one high digit, such as -9, -88.8 or 7777."""
+    return abs(value) > 7.7 and re.fullmatch(r"9|([789])\1*\.?\1+", f"{abs(value):.6g}") is not None

@@ -1,21 +1,31 @@
-"""Which rows of a sheet are its title, its header and its units, and which headings mean time."""
+"""From a sheet to a table: its title, header, units and cells."""
 
 import itertools
 import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
+import xarray as xr
 
-from enso_recon.reading.tables.cells import (
+from enso_recon.errors import InputError
+from enso_recon.reading.tables.dates import looks_like_date, month_number
+from enso_recon.reading.tables.sheets import (
     TIME_UNITS,
+    WORD,
     Rows,
+    Sheet,
     data_rows,
     is_number,
+    to_number,
     uses_decimal_comma,
 )
-from enso_recon.reading.tables.date_text import looks_like_date, month_number
-from enso_recon.reading.tables.table import Table
-from enso_recon.reading.tables.text_rows import Sheet
 from enso_recon.series.names import known_name, name_key
+from enso_recon.series.units import heading_units
+
+_TITLE_CODE = re.compile(r"(-?[\d.]*99) *= *missing|missing[ _]value\W*?(-?[\d.]*99)\b", re.I)
+
 
 YEAR = re.compile(
     r"(cal|calendar|start|first|end|last|water|hydro|hydrological|fiscal|i)?(years?|yrs?)"
@@ -37,6 +47,61 @@ _UNITS = re.compile(
     r"|(deg|degrees?)?(c|k|celsius(scale)?|kelvin)|c?ms?(1)?|m3|utc|(year|month|day)s?|y*m*d*"
 )
 _PARTS = {"sst": "", "total": "", "ssta": "_anom", "anom": "_anom", "anomaly": "_anom"}
+
+
+Span = tuple[int, int]
+
+
+@dataclass(frozen=True)
+class Table:
+    """The parts of a sheet.
+
+    Attributes:
+        title: The text above the data, but for the header.
+        units: The row of units below the header, if there is one.
+        rows: All rows below the header, of which `data` are those that look like data.
+        lines: The text, if spaces split it.
+        name: What to call a series that has no heading.
+        notes: Collects what is guessed.
+    """
+
+    title: str
+    header_line: int
+    header: list[str]
+    units: list[str]
+    rows: Rows
+    data: Rows
+    lines: tuple[str, ...]
+    decimal_comma: bool
+    name: str
+    notes: list[str]
+
+    def series(
+        self, name: str, times: np.ndarray, cells: list[tuple[int, str]], code: str, units: str = ""
+    ) -> xr.DataArray:
+        """A series from (line, cell) pairs, with the file's own missing-value `code` blanked."""
+        values = np.array([to_number(cell, line, self.decimal_comma) for line, cell in cells])
+        values[values == to_number(code, 0, self.decimal_comma)] = np.nan
+        if declared := _TITLE_CODE.search(self.title):
+            values[values == to_number(declared[1] or declared[2], 0, False)] = np.nan
+        units = heading_units(name, units)
+        return xr.DataArray(
+            values, {"time": times}, "time", name, {"units": units} if units else {}
+        )
+
+    def require_one_record(self, dates: Sequence[object], columns: dict[int, list[str]]) -> None:
+        """Refuse a long table, whose dates repeat for each member, model or index in a column."""
+        repeats = Counter(dates)
+        if len(repeats) < 2 or len(repeats) > 0.6 * len(dates):
+            return
+        for position, cells in sorted(columns.items(), key=lambda item: len(set(item[1]))):
+            tells_rows_apart = len(set(zip(dates, cells, strict=True))) == len(dates)
+            if tells_rows_apart and len(set(cells)) <= 2 * max(repeats.values()):
+                heading = "".join(self.header[position : position + 1]) or position + 1
+                raise InputError(
+                    f"its dates repeat for each value of the column {heading!r}. Keep the rows of "
+                    f"one value, such as {cells[0]!r}, or give each value a column of its own."
+                )
 
 
 def find_table(sheet: Sheet, name: str, notes: list[str]) -> Table | None:
@@ -163,3 +228,46 @@ def _joined(upper: list[str], lower: list[str], header: list[str]) -> list[str]:
 def _is_time(heading: str) -> bool:
     kinds = (YEAR, MONTH, SEASON, DAY, DATE, OTHER_DATE)
     return any(kind.fullmatch(name_key(heading)) for kind in kinds)
+
+
+def with_blanks(table: Table, rows: Rows, width: int) -> Rows:
+    """The rows, with blanks put into those that are short and line up with the full ones."""
+    short = [line for line, row in rows.items() if len(row) < width]
+    if not (table.lines and short):
+        return rows
+    full = [line for line, row in rows.items() if len(row) == width] or [table.header_line]
+    # Cells that single spaces split can line up by chance.
+    padded = any("  " in table.lines[line - 1].strip() for line in rows)
+    columns = _columns([_spans(table, line) for line in full])
+    if not padded or len(columns) != width:
+        return rows
+    placed = {}
+    for line in short:
+        under = [
+            [n for n, (left, right) in enumerate(columns) if start < right and left < end]
+            for start, end in _spans(table, line)
+        ]
+        cells = {n[0]: cell for n, cell in zip(under, rows[line], strict=True) if len(n) == 1}
+        if len(cells) == len(rows[line]):
+            placed[line] = [cells.get(n, "") for n in range(width)]
+    moved = [line for line, row in placed.items() if row[: len(rows[line])] != rows[line]]
+    if moved:
+        table.notes.append(
+            f"line {moved[0]} has blank cells, so values are matched to columns by their place. "
+            "Write -999 in the gaps to be sure."
+        )
+    return rows | placed
+
+
+def _spans(table: Table, line: int) -> list[Span]:
+    return [word.span() for word in WORD.finditer(table.lines[line - 1])] if line else []
+
+
+def _columns(rows: list[list[Span]]) -> list[Span]:
+    """The reach of each column, or nothing if one runs into the next."""
+    columns = [
+        (min(start for start, _ in cells), max(end for _, end in cells))
+        for cells in zip(*rows, strict=True)
+    ]
+    apart = all(one[1] <= other[0] for one, other in itertools.pairwise(columns))
+    return columns if apart else []

@@ -1,20 +1,50 @@
-"""From a sheet to its named series, by whichever layout it has."""
+"""From a sheet to its named series, whether it has a row for each date or for each year."""
 
 import re
+from calendar import month_abbr
+from dataclasses import replace
 
+import numpy as np
 import xarray as xr
 
-from enso_recon.reading.tables import file_names
-from enso_recon.reading.tables.by_date import series_by_date
-from enso_recon.reading.tables.by_year import month_columns, series_by_year
-from enso_recon.reading.tables.describing import described
-from enso_recon.reading.tables.headers import find_table
-from enso_recon.reading.tables.missing_codes import without_codes
-from enso_recon.reading.tables.table import Table
-from enso_recon.reading.tables.text_rows import Sheet
-from enso_recon.series.names import RELATIVE, base_name, known_name, standard_name
+from enso_recon.errors import InputError
+from enso_recon.reading.tables import describing
+from enso_recon.reading.tables.dates import is_season, looks_like_date, month_number
+from enso_recon.reading.tables.describing import described, without_codes
+from enso_recon.reading.tables.headers import (
+    DATE,
+    MONTH,
+    SEASON,
+    YEAR,
+    Table,
+    find_table,
+    with_blanks,
+)
+from enso_recon.reading.tables.sheets import Rows, Sheet, is_number
+from enso_recon.reading.tables.time_columns import (
+    calendar_years,
+    is_water_year,
+    label_years,
+    row_times,
+    time_headings,
+    time_roles,
+)
+from enso_recon.series.calendars import season_names
+from enso_recon.series.description import CENTRED_MEAN, is_centred_mean
+from enso_recon.series.names import RELATIVE, base_name, known_name, name_key, standard_name
 
 _KNMI_UNITS = re.compile(r"^# *\S+ +\[([^\]]+)\]", re.MULTILINE)
+
+
+_DECLARED_CODE = re.compile(r"\W*missing[ _]value\D*?(-?[\d.]*\d).*", re.IGNORECASE)
+_MOORING_FLAGS = re.compile(r"Q+|S+|M+|S?ID")
+
+
+Months = dict[int, int]
+"""Calendar months by the position of their column, from left to right."""
+
+_INITIALS = "jfmamjjasond"
+_YEAR = list(range(1, 13))
 
 
 def sheet_series(sheet: Sheet, file_name: str, alone: bool, notes: list[str]) -> list[xr.DataArray]:
@@ -23,8 +53,8 @@ def sheet_series(sheet: Sheet, file_name: str, alone: bool, notes: list[str]) ->
     A series with no heading is named after the file, or after its sheet if that is not `alone`
     or is named after an index.
     """
-    by_sheet = not alone or known_name(sheet.name) or file_names.nino_boxes(sheet.name)
-    name, doubtful = file_names.name_from_file(sheet.name if by_sheet else file_name)
+    by_sheet = not alone or known_name(sheet.name) or describing.nino_boxes(sheet.name)
+    name, doubtful = describing.name_from_file(sheet.name if by_sheet else file_name)
     table = find_table(sheet, name, notes)
     if table is None:
         return []
@@ -37,13 +67,13 @@ def sheet_series(sheet: Sheet, file_name: str, alone: bool, notes: list[str]) ->
             unnamed[0].attrs.setdefault("units", units[1])
     # The name of a workbook need not hold for each of its sheets.
     label = f"{sheet.name} {file_name if alone else ''}"
-    hinted = file_names.name_says_relative(file_name)
+    hinted = describing.name_says_relative(file_name)
     series = described([without_codes(one, notes) for one in series], table.title, name, notes)
-    return _as_relative(series, table, file_names.name_says_relative(label), hinted)
+    return _as_relative(series, table, describing.name_says_relative(label), hinted)
 
 
 def _note_doubts(table: Table, doubtful: bool) -> None:
-    in_name, in_title = file_names.nino_boxes(table.name), file_names.nino_boxes(table.title)
+    in_name, in_title = describing.nino_boxes(table.name), describing.nino_boxes(table.title)
     remedy = "Rename the file, or say which it is, as in --index nino34=FILE."
     if doubtful:
         table.notes.append(
@@ -62,7 +92,7 @@ def _as_relative(
     """CPC heads its relative weekly table like the plain one, and only the title says which."""
     names = [base_name(str(one.name)) for one in series]
     plain = [name for name in dict.fromkeys(names) if name in RELATIVE]
-    by_title = file_names.title_says_relative(table.title)
+    by_title = describing.title_says_relative(table.title)
     if not plain or set(names) & set(RELATIVE.values()):
         return series
     if not (by_name or by_title):
@@ -82,3 +112,254 @@ def _as_relative(
         one.rename(standard_name(str(one.name)).replace(name, RELATIVE.get(name, name)))
         for one, name in zip(series, names, strict=True)
     ]
+
+
+def series_by_date(table: Table) -> list[xr.DataArray]:
+    """Each column of numbers."""
+    if not table.header:
+        table = _with_header(table)
+    rows = with_blanks(table, _without_block_headers(table), len(table.header))
+    table = replace(table, rows=rows, data={n: rows[n] for n in table.data if n in rows})
+    roles = time_roles(table)
+    body = _body(table, roles.get("date", roles.get("year", 0)))
+    times = row_times(table, body, roles)
+    columns = {n: [row[n] for row in body.values()] for n in range(len(table.header))}
+    others = {n: cells for n, cells in columns.items() if n not in roles.values()}
+    table.require_one_record(times.tolist(), others)
+
+    series, index = [], table.name
+    keys = [name_key(heading) for heading in table.header]
+    is_mooring = "yyyymmdd" in keys and "clock" in roles
+    for position, heading in enumerate(table.header):
+        if position in roles.values() or (is_mooring and _MOORING_FLAGS.fullmatch(heading)):
+            continue
+        cells = [(line, row[position]) for line, row in body.items()]
+        # A column of words or dates is passed over, but one of numbers with units is a mistake.
+        if not (heading and any(_starts_as_number(cell) for _, cell in cells)):
+            continue
+        declared = _DECLARED_CODE.search(heading)
+        heading = heading[: declared.start()] if declared else heading
+        # CPC's ANOM belongs to the index before it, or to the file's TOTAL.
+        name = {"anom": f"{index}_anom", "total": index}.get(name_key(heading), heading)
+        index = index if "total" in keys else name
+        code = declared[1] if declared else ""
+        series.append(table.series(name, times, cells, code, table.units[position]))
+    seasonal = {n for n, cells in columns.items() if _names_seasons(cells, times)}
+    # Seasons that only stand beside the dates may be there for an ONI among monthly columns.
+    if seasonal - others.keys() or (seasonal and not any(map(is_centred_mean, series))):
+        return [one.assign_attrs(cell_methods=CENTRED_MEAN) for one in series]
+    return series
+
+
+def _names_seasons(cells: list[str], times: np.ndarray) -> bool:
+    """Whether each cell names the three months around its row's time, as DJF does for January."""
+    if not re.search("[A-Za-z]{3}", cells[0]):
+        return False
+    pairs = zip(cells, season_names(times), strict=True)
+    return all(season in re.findall("[A-Z]+", cell.upper()) for cell, season in pairs)
+
+
+def _starts_as_number(cell: str) -> bool:
+    return re.match(r"[-+]?[.,]?\d", cell) is not None and not looks_like_date(cell)
+
+
+def _with_header(table: Table) -> Table:
+    """The table under the header that it lacks, which only a single series can do without."""
+    used = sorted({n for row in table.data.values() for n, cell in enumerate(row) if cell})
+    first = min(table.data)
+    rows = {line: row[used[0] :] for line, row in table.rows.items() if line >= first}
+    rows = {line: row for line, row in rows.items() if any(row)}
+    data = {line: rows[line] for line in table.data}
+    width = used[-1] - used[0] + 1
+    times = time_headings(data, width)
+    if (unnamed := width - len(times)) > 1:
+        example = times + ["nino3", "nino34", "..."][:unnamed]
+        raise InputError(
+            f"has no header to name its {unnamed} columns of values. Add a row above them, split "
+            f"as they are, that names every column, such as: {' '.join(example)}"
+        )
+    header = [*times, "total"]  # As CPC heads the index that the file is named after.
+    return replace(table, header=header, units=[""] * len(header), rows=rows, data=data)
+
+
+def _without_block_headers(table: Table) -> Rows:
+    """Moorings repeat the header, under a few lines of description, at each deployment."""
+    rows, describes = {}, False
+    for line, row in reversed(table.rows.items()):
+        if row == table.header:
+            describes = True
+        elif row[0] == table.header[0] != "" and min(table.data) < line < max(table.data):
+            raise InputError(
+                f"line {line}: starts a table with other columns. Give each a file of its own."
+            )
+        elif row[0].startswith("#"):
+            continue
+        elif not describes or line in table.data or not row[0][:1].isalpha():
+            rows[line], describes = row, False
+    return dict(reversed(rows.items()))
+
+
+def _body(table: Table, time_column: int) -> Rows:
+    """The rows from the first date to the last, each as wide as the header."""
+    width, body = len(table.header), {}
+    first, last = min(table.data), max(table.data)
+    for line, row in table.rows.items():
+        padded = [*row, *[""] * width]
+        stamp = padded[time_column]
+        if not (first < line < last or looks_like_date(stamp) or is_number(stamp)):
+            continue
+        if any(row[width:]) or (table.lines and len(row) < width):
+            raise InputError(
+                f"line {line}: has {len(row)} cells under {width} headings. Give one per "
+                "heading, with -999 for a gap, and quote numbers that have a decimal comma."
+            )
+        body[line] = padded
+    if not body:
+        raise InputError(
+            f"line {first}: has no date under {table.header[time_column]!r}. "
+            "Write the dates as YYYY-MM-DD."
+        )
+    return body
+
+
+def _spans_of_months() -> dict[str, int]:
+    """DJ and Dec-Jan go by their second month, as PSL dates the MEI, and Dec-Feb by its middle."""
+    names = [month_abbr[month].lower() for month in (12, *_YEAR, 1)]
+    return {
+        spelling: month
+        for month, before, this, after in zip(_YEAR, names, names[1:], names[2:], strict=False)
+        for spelling in (before[0] + this[0], before + this, before + after)
+    }
+
+
+def month_columns(table: Table) -> Months:
+    """The columns of the twelve months, or none if the table does not have a row for each year."""
+    spans = _spans_of_months()
+    numbers = [month_number(cell) or spans.get(name_key(cell)) for cell in table.header]
+    if set(numbers) >= set(_YEAR):
+        # A December before the year's own, or seasons after it, are no part of the year.
+        runs = [n for n in range(len(numbers)) if numbers[n : n + 12] == _YEAR]
+        skipped = runs[0] if runs else 0
+        starts_with_year = any(label_years(row[0]) for row in table.data.values())
+        unnamed_year = numbers[0] is not None and starts_with_year
+        return dict(sorted((numbers.index(m, skipped) + unnamed_year, m) for m in _YEAR))
+    rows = [row for row in table.data.values() if label_years(row[0]) and len(row) in (13, 14)]
+    keys = [name_key(cell) for cell in table.header]
+    names_time = any(DATE.fullmatch(key) and not YEAR.fullmatch(key) for key in keys)
+    once = [key for key in keys[1:] if keys.count(key) == 1]  # Among initials, M comes twice.
+    names_month = any(kind.fullmatch(key) for key in once for kind in (MONTH, SEASON))
+    if names_time or names_month or not rows or not _are_years(table, rows):
+        return {}
+    start = _first_month(table)
+    return {1 + n: (start + n - 1) % 12 + 1 for n in range(12)}
+
+
+def _are_years(table: Table, wide: list[list[str]]) -> bool:
+    """Whether nearly all rows are such, but for PSL's first line, footnotes and rows with gaps."""
+    labelled = sum(bool(label_years(row[0])) for row in table.data.values())
+    if any(len(label_years(row[0])) == 2 for row in wide):  # 2000-01 is also a month.
+        return labelled == len(table.data)
+    return labelled >= len(table.data) - 3 and (len(wide) >= labelled - 3 or bool(table.lines))
+
+
+def _first_month(table: Table) -> int:
+    """Months have nearly the same initials in most languages that share our alphabet."""
+    headings = table.header[len(table.header) > 12 :][:12]
+    initials = [name_key(heading)[:1] for heading in headings]
+    for start in _YEAR:
+        if sum(map(str.__eq__, initials, (_INITIALS * 2)[start - 1 :])) >= 9:
+            return start
+    split = r"\b(july? ?(-|to) ?june?|oct\w* ?(-|to) ?sep\w*)\b"
+    if is_water_year(table.title) or re.search(split, table.title, re.IGNORECASE):
+        raise InputError(
+            "has years that may not start in January, by its title, and no headings for the "
+            "months. Add a row such as: start_year Jul Aug ... Jun"
+        )
+    if headings:
+        table.notes.append(
+            f"its columns {headings[0]!r} to {headings[-1]!r} are taken as January to December. "
+            "Head them Jan to Dec if they are."
+        )
+    return 1
+
+
+def series_by_year(table: Table, months: Months) -> list[xr.DataArray]:
+    """PSL's layout ends with its missing-value code. CPC's stacks values, anomalies and norms."""
+    label = _label_column(table, months)
+    years = _year_rows(table, label)
+    if not years:
+        return []
+    last = max(years)
+    following = next((row for line, row in table.rows.items() if line > last), [])
+    filled = [*filter(None, following)]
+    code = filled[0] if len(filled) == 1 and is_number(filled[0]) else ""
+    blocks: dict[str, Rows] = {}
+    suffix = ""
+    for line, row in table.rows.items():
+        words = " ".join(row).lower()
+        if line in years:
+            blocks.setdefault(suffix, {})[line] = [*years[line], *[""] * max(months)]
+        elif blocks and ("anom" in words or "standardi" in words):
+            suffix = "_norm" if "standardi" in words else "_anom"
+    for block in blocks.values():
+        others = (n for n in range(min(months)) if n != label)
+        columns = {n: [row[n] for row in block.values()] for n in others}
+        table.require_one_record([row[label] for row in block.values()], columns)
+    attrs = {"cell_methods": CENTRED_MEAN} if _has_seasons_for_months(table.header) else {}
+    return [
+        table.series(
+            table.name + suffix,
+            _times(table, label, [row[label] for row in block.values()], [*months.values()]),
+            [(line, row[position]) for line, row in block.items() for position in months],
+            code,
+        ).assign_attrs(attrs)
+        for suffix, block in blocks.items()
+    ]
+
+
+def _has_seasons_for_months(header: list[str]) -> bool:
+    """Whether the twelve columns are headed DJF, JFM and so on, or Dec-Feb, Jan-Mar and so on."""
+    names = [month_abbr[month].lower() for month in (*_YEAR, 1, 2)]
+    spans = {first + last for first, last in zip(names, names[2:], strict=False)}
+    return sum(is_season(cell) or name_key(cell) in spans for cell in header) >= len(_YEAR)
+
+
+def _label_column(table: Table, months: Months) -> int:
+    """The column that labels the rows: the first of the others that holds the most years."""
+    rows = table.data.values()
+    return max(
+        (n for n in range(max(map(len, rows))) if n not in months),
+        key=lambda n: sum(len(row) > n and bool(label_years(row[n])) for row in rows),
+        default=0,
+    )
+
+
+def _year_rows(table: Table, label: int) -> Rows:
+    years = {}
+    for line, row in table.rows.items():
+        filled = [*filter(None, row)]
+        is_range = len(filled) == 2 and all(re.fullmatch(r"\d{4}", cell) for cell in filled)  # PSL
+        if len(row) > max(1, label) and label_years(row[label]) and not is_range:
+            years[line] = row
+    for line, row in table.data.items():
+        is_stray = years and line not in years and min(years) < line < max(years)
+        if is_stray and len(row) > max(12, label) and row[label][:1].isdecimal():
+            raise InputError(f"line {line}: {row[label]!r} is not a year. Correct it.")
+    width = max(map(len, years.values()), default=0)
+    years = with_blanks(table, years, width)
+    for line, row in [*years.items()][:-1]:
+        if table.lines and len(row) < width:
+            raise InputError(
+                f"line {line}: has {len(row)} cells, not {width}. Write -999 in its gaps."
+            )
+    return years
+
+
+def _times(table: Table, label: int, labels: list[str], months: list[int]) -> np.ndarray:
+    in_turn = months == (_YEAR * 2)[months[0] - 1 :][:12]
+    heading = "".join(table.header[label : label + 1])
+    all_months = months * len(labels)
+    all_labels = [label for label in labels for _ in months]
+    years = calendar_years(table, heading, all_labels, all_months, months[0] if in_turn else 1)
+    elapsed = 12 * (np.array(years) - 1970) + all_months - 1
+    return elapsed.astype("datetime64[M]").astype("datetime64[s]")

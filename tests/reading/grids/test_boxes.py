@@ -7,14 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import months, written
 
-from enso_recon.observations.all_indices import (
-    Treatment,
-    all_indices,
-    pack_sections,
-    unpack_sections,
-)
-from enso_recon.reading.grids.boxes import box_means
+from enso_recon.observations.record import Treatment, all_indices, pack_sections, unpack_sections
 from enso_recon.reading.grids.sections import index_sections
+from enso_recon.reading.grids.tropics import box_means
 from enso_recon.regions import BASINS, Box, BoxIndex
 
 

@@ -8,7 +8,7 @@ import xarray as xr
 from support import months, sst_field, written
 
 import enso_recon as er
-from enso_recon.reading.grids.isotherm import isotherm_depth
+from enso_recon.reading.grids.levels import isotherm_depth
 from enso_recon.series.monthly import gap_notes
 
 
@@ -112,9 +112,9 @@ def test_unpacking_in_several_processes_gives_the_same_section(tmp_path):
     script = f"""
 import os
 import enso_recon as er
-from enso_recon import parallel
+from enso_recon import machine
 from enso_recon.reading.grids import field
-field._MANY_VALUES, field._BLOCK_VALUES, parallel.usable_cores = 1, 1000, lambda: 3
+field._MANY_VALUES, field._BLOCK_VALUES, machine.usable_cores = 1, 1000, lambda: 3
 os.register_at_fork(after_in_parent=lambda: print("forked", flush=True))
 er.save(er.section({str(path)!r}, "sst"), {str(tmp_path / "b.nc")!r})
 """

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from written_tables import MONTH_NAMES, SEASONS, assert_true, days, read, span, text_of, truth
 
 import enso_recon as er
-from enso_recon.pipeline.steps.observations import anomalies
+from enso_recon.pipeline.steps.observing import anomalies
 
 
 @given(

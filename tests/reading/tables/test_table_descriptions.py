@@ -7,7 +7,7 @@ from support import months
 from written_tables import MONTH_NAMES, SEASONS, assert_true, read, span, text_of, truth
 
 import enso_recon as er
-from enso_recon.reading.tables.indices import index_series
+from enso_recon.reading.tables.index_files import index_series
 from enso_recon.series.description import Quantity, is_centred_mean
 from enso_recon.series.gate import Need, require
 

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from written_tables import MONTH_NAMES, assert_true, read, span, text_of, truth
 
 import enso_recon as er
-from enso_recon.reading.tables.file_names import name_from_file
-from enso_recon.reading.tables.indices import index_series
+from enso_recon.reading.tables.describing import name_from_file
+from enso_recon.reading.tables.index_files import index_series
 from enso_recon.series.names import column
 
 ROWS = text_of([(f"{y}-{m:02}", truth(y, m)) for y, m in span()], ",")

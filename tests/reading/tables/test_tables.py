@@ -8,7 +8,7 @@ from support import months, series
 from written_tables import MONTH_NAMES, read
 
 import enso_recon as er
-from enso_recon.report.tables import indices_csv
+from enso_recon.report.exports import indices_csv
 
 DATES = [datetime.date(1999 + n // 12, n % 12 + 1, 1) for n in range(14)]
 VALUES = np.array([[round(np.sin(n), 3), round(9 * np.cos(n), 2)] for n in range(14)])

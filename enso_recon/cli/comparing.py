@@ -1,0 +1,117 @@
+"""The command that ranks models against a record."""
+
+import logging
+import sys
+from argparse import Namespace
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import xarray as xr
+
+from enso_recon.cli import parser
+from enso_recon.comparison.scorecard import compare_in_parallel
+from enso_recon.comparison.scored_record import find_series, observed_series
+from enso_recon.errors import EnsoReconError, InputError, unknown_name
+from enso_recon.models.registry import MODELS, Model, Setting, construct
+from enso_recon.observations.anomalies import anomalies
+from enso_recon.reading.tables.index_files import read_indices, read_runs
+from enso_recon.report.exports import ranking_csv
+from enso_recon.series.description import (
+    box_attrs,
+    has_seasonal_cycle,
+    is_anomaly,
+    with_description,
+)
+from enso_recon.series.monthly import within
+from enso_recon.series.notes import quietly
+from enso_recon.storage import expand, save
+
+log = logging.getLogger("enso_recon")
+
+_USUAL_SST_INDICES = ("t_e", "nino3", "nino34")
+Runs = dict[str, xr.Dataset | Model | EnsoReconError]
+
+
+def compare(arguments: Namespace) -> None:
+    """Print the ranking."""
+    runs = _read(arguments.runs)
+    files = [each for each in arguments.runs if _are_files(each)]
+    parser.protect_inputs(arguments.output, [arguments.observed, *files])
+    table = within(read_indices(arguments.observed, stamps=arguments.stamps), arguments.period)
+    sst = arguments.sst_index or _usual_sst(table, runs)
+    thermocline = None if arguments.thermocline_index == "none" else arguments.thermocline_index
+    series = _record(table, sst, thermocline, arguments)
+
+    setting = Setting(parser.parameters(arguments), xr.Dataset(series), seed=arguments.seed)
+    runs |= {name: _built_in(name, setting) for name in arguments.runs if name in MODELS}
+    names = {"t_e": sst, "h_w": thermocline}
+    observed = xr.Dataset({names.get(role, role): values for role, values in series.items()})
+    if sst in series:  # Niño 3 may be both the chosen SST and one of the kinds of El Niño.
+        observed[sst] = series["t_e"]
+    card = compare_in_parallel(
+        observed, runs, sst, thermocline, seed=arguments.seed, cores=arguments.cores
+    )
+    for name in card.model.values[card.in_sample.values]:
+        log.warning("%s was fitted to this record, so it is scored in-sample, with no rank.", name)
+    if arguments.output:
+        save(card, arguments.output)
+    sys.stdout.write(ranking_csv(card, arguments.details))
+
+
+def _are_files(argument: str) -> bool:
+    try:
+        return argument not in MODELS and bool(expand([argument]))
+    except InputError:
+        return False
+
+
+def _read(arguments: Sequence[str]) -> Runs:
+    """The runs in the files. Where two would share a name, each is named by its path."""
+    found: list[tuple[str, Path, xr.Dataset | EnsoReconError]] = []
+    for argument in dict.fromkeys(each for each in arguments if each not in MODELS):
+        if _are_files(argument):
+            for path in expand([argument]):
+                found += [(name, path, run) for name, run in read_runs(path).items()]
+        else:
+            found.append(
+                (argument, Path(argument), unknown_name("file or model", argument, MODELS))
+            )
+    names = [name for name, _, _ in found] + [name for name in MODELS if name in arguments]
+    runs: Runs = {}
+    for name, path, run in found:
+        by_path = str(path) if name == path.stem else f"{path}: {name}"
+        runs[by_path if names.count(name) > 1 else name] = run
+    return runs
+
+
+def _usual_sst(observed: xr.Dataset, runs: Runs) -> str:
+    """Of the usual SST indices that the record has, the one that most runs have too."""
+    tables = [run for run in runs.values() if isinstance(run, xr.Dataset)]
+    return max(
+        (name for name in _USUAL_SST_INDICES if find_series(observed, name) is not None),
+        key=lambda name: sum(find_series(run, name) is not None for run in tables),
+        default=_USUAL_SST_INDICES[0],
+    )
+
+
+def _record(
+    table: xr.Dataset, sst: str, thermocline: str | None, arguments: Namespace
+) -> Mapping[str, xr.DataArray]:
+    """The anomalies that are scored, with the chosen SST as `t_e` and thermocline as `h_w`."""
+    series = observed_series(table, sst, thermocline, ("nino3", "nino4"))
+    if arguments.thermocline_box and "h_w" in series:
+        series["h_w"] = with_description(series["h_w"], longitudes=arguments.thermocline_box)
+    for role, values in series.items():
+        has_climatology = not is_anomaly(values) or has_seasonal_cycle(values)
+        if arguments.detrend or arguments.period or has_climatology:
+            with quietly():
+                series[role] = anomalies(values, detrend=arguments.detrend)
+    return {role: values.assign_attrs(box_attrs(values)) for role, values in series.items()}
+
+
+def _built_in(name: str, setting: Setting) -> Model | EnsoReconError:
+    """The model of that name, or the reason why the record cannot give it."""
+    try:
+        return construct(name, setting)
+    except EnsoReconError as error:
+        return error

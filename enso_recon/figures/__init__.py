@@ -1,1 +1,0 @@
-"""Figures. Each function draws the results that it is given, and computes none."""

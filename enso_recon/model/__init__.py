@@ -1,1 +1,0 @@
-"""The model: parameters, coupled operator, modes, oscillators and their simulation."""

@@ -1,0 +1,423 @@
+"""The observed modes: a seasonal linear inverse model (LIM) of sections and indices.
+
+Files of earlier releases must load, so the names of variables and attributes here are fixed.
+"""
+
+import json
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from enso_recon.chen_zhang.fields import FIELDS, NAMED_QUANTITIES, Quantity
+from enso_recon.chen_zhang.modes import Pair, eigenmodes
+from enso_recon.chen_zhang.oscillators import coefficients
+from enso_recon.chen_zhang.parameters import COEFFICIENTS, PAPER, Parameters
+from enso_recon.errors import InputError, ModelError, require_whole, unknown_name
+from enso_recon.machine import require_memory
+from enso_recon.models import lim
+from enso_recon.models.eofs import EOFs
+from enso_recon.models.kalman import Readout
+from enso_recon.models.lim import (
+    LinearInverseModel,
+    Spectrum,
+    bootstrapped_modes,
+    is_a_cycle,
+    lagged_products,
+    with_ranges,
+)
+from enso_recon.models.lim_training import CrossValidation, Hyperparameters, TrainingData
+from enso_recon.regions import LONGITUDE_ATTRS, REGIONS, UNITS, cell_edges, index_attrs
+from enso_recon.series.alignment import index_weights, on_one_axis, regridded, time_of
+from enso_recon.series.calendars import span_label
+from enso_recon.series.description import stated_box
+from enso_recon.series.gate import Need, require
+from enso_recon.series.runs import MEMBER_ATTRS, model_time, training_attrs, training_of
+
+_RESAMPLES = 100
+_PARTS = ["real", "imaginary"]
+
+
+def observed_modes(
+    sst: xr.DataArray | None = None,
+    thermocline: xr.DataArray | None = None,
+    wind: xr.DataArray | None = None,
+    indices: xr.Dataset | xr.DataArray | None = None,
+    *,
+    parameters: Parameters = PAPER,
+    seed: int = 0,
+) -> "ObservedModes":
+    """Fit a seasonal linear inverse model (Penland and Sardeshmukh 1995) to anomalies.
+
+        x(t + 1) = A(month) x(t) + noise
+
+    The state x holds the indices and the principal components of each section's leading EOFs. The
+    records may have gaps and unequal spans. Cross-validation inside these years chooses the number
+    of EOFs, the ridge penalties, and whether the paper's model is the prior.
+
+    Args:
+        sst, thermocline, wind: Anomaly sections by (time, lon), in degC, m and m/s. The wind
+            comes third here, so give them by name.
+        indices: Anomaly series, such as an `h_w` where there is no thermocline section.
+        parameters: The parameters of the paper's model, for the prior and the units of `pair`.
+        seed: The random seed for the bootstrap.
+
+    Returns:
+        The model, with `summary()` for its periods, decay times and patterns, and `simulate()`.
+
+    Raises:
+        InputError: Nothing is given, a series is of another quantity or no anomaly, or they share
+            under five years.
+
+    >>> modes = er.observed_modes(indices=er.sample().indices[["t_e", "h_w"]])
+    >>> bool(2 < modes.summary().period_years[0] < 7)
+    True
+    """
+    given = on_one_axis({"sst": sst, "thermocline": thermocline, "wind": wind}, indices)
+    return fit_modes(given, parameters, _RESAMPLES, seed)
+
+
+def fit_modes(
+    given: dict[str, xr.DataArray], parameters: Parameters, resamples: int = 0, seed: int = 0
+) -> "ObservedModes":
+    """Fit the observed modes to the anomalies that `on_one_axis` returns."""
+    for name, record in given.items():
+        require(record, Need(baseline="zero mean", axes=None), name)  # A LIM has no constant term.
+    data = TrainingData(given, parameters)
+    validation = CrossValidation(data)
+    chosen = validation.best_hyperparameters()
+    sums, blocks = data.moments(chosen)
+    penalty = data.penalty(chosen)
+    fitted = lim.fit(sums.summed(), penalty)
+    inflation = max(fitted.variance_inflation, validation.variance_inflation(chosen))
+    kept = data.truncation(chosen.size)
+    products = lagged_products(data.states[:, kept], blocks)
+    modes = bootstrapped_modes(products, penalty, data.variance_fractions[kept], resamples, seed)
+    has_data = ~np.isnan(data.states).all(axis=1)
+    return ObservedModes(
+        fields=[replace(eofs, kept=min(eofs.kept, chosen.size)) for eofs in data.eofs],
+        propagator=fitted._replace(variance_inflation=inflation),
+        spectra=modes,
+        parameters=parameters,
+        settings={"period": span_label(time_of(given)[has_data]), **chosen._asdict()},
+        training={} if data.sst_index is None else training_attrs(data.sst_index),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class ObservedModes:
+    """A fitted LIM. `summary` gives its modes, `save` stores it, and `assimilate` uses it.
+
+    Attributes:
+        fields: The EOFs of each section and index. The state is their principal components.
+        propagator: The LIM itself: the propagator A of each calendar month, and the noise.
+        spectra: The leading modes of the fit, and then of each bootstrap resample of its years.
+        parameters: The parameters of the paper's model.
+        settings: The `period` of the fit, and the hyperparameters that cross-validation chose.
+        training: The `training_attrs` of the SST that it was fitted to, by which a test on the same
+            record is noticed. It is empty for a fit to no SST, and for a file of an older release.
+        boxes: The western and eastern ends of the indices that `over` has moved, in degrees east.
+    """
+
+    fields: list[EOFs]
+    propagator: LinearInverseModel
+    spectra: Spectrum
+    parameters: Parameters
+    settings: dict[str, object]
+    training: dict[str, Any] = field(default_factory=dict)
+    boxes: dict[str, tuple[float, float]] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        return f"ObservedModes({', '.join(self.readouts)}; {self.settings['period']})"
+
+    @cached_property
+    def lon(self) -> np.ndarray:
+        """The longitudes of all the fields together."""
+        each = [eofs.lon for eofs in self.fields if eofs.lon is not None]
+        return np.unique(np.concatenate([np.empty(0), *each]).round(6))
+
+    @cached_property
+    def readouts(self) -> dict[str, Readout]:
+        """The linear map from the state to each index, and to each field on `lon`."""
+        readouts = {}
+        first = 0
+        for eofs in self.fields:
+            rows = eofs.rows if eofs.lon is None else regridded(eofs.rows, eofs.lon, self.lon)
+            # Zero for the other fields' states, but NaN at the longitudes that this field lacks.
+            by_state = np.repeat(0 * rows[:1], len(self.propagator.noise), axis=0)
+            by_state[first : first + eofs.kept] = rows[: eofs.kept]
+            readouts[eofs.name] = Readout(by_state, rows[eofs.kept :], eofs.attrs, eofs.lon is None)
+            first += eofs.kept
+        return readouts
+
+    def row(self, quantity: Quantity) -> np.ndarray:
+        """The weights on the state that give an index or a (field, west, east) mean, in its units.
+
+        Raises:
+            InputError: The model does not have it.
+        """
+        if isinstance(quantity, np.ndarray):
+            raise InputError("observed modes take an index's name or (field, west, east), no row.")
+        if isinstance(quantity, str) and self._is_fitted_series(quantity):
+            return self.readouts[quantity].rows[:, 0]
+        kind, west, east = self._box(quantity)
+        return np.nan_to_num(self.readouts[kind].rows) @ self._weights(kind, west, east)
+
+    def _is_fitted_series(self, name: str) -> bool:
+        """Whether the index is a series that was given, rather than a mean over a section."""
+        return name in self.readouts and self.readouts[name].is_index and name not in self.boxes
+
+    def _box(self, quantity: str | tuple[str, float, float]) -> tuple[str, float, float]:
+        """The section that gives a quantity, and the ends of its box from 0 to 360 degrees east."""
+        box = quantity
+        if isinstance(quantity, str) and quantity in NAMED_QUANTITIES:
+            region = REGIONS[quantity]
+            box = (region.field, *self.boxes.get(quantity, (region.west, region.east)))
+        if not isinstance(box, str) and box[0] in self.readouts:
+            box = (box[0], box[1] % 360, box[2] % 360)
+            if self._weights(*box) is not None:
+                return box
+        raise InputError(
+            f"the observed modes of {', '.join(self.readouts)} do not give {quantity}. Fit them to "
+            "a section that covers it, or to that index."
+        )
+
+    def _weights(self, kind: str, west: float, east: float) -> Any:
+        """Each longitude's weight in a section's box mean, or None if it covers too little."""
+        return index_weights(west, east, self.lon, ~np.isnan(self.readouts[kind].rows[0]))
+
+    def _box_attrs(self, name: str) -> dict[str, Any]:
+        """An index's box: a given series' own, or the part of its box that the section covers."""
+        if self._is_fitted_series(name):
+            return stated_box(self.readouts[name].attrs)
+        kind, west, east = self._box(name)
+        lower, upper = (edge[self._weights(kind, west, east) > 0] for edge in cell_edges(self.lon))
+        return {
+            "geospatial_lon_min": float(max(west, lower[0])),
+            "geospatial_lon_max": float(min(east, upper[-1])),
+        }
+
+    def over(self, **boxes: tuple[float, float]) -> "ObservedModes":
+        """The same model, with these indices as its sections' means between other longitudes.
+
+        That holds for its runs and its oscillator. `assimilate` keeps to the usual boxes.
+
+        Args:
+            boxes: Each index's western and eastern end in degrees east, as in `h_w=(120, 205)`.
+
+        Raises:
+            InputError: An index is unknown, or the model has no section that covers its new box.
+        """
+        moved = dict(self.boxes)
+        for name, (west, east) in boxes.items():
+            if name not in NAMED_QUANTITIES:
+                raise unknown_name("index", name, NAMED_QUANTITIES)
+            moved[name] = self._box((REGIONS[name].field, float(west), float(east)))[1:]
+        return replace(self, boxes=moved)
+
+    @cached_property
+    def index_rows(self) -> dict[str, np.ndarray]:
+        """The weights on the state that give each index that the model has, by the index's name."""
+        found = {}
+        for name in dict.fromkeys((*NAMED_QUANTITIES, *self.readouts)):
+            with suppress(InputError):
+                found[name] = self.row(name)
+        return found
+
+    def pair(self, resample: int = 0) -> Pair:
+        """The leading pair of modes, for `two_mode_model`.
+
+        Raises:
+            ModelError: No mode oscillates with a period of 1.5 to 15 years.
+        """
+        rate, vector = (part[resample, 0] for part in self.spectra)
+        if not is_a_cycle(rate):
+            raise ModelError(
+                f"no observed mode of {', '.join(self.readouts)} is a cycle, so they give no "
+                "oscillator. Add a thermocline, or give a longer record."
+            )
+
+        def measure(quantity: Quantity) -> tuple[complex, float]:
+            value = self.row(quantity) @ vector
+            kind = REGIONS.get(quantity, ("",))[0] if isinstance(quantity, str) else quantity[0]
+            scale = FIELDS[kind].scale if kind in FIELDS else 1.0
+            return value / scale, scale
+
+        parts = self.patterns(np.stack([vector.real, vector.imag]), ("part",))
+        patterns = parts.assign_coords(part=_PARTS)
+        return Pair(self.parameters, rate / self.parameters.year, measure, lambda: patterns)
+
+    def patterns(self, states: np.ndarray, dims: tuple[str, ...]) -> xr.Dataset:
+        """Each field and index that was fitted, for states along the last axis."""
+        found = {}
+        for name, readout in self.readouts.items():
+            values = states @ readout.rows
+            attrs = readout.attrs
+            found[name] = (
+                (dims, values[..., 0], attrs)
+                if readout.is_index
+                else ((*dims, "lon"), values, attrs)
+            )
+        return xr.Dataset(found, coords={"lon": ("lon", self.lon, LONGITUDE_ATTRS)})
+
+    def summary(self) -> xr.Dataset:
+        """`period_years`, `decay_years` and each field's pattern by `mode`, with a 5-95% `_range`.
+
+        Mode 1 is the least damped cycle, and the others follow by their decay. A mode that does
+        not oscillate has an infinite period. A pattern's `part` is real at the mode's peak, and
+        imaginary a quarter of a cycle before. Mode 1 is per degC of T_E; the others have a largest
+        value of 1 in the first field.
+        """
+        rates, vectors = self.spectra
+        first_field = np.nan_to_num(next(iter(self.readouts.values())).rows)
+        # Each mode is divided by its value at one place: T_E, or where the mode is largest.
+        references = first_field.T[np.abs(vectors[0] @ first_field).argmax(axis=1)]
+        references[0] = self.index_rows.get("t_e", references[0])
+        vectors = vectors / (vectors[0] * references).sum(axis=1, keepdims=True)
+        parts = np.stack([vectors.real, vectors.imag], axis=2)
+        found = self.patterns(parts, ("resample", "mode", "part"))
+        with np.errstate(divide="ignore"):
+            times = {"period_years": 2 * np.pi / abs(rates.imag), "decay_years": -1 / rates.real}
+        for name, values in times.items():
+            attrs = {"long_name": name.removesuffix("_years"), "units": "year"}
+            found[name] = ("resample", "mode"), values, attrs
+        coords = {"mode": 1 + np.arange(rates.shape[1]), "part": _PARTS}
+        return with_ranges(found.assign_coords(coords)).assign_attrs(
+            self.settings, title="Observed modes", parameters=self.parameters.to_json()
+        )
+
+    def simulate(
+        self, years: int, *, members: int = 1, seed: int = 0, fields: bool = False
+    ) -> xr.Dataset:
+        """Run the LIM freely from a January, driven by its own noise.
+
+        Args:
+            years: The length of each member.
+            members: The number of independent runs.
+            seed: The random seed. A member depends on it and on its own number alone.
+            fields: Whether to return the sections too, by (member, time, lon).
+
+        Returns:
+            Each index's monthly anomalies by (member, time), in the units of the fit. An index's
+            attributes give its longitudes, and the run's say what the model was fitted to.
+        """
+        require_whole(1, years=years, members=members)
+        require_whole(0, seed=seed)
+        values_per_month = 2 * len(self.propagator.noise) + len(self.index_rows)
+        if fields:
+            values_per_month += len(self.readouts) * self.lon.size
+        size = 8 * 12 * values_per_month * years * members
+        require_memory(size, "this run", "Ask for fewer years or members.")
+        streams = np.random.default_rng(seed).spawn(members)
+        states = np.stack([self.propagator.run(12 * years, stream) for stream in streams])
+        run = self.patterns(states, ("member", "time")) if fields else xr.Dataset()
+        for name, row in self.index_rows.items():
+            run[name] = ("member", "time"), states @ row, index_attrs(name) | self._box_attrs(name)
+        training = self.training or {"fitted_period": self.settings["period"]}
+        return run.assign_coords(
+            member=("member", np.arange(members), MEMBER_ATTRS), time=model_time(12 * years, 12)
+        ).assign_attrs(training, title="Observed modes: simulated", model="observed", seed=seed)
+
+    def to_dataset(self) -> xr.Dataset:
+        """The `summary` and the whole model, as `save` writes them."""
+        stored = with_fit(self.summary(), self.fields, self.propagator, self.spectra)
+        return stored.assign_attrs(self.training, boxes=json.dumps(self.boxes))
+
+    @classmethod
+    def from_dataset(cls, stored: xr.Dataset) -> "ObservedModes":
+        """Rebuild the model from the Dataset that `load` has read.
+
+        Raises:
+            InputError: The Dataset holds something else.
+        """
+        return cls(
+            *fit_in(stored),
+            Parameters(**json.loads(stored.attrs["parameters"])),
+            {key: stored.attrs[key] for key in ("period", *Hyperparameters._fields)},
+            training_of(stored.attrs),
+            {
+                name: tuple(ends)
+                for name, ends in json.loads(stored.attrs.get("boxes", "{}")).items()
+            },
+        )
+
+
+def with_fit(
+    summary: xr.Dataset, all_eofs: list[EOFs], model: LinearInverseModel, modes: Spectrum
+) -> xr.Dataset:
+    """The summary with the EOFs, the linear inverse model and its modes as `fit_` variables."""
+    stored = summary.assign_attrs(fields=len(all_eofs), doubt=model.variance_inflation)
+    rates, vectors = modes
+    stored["fit_terms"] = ("term", "state", "earlier_state"), model.terms
+    stored["fit_noise"] = ("state", "earlier_state"), model.noise
+    stored["fit_rates"] = ("part", "resample", "mode"), [rates.real, rates.imag]
+    stored["fit_vectors"] = ("part", "resample", "mode", "state"), [vectors.real, vectors.imag]
+    for number, eofs in enumerate(all_eofs):
+        dims = (f"pattern_{number}", f"place_{number}")
+        attrs = {**eofs.attrs, "field": eofs.name, "kept": eofs.kept}
+        stored[f"fit_field_{number}"] = dims, eofs.rows, attrs
+        if eofs.lon is not None:
+            stored.coords[dims[1]] = eofs.lon
+    return stored
+
+
+def fit_in(stored: xr.Dataset) -> tuple[list[EOFs], LinearInverseModel, Spectrum]:
+    """The EOFs, the linear inverse model and its modes that `with_fit` stored.
+
+    Raises:
+        InputError: The Dataset holds something else.
+    """
+    if not isinstance(stored, xr.Dataset) or "fit_terms" not in stored:
+        raise InputError("that holds no observed modes. Give what `load` has read of them.")
+    return (
+        [_eofs(stored[f"fit_field_{number}"]) for number in range(stored.attrs["fields"])],
+        LinearInverseModel(stored.fit_terms.values, stored.fit_noise.values, stored.attrs["doubt"]),
+        Spectrum(_complex(stored.fit_rates), _complex(stored.fit_vectors)),
+    )
+
+
+def _eofs(stored: xr.DataArray) -> EOFs:
+    attrs = dict(stored.attrs)
+    name = attrs.pop("field")
+    kept = int(attrs.pop("kept"))
+    place = stored.dims[1]
+    lon = stored[place].values if place in stored.indexes else None
+    return EOFs(name, stored.values, lon, kept, attrs)
+
+
+def _complex(by_part: xr.DataArray) -> np.ndarray:
+    real, imaginary = by_part.values
+    return real + 1j * imaginary
+
+
+def oscillator_comparison(modes: ObservedModes) -> xr.Dataset:
+    """The `paper`'s and the `observed` value of each `coefficient`, and `paper_<field>` patterns.
+
+    The patterns are per degC of T_E, as in the modes' `summary`. Where the modes have no H_W, only
+    the period and the decay time are observed; where none is a cycle, nothing is.
+    """
+    rates = modes.spectra.rates[:, 0]
+    observed = np.full((rates.size, len(COEFFICIENTS)), np.nan)
+    for resample in np.flatnonzero(is_a_cycle(rates) & is_a_cycle(rates[0])).tolist():
+        observed[resample, :2] = 2 * np.pi / rates[resample].imag, -1 / rates[resample].real
+        if {"t_e", "h_w"} <= modes.index_rows.keys():
+            with suppress(ModelError):  # T_E and H_W are in phase in this resample.
+                numbers = coefficients(modes=modes.pair(resample))
+                observed[resample] = [numbers[name] for name in COEFFICIENTS]
+    found = with_ranges(xr.Dataset({"observed": (("resample", "coefficient"), observed)}))
+    derived = coefficients(modes.parameters)
+    found["paper"] = "coefficient", [derived[name] for name in COEFFICIENTS]
+    paper = eigenmodes(modes.parameters)
+    patterns = paper.patterns()
+    east_sst, scale = paper.pair().measure("t_e")
+    for name in UNITS:
+        real, imaginary = patterns[name].values
+        per_degree = (real + 1j * imaginary) / (east_sst * scale)
+        found[f"paper_{name}"] = patterns[name].copy(data=[per_degree.real, per_degree.imag])
+    return found.assign_coords(coefficient=list(COEFFICIENTS)).assign_attrs(
+        title="The paper's recharge oscillator beside the observed one",
+        period=modes.settings["period"],
+    )

@@ -1,0 +1,245 @@
+"""The steps that run the models, rebuild the SST from modes, and score the models."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from enso_recon.chen_zhang.diagnostics import delayed_comparison
+from enso_recon.chen_zhang.parameters import Parameters
+from enso_recon.chen_zhang.simulation import simulate_as_one
+from enso_recon.comparison.scorecard import compare
+from enso_recon.comparison.scored_record import boxes_of, split_sample
+from enso_recon.comparison.scored_statistics import DIVERSITY_STATISTICS
+from enso_recon.comparison.segments import LEAST_SEGMENTS, over_boxes
+from enso_recon.comparison.truncation import SAMPLES_PER_YEAR, episode, truncation_statistics
+from enso_recon.errors import InputError
+from enso_recon.models.observed_modes import ObservedModes, observed_modes, oscillator_comparison
+from enso_recon.models.registry import MODELS, Setting, construct, model_names
+from enso_recon.models.seasonal_oscillator import LEAST_YEARS
+from enso_recon.pipeline.steps import skipped, unless_too_short
+from enso_recon.reconstruction.assimilation import assimilate
+from enso_recon.reconstruction.memory import reconstruct_with_memory, shared_months
+from enso_recon.reconstruction.routes import reconstruct
+from enso_recon.regions import UNITS
+from enso_recon.series.alignment import on_one_axis, regridded
+from enso_recon.series.calendars import span_label
+from enso_recon.series.joining import unbundle_runs
+from enso_recon.series.notes import add_notes, notes_of, quietly
+
+_ONE_RUN = ("full", "projection")
+
+
+Results = Mapping[str, xr.Dataset]
+
+
+Runs = dict[str, xr.Dataset]
+
+
+def simulations(
+    model: Mapping[str, Any], simulation: Mapping[str, int], threads: int
+) -> dict[str, xr.Dataset]:
+    """A long run of each model, and the short ones that show what truncation and delay do."""
+    parameters, members, seed = Parameters(**model), simulation["members"], simulation["seed"]
+    years = simulation["years"] // members
+    both = simulate_as_one(_ONE_RUN, years, members, seed, parameters, threads)
+    runs = dict(zip(_ONE_RUN, both, strict=True))
+    for name in model_names(is_fitted=False, only_scored=True):
+        if name not in runs:
+            made = construct(name, Setting(parameters, threads=threads))
+            runs[name] = made.simulate(years, members=members, seed=seed)
+    fields = episode(parameters, seed)
+    return runs | {
+        "truncation": truncation_statistics(runs["full"], runs["projection"]),
+        "episode": fields,
+        "delayed_comparison": delayed_comparison(parameters, fields.burst, SAMPLES_PER_YEAR),
+    }
+
+
+def modes(stored: Results, model: Mapping[str, Any], seed: int) -> dict[str, xr.Dataset]:
+    """The `observed_modes`, and the `observed_oscillator` that their leading pair gives."""
+    fields, series = _anomalies(stored)
+
+    def fit() -> xr.Dataset:
+        shared_months(on_one_axis(fields, series))
+        parameters = Parameters(**model)
+        return observed_modes(
+            **fields, indices=series, parameters=parameters, seed=seed
+        ).to_dataset()
+
+    fitted = unless_too_short(fit)
+    comparison = oscillator_comparison(ObservedModes.from_dataset(fitted)) if fitted else fitted
+    return {"observed_modes": fitted, "observed_oscillator": comparison}
+
+
+def reconstructions(stored: Results, model: Mapping[str, Any]) -> dict[str, xr.Dataset]:
+    """Every route that the stored anomalies allow, and the smoother's fields."""
+    parameters = Parameters(**model)
+    fitted = stored["observed_modes"]
+    fields, series = _anomalies(stored)
+
+    def with_memory() -> xr.Dataset:
+        return reconstruct_with_memory(**fields, indices=series, parameters=parameters)
+
+    def smoothed() -> xr.Dataset:
+        by_paper = assimilate(**fields, parameters=parameters)
+        if not fitted:
+            return by_paper
+        return _merged(by_paper, assimilate(**fields, indices=series, model=fitted))
+
+    return {
+        "reconstruction": reconstruct(fields["sst"], fields.get("wind"), parameters=parameters),
+        "reconstruction_memory": unless_too_short(with_memory) if fitted else fitted,
+        "assimilation": unless_too_short(smoothed),
+    }
+
+
+def _anomalies(stored: Results) -> tuple[dict[str, Any], xr.Dataset]:
+    """The sections, and those of the main indices that do not come from one of them."""
+    fields = {kind: stored[kind][kind] for kind in UNITS if kind in stored.get(kind, ())}
+    indices = stored["indices"]
+    names = [name for name in ("t_e", "h_w", "nino3", "nino4") if name in indices]
+    return fields, indices[[name for name in names if not indices[name].attrs.get("from_section")]]
+
+
+def _merged(by_paper: xr.Dataset, by_modes: xr.Dataset) -> xr.Dataset:
+    """The observed modes' estimate on the paper's cells, with the paper's where they have none."""
+    by_modes = by_modes.reindex(time=by_paper.time)
+    found = by_paper.copy(deep=True)
+    for name in by_paper.keys() & by_modes.keys():
+        values = by_modes[name].values
+        if "lon" in by_modes[name].dims:
+            values = regridded(values, by_modes.lon.values, by_paper.lon.values)
+        found[name].values = np.where(np.isnan(values), by_paper[name], values)
+    from_modes = [
+        str(name) for name in by_paper if name in by_modes and not str(name).endswith("_error")
+    ]
+    return found.assign_attrs(by_modes.attrs, from_observed_modes=" ".join(from_modes))
+
+
+def comparison(
+    inputs: Mapping[str, xr.Dataset],
+    built_in: Sequence[str],
+    model: Mapping[str, Any],
+    simulation: Mapping[str, int],
+) -> dict[str, xr.Dataset]:
+    """The scorecard of the whole record, that of its later half, and the calibrated oscillator.
+
+    Args:
+        inputs: `indices`, `observed_modes`, the long run of each model that is not fitted, and
+            perhaps the user's further `runs`.
+        built_in: The names of the built-in models to score.
+    """
+    indices = inputs["indices"]
+    _require_segments(indices, simulation)
+    setting = Setting(Parameters(**model), indices, inputs["observed_modes"], simulation["seed"])
+    unfitted = [name for name in built_in if not MODELS[name].is_fitted]
+    fitted = [name for name in built_in if MODELS[name].is_fitted]
+    runs = {name: _unfitted_run(name, inputs.get(name), setting, simulation) for name in unfitted}
+    further = unbundle_runs(inputs["runs"]) if "runs" in inputs else {}
+
+    fits, reasons = _fits(list(dict.fromkeys(["calibrated", *fitted])), setting)
+    fitted_runs = {name: _long_run(fit, simulation) for name, fit in fits.items()}
+    entrants, left_out = _entrants(fitted, fitted_runs, reasons, indices)
+    card = _scorecard(indices, runs | entrants | further, setting)
+    add_notes(card, left_out)
+    with quietly():  # The step that read them has warned.
+        add_notes(card, notes_of(inputs["runs"]) if "runs" in inputs else [])
+
+    def split_sample_test() -> xr.Dataset:
+        if indices.t_e.count() < 24 * LEAST_YEARS:
+            return skipped(f"Scoring one half by the other needs {2 * LEAST_YEARS} years.")
+        with quietly():  # The whole record has had the same remarks.
+            return _held_out_scorecard(runs | further, fitted, setting, simulation)
+
+    unfit = skipped(reasons.get("calibrated", ""))
+    return {
+        "calibration": fits["calibrated"].to_dataset() if "calibrated" in fits else unfit,
+        "simulation_calibrated": fitted_runs.get("calibrated", unfit),
+        "comparison": card,
+        "comparison_held_out": unless_too_short(split_sample_test),
+    }
+
+
+def _held_out_scorecard(
+    unfitted: Runs, fitted: Sequence[str], setting: Setting, simulation: Mapping[str, int]
+) -> xr.Dataset:
+    """The scorecard of the record's later half, with the `fitted` models fitted to the earlier."""
+    assert setting.indices is not None
+    earlier, later = split_sample(setting.indices)
+    no_modes = skipped("the observed modes are fitted only to the whole record.")
+    fits, reasons = _fits(fitted, setting._replace(indices=earlier, observed_modes=no_modes))
+    runs = {name: _long_run(fit, simulation) for name, fit in fits.items()}
+    entrants, left_out = _entrants(fitted, runs, reasons, later)
+    if not unfitted | entrants:
+        return skipped("None of the chosen models can be fitted to half of the record.")
+    card = _scorecard(later, unfitted | entrants, setting)
+    add_notes(card, left_out)
+    return card.assign_attrs(fitted_to=span_label(earlier.dropna("time").time.values))
+
+
+def _require_segments(indices: xr.Dataset, simulation: Mapping[str, int]) -> None:
+    """A model that can be run for longer must not borrow its ranges as a short run does."""
+    members = simulation["members"]
+    years = simulation["years"] // members
+    record_years = -(-indices.sizes["time"] // 12)
+    usable_years = years - int(indices.time.dt.month[0] > 1)
+    if members * (usable_years // record_years) < LEAST_SEGMENTS:
+        raise InputError(
+            f"a run of {members} × {years} years holds under {LEAST_SEGMENTS} segments as long as "
+            f"the record's {record_years} years. Raise simulation.years, or lower its members."
+        )
+
+
+def _long_run(model: Any, simulation: Mapping[str, int]) -> xr.Dataset:
+    members = simulation["members"]
+    return model.simulate(simulation["years"] // members, members=members, seed=simulation["seed"])
+
+
+def _unfitted_run(
+    name: str, stored: xr.Dataset | None, setting: Setting, simulation: Mapping[str, int]
+) -> xr.Dataset:
+    """The model's stored run, or that same run measured over the record's boxes if they differ."""
+    model = construct(name, setting)
+    assert setting.indices is not None
+    measured = over_boxes(model, boxes_of(setting.indices))
+    return stored if stored and measured == model else _long_run(measured, simulation)
+
+
+def _fits(names: Sequence[str], setting: Setting) -> tuple[dict[str, Any], dict[str, str]]:
+    """The models that the record can give, and why it cannot give each of the others."""
+    fits = {}
+    reasons = {}
+    for name in names:
+        try:
+            fits[name] = construct(name, setting)
+        except InputError as error:
+            reasons[name] = str(error)
+    return fits, reasons
+
+
+def _entrants(
+    chosen: Sequence[str], runs: Runs, reasons: Mapping[str, str], indices: xr.Dataset
+) -> tuple[Runs, list[str]]:
+    """The runs of the chosen fitted models that can be scored, and a remark on each other one."""
+    entrants = {}
+    remarks = []
+    for name in chosen:
+        if name in reasons:
+            remarks.append(f"the model '{name}' is left out: {reasons[name]}")
+        elif lacking := {"t_e", "h_w"}.intersection(indices).difference(runs[name]):
+            remarks.append(f"the model '{name}' is left out: its fit has no {min(lacking)}.")
+        else:
+            entrants[name] = runs[name]
+    return entrants, remarks
+
+
+def _scorecard(indices: xr.Dataset, runs: Runs, setting: Setting) -> xr.Dataset:
+    """The kinds of El Niño get their rows if any model has them, though not all do."""
+    if not runs:
+        raise InputError("models: the record can give none of these. Add one that needs no fit.")
+    has_diversity = [{"nino3", "nino4"} <= each.keys() for each in (indices, *runs.values())]
+    rows = DIVERSITY_STATISTICS if has_diversity[0] and any(has_diversity[1:]) else ()
+    in_order = {name: runs[name] for name in (*MODELS, *runs) if name in runs}
+    return compare(indices, in_order, statistics=rows, seed=setting.seed)

@@ -1,0 +1,108 @@
+"""The step that forecasts the past and the future."""
+
+import logging
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from enso_recon.chen_zhang.parameters import Parameters
+from enso_recon.forecast.hindcasts import hindcasts_by_step, split_years
+from enso_recon.forecast.outlooks import outlook
+from enso_recon.forecast.scores import skill_difference, verify
+from enso_recon.models.predictors import standard_predictors
+from enso_recon.pipeline.archive import earlier_files, read_outlooks
+from enso_recon.pipeline.steps import skipped, unless_too_short
+from enso_recon.regions import REGIONS
+
+log = logging.getLogger("enso_recon")
+
+Settings = Mapping[str, Any]
+_RELATIVE_TARGETS = ("rnino34", "roni")  # RONI is best forecast through its monthly index.
+
+
+def forecasts(
+    indices: xr.Dataset,
+    watch: Callable[[Iterable[Path]], None],
+    outlook_folder: str,
+    model: Settings,
+    hindcast: Settings,
+    detrend: bool,
+    seed: int,
+) -> dict[str, xr.Dataset]:
+    """The outlook and hindcasts of Niño 3.4 (or else T_E) and of RONI, and `verification`.
+
+    Args:
+        watch: A function that is told of the kept outlooks on which the results depend.
+    """
+    targets = ["nino34" if "nino34" in indices else "t_e"]
+    if relative := next((name for name in _RELATIVE_TARGETS if name in indices), None):
+        targets.append(relative)
+    found = [
+        _forecasts_of(indices, t, hindcast, detrend, seed, Parameters(**model)) for t in targets
+    ]
+    none = skipped("The SST does not give RONI.")
+    roni = found[1] if found[1:] else {"outlook": none, "hindcast_seasons": none}
+    folder = Path(outlook_folder)
+    kept = [path for target in targets for path in earlier_files(folder, indices[target])]
+    watch(kept)
+    return found[0] | {
+        "outlook_roni": roni["outlook"],
+        "hindcast_roni": roni["hindcast_seasons"],
+        "verification": verify(read_outlooks(kept), indices),
+    }
+
+
+def _forecasts_of(
+    indices: xr.Dataset,
+    target: str,
+    settings: Settings,
+    detrend: bool,
+    seed: int,
+    parameters: Parameters,
+) -> dict[str, xr.Dataset]:
+    """The `hindcast`, `hindcast_seasons` and `outlook` of one target."""
+    if settings["predictors"] is None:
+        predictors = standard_predictors(indices, target)
+    else:
+        predictors = _present(indices, settings["predictors"])
+        if "h_w" in indices:
+            predictors.insert(0, "h_w")
+    train, test = settings["train"], settings["test"]
+    refit = not train if settings["refit"] is None else settings["refit"]
+    if not train:
+        train, test = split_years(indices, target, predictors)
+    steps = ["season"] if target in _RELATIVE_TARGETS else ["month", "season"]
+
+    @cache
+    def hindcasts() -> dict[str, xr.Dataset]:
+        how = (train, test, detrend, refit, seed, parameters)
+        return hindcasts_by_step(indices, target, predictors, steps, *how)
+
+    seasons = unless_too_short(lambda: _with_gain(hindcasts()["season"]))
+    return {
+        "hindcast": hindcasts().get("month", seasons) if seasons else seasons,
+        "hindcast_seasons": seasons,
+        "outlook": unless_too_short(
+            lambda: outlook(indices, target, predictors, seed=seed, parameters=parameters)
+        ),
+    }
+
+
+def _with_gain(skill: xr.Dataset) -> xr.Dataset:
+    """The hindcast, with each model's scores less those of persistence, as `gain_<score>`."""
+    gain = skill_difference(skill, skill.sel(model="persistence"))
+    return skill.assign({f"gain_{name}": values for name, values in gain.items()})
+
+
+def _present(indices: xr.Dataset, predictors: Sequence[str]) -> list[str]:
+    """The predictors, less those of a field that could not be fetched."""
+    absent = indices.attrs.get("absent", "").split()
+    unfetched = {name for name, region in REGIONS.items() if region.field in absent}
+    unfetched |= {"wwv"} if "thermocline" in absent else set()
+    unfetched |= set(predictors) - REGIONS.keys() | {"nino12"} if "tropics" in absent else set()
+    if lost := [name for name in predictors if name in unfetched and name not in indices]:
+        log.warning("the forecasts do without %s, whose field is absent.", ", ".join(lost))
+    return [name for name in predictors if name not in lost]

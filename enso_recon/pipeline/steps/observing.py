@@ -1,0 +1,242 @@
+"""The steps from files or the cache to anomalies, and to the user's further runs."""
+
+import logging
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from enso_recon.errors import EnsoReconError, InputError
+from enso_recon.models.registry import MODELS
+from enso_recon.observations.events import episodes, seasonal_index, winters
+from enso_recon.observations.indices import cut_to, indices
+from enso_recon.observations.record import (
+    Sections,
+    assemble,
+    pack_sections,
+    unpack_sections,
+    whole_relative_indices,
+)
+from enso_recon.pipeline.downloads import cached_section
+from enso_recon.pipeline.steps import skipped, unless_too_short
+from enso_recon.providers.sources import Source
+from enso_recon.reading.grids.sections import index_sections, section
+from enso_recon.reading.grids.tropics import sst_map
+from enso_recon.reading.tables.index_files import index_series, read_runs
+from enso_recon.regions import Box, BoxIndex
+from enso_recon.report.exports import indices_csv
+from enso_recon.series.joining import bundle, bundle_runs, merge_in_time, unbundle, unbundle_runs
+from enso_recon.series.monthly import monthly_means, within
+from enso_recon.series.notation import Period
+from enso_recon.series.notes import add_notes, notes_of, quietly
+from enso_recon.storage import load, read_json
+
+log = logging.getLogger("enso_recon")
+
+Results = dict[str, xr.Dataset]
+
+
+_READING = ("variable", "units", "select", "stamps")
+
+
+def field_section(
+    files: Sequence[str],
+    values: Sequence[str],
+    kind: str,
+    label: str | None,
+    reading: Mapping[str, Any],
+    boxes: Mapping[str, Mapping[str, float]],
+    source: Mapping[str, Any] | None,
+) -> Results:
+    """The field's `section`, from files or else from the cache, and for SST its `sst_map`.
+
+    Args:
+        values: For a downloaded field, the file that says which of the cache's values are meant.
+    """
+    own_boxes = {name: BoxIndex(name, (Box(**ends),)) for name, ends in boxes.items()}
+    if not source:
+        bands = index_sections(files, kind.replace("tropics", "sst"), own_boxes, **reading)
+    elif (cached := cached_section(Source(**source), read_json(values[0]))) is None:
+        return {"section": skipped(f"{source['label']} could not be fetched.")}
+    else:
+        bands = _sections_of_grid(cached, own_boxes) if kind == "tropics" else [cached]
+    assert bands[0] is not None
+    for band in (band for band in bands if band is not None):
+        band.attrs["source"] = band.source if label is None else label
+    results = {"section": pack_sections(bands)}
+    if kind == "sst":
+        results["sst_map"] = sst_map(bands[0], files or None, **reading).to_dataset()
+    return results
+
+
+def frozen_section(files: Sequence[str]) -> dict[str, Path]:
+    """A field's `section`, and for SST its `sst_map`, from a snapshot's files."""
+    with as_frozen(files[0]):
+        if packed := load(files[0]):
+            equatorial = unpack_sections(packed)[0]
+            assert equatorial is not None
+            if equatorial.dims != ("time", "lon") or "source" not in equatorial.attrs:
+                raise ValueError
+    return dict(zip(("section", "sst_map"), map(Path, files), strict=False))
+
+
+@contextmanager
+def as_frozen(path: str) -> Iterator[None]:
+    """Wrap the reading of a snapshot's file, which may hold anything."""
+    try:
+        yield
+    except (LookupError, ValueError, StopIteration):
+        raise InputError(
+            f"{Path(path).name}: does not hold what `enso-recon freeze` writes. "
+            "Get the snapshot again, or ask its maker."
+        ) from None
+
+
+def _sections_of_grid(grid: xr.DataArray, own_boxes: Mapping[str, BoxIndex]) -> Sections:
+    with quietly():
+        equatorial, *others = index_sections(grid.rename("sst"), "sst", own_boxes)
+    assert equatorial is not None
+    # As the source is optional, it is left out if it gives too little.
+    bands = [equatorial.assign_attrs(partial=1), *others]
+    return [None if band is None else band.assign_attrs(source=grid.source) for band in bands]
+
+
+def anomalies(
+    stored: Results,
+    tables: Sequence[str],
+    named: Mapping[str, Mapping[str, Any]],
+    frozen: Sequence[str],
+    period: Period | None,
+    base: Period | None,
+    detrend: bool,
+    boxes: Sequence[str],
+) -> dict[str, xr.Dataset | str]:
+    """Each kind's anomalies, `indices` with their `table`, `episodes` and `winters`.
+
+    With them come the index `series` that were given, as tables or in a snapshot's `frozen` file.
+    """
+    series = index_series(tables, named)
+    for path in frozen:
+        with as_frozen(path):
+            series = unbundle(load(path))
+    given = bundle(series)
+    absent = {kind: str(packed.skipped) for kind, packed in stored.items() if not packed}
+    sections = {kind: unpack_sections(packed) for kind, packed in stored.items() if packed}
+    partial = [
+        k
+        for k, (first, *_) in sections.items()
+        if k != "sst" and first is not None and "partial" in first.attrs
+    ]
+    sound = {kind: bands for kind, bands in sections.items() if kind not in partial}
+    notes = []
+    for kind in partial:
+        try:
+            with quietly():
+                assemble(sound | {kind: sections[kind]}, series, period, base, detrend)
+        except InputError as error:
+            absent[kind] = f"too little of the {kind} could be fetched, and it is left out. {error}"
+            notes.append(absent[kind])
+            del sections[kind]
+    fields, indices = assemble(sections, series, period, base, detrend, boxes)
+    for note in notes:
+        log.warning("%s", note)
+    if absent:
+        indices.attrs |= {"absent": " ".join(absent), "notes": "\n".join(notes_of(indices) + notes)}
+    return {
+        **{kind: field.to_dataset() for kind, field in fields.items()},
+        **{kind: skipped(why) for kind, why in absent.items() if kind != "tropics"},
+        "episodes": episodes(_seasonal_index(sections, indices, period)),
+        "indices": indices,
+        "winters": unless_too_short(lambda: winters(indices, **fields))
+        if {"nino3", "nino4"} <= indices.keys()
+        else skipped("Kinds of winter need both Niño 3 and Niño 4."),
+        "series": given,
+        "table": indices_csv(indices),
+    }
+
+
+def _seasonal_index(
+    sections: Mapping[str, Sections], indices: xr.Dataset, period: Period | None
+) -> xr.DataArray:
+    """The index that defines the episodes. RONI goes back before the other indices, if it can."""
+    with quietly():
+        relative = whole_relative_indices(sections["tropics"]) if "tropics" in sections else None
+    return seasonal_index(cut_to(relative, period) if relative else indices)
+
+
+def further_runs(datasets: Mapping[str, Any], frozen: Sequence[str]) -> dict[str, xr.Dataset]:
+    """All the `runs` in one bundle. One that cannot be read is left out, and named in its notes.
+
+    Args:
+        datasets: Each run's entry by name, with its files written out.
+        frozen: A snapshot's bundle of runs, if it has one.
+    """
+    runs: dict[str, xr.Dataset] = {}
+    notes = []
+    for path in frozen:
+        with as_frozen(path):
+            stored = load(path)
+            runs |= unbundle_runs(stored)
+        notes += notes_of(stored)
+    for name, dataset in datasets.items():
+        try:
+            found = _runs_of(name, dataset)
+        except EnsoReconError as error:
+            found = {name: error}
+        for label, run in found.items():
+            is_taken = label != name and label in (*MODELS, *datasets, *runs)
+            key = f"{name}: {label}" if is_taken else label
+            if isinstance(run, EnsoReconError):
+                notes.append(f"the run {key!r} is left out: {_without_folders(run)}")
+            else:
+                runs[key] = run
+    bundled = bundle_runs(runs).assign_attrs(source="models")
+    add_notes(bundled, notes)
+    return {"runs": bundled}
+
+
+def _without_folders(error: EnsoReconError) -> str:
+    """The message with its file named alone, since a snapshot must not hold the user's folders."""
+    subject, colon, cause = str(error).partition(": ")
+    return Path(subject).name + colon + cause if colon and "/" in subject else str(error)
+
+
+def _runs_of(name: str, dataset: Mapping[str, Any]) -> dict[str, xr.Dataset | EnsoReconError]:
+    """The dataset's run, or one for each model if its tables have an axis of models."""
+    parts: dict[str, list[xr.Dataset | EnsoReconError]] = {}
+    for kind in (kind for kind in ("sst", "thermocline") if kind in dataset):
+        reading = {key: value for key, value in dataset[kind].items() if key in _READING}
+        field = monthly_means(section(dataset[kind]["files"], kind, **reading))
+        parts.setdefault(name, []).append(indices(field))
+    for path in dataset.get("tables", []):
+        table = read_runs(path)
+        for label, run in table.items():
+            parts.setdefault(label if len(table) > 1 else name, []).append(run)
+    if named := dataset.get("indices"):
+        parts.setdefault(name, []).append(xr.Dataset(index_series((), named)))
+    runs: dict[str, xr.Dataset | EnsoReconError] = {}
+    for label, its_parts in parts.items():
+        try:
+            runs[label] = _joined(its_parts, dataset.get("period"))
+        except EnsoReconError as error:
+            runs[label] = error
+    return runs
+
+
+def _joined(parts: Sequence[xr.Dataset | EnsoReconError], period: Period | None) -> xr.Dataset:
+    """One run from files of different indices or of different years, such as a scenario's."""
+    pieces: dict[str, list[xr.DataArray]] = {}
+    for part in parts:
+        if isinstance(part, EnsoReconError):
+            raise part
+        if len(parts) == 1 and not period:
+            return part
+        for index, values in monthly_means(part).items():
+            source = values.attrs.get("source", "a file")
+            pieces.setdefault(str(index), []).append(values.assign_attrs(source=source))
+    series = {}
+    for index, its_pieces in pieces.items():
+        series[index] = merge_in_time(its_pieces, tolerance=0)
+    return within(monthly_means(xr.Dataset(series)), period)

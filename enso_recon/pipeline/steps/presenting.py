@@ -1,0 +1,64 @@
+"""The steps that write the figures, the report and a sweep's table."""
+
+import datetime
+import logging
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import xarray as xr
+
+from enso_recon.comparison.sweep import join_points
+from enso_recon.plot.page import REPORT_DPI, draw, save_figure
+from enso_recon.report.exports import sweep_csv
+from enso_recon.report.metrics import metrics
+from enso_recon.report.rendering import render
+from enso_recon.report.summary import news_ends
+from enso_recon.storage import load, read_json
+
+log = logging.getLogger("enso_recon")
+
+
+def figures(results: Mapping[str, xr.Dataset], paths: Mapping[str, Sequence[str]]) -> None:
+    """Draw each figure that `paths` names, into its files."""
+    for name, files in paths.items():
+        save_figure(draw(name, results), files, REPORT_DPI)
+
+
+def report(
+    results: Mapping[str, xr.Dataset],
+    figures: Sequence[str],
+    manifests: Sequence[str],
+    name: str,
+    credits: Sequence[str],
+    snapshot: Mapping[str, Any] | None,
+) -> tuple[dict[str, dict[str, Any] | str], str]:
+    """The `metrics` and the `page`, given the files of the figures and of the manifests.
+
+    With them comes the day from which they must no longer speak of the present, if they do. A
+    snapshot's report speaks of the day on which it was frozen, and so never ages.
+
+    Args:
+        snapshot: What `restoring.origin` gives.
+    """
+    if snapshot:
+        today, downloads = datetime.date.fromisoformat(snapshot["as_of"]), snapshot["downloads"]
+    else:
+        today = datetime.datetime.now(datetime.UTC).date()
+        downloads = list(map(read_json, manifests))
+    numbers = metrics(results, today)
+    pictures = [path for path in figures if path.endswith(".png")]
+    page = render(name, numbers, pictures, downloads, credits, snapshot)
+    latest = numbers["latest"]
+    expires = str(news_ends(latest["sst"]["month"])) if latest["is_news"] and not snapshot else ""
+    return {"metrics": numbers | {"downloads": downloads}, "page": page}, expires
+
+
+def sweep_summary(
+    batches: Sequence[str], indices: xr.Dataset, figure: Sequence[str]
+) -> dict[str, xr.Dataset | str]:
+    """All `points` of the files in `batches`, and their `table`. It draws them into `figure`."""
+    points = join_points([load(path) for path in batches])
+    if failed := int((points.status != "ok").sum()):
+        log.warning("%d points give no damped oscillator; sweep.csv says why", failed)
+    figures({"sweep": points, "indices": indices}, {"sweep": figure})
+    return {"points": points, "table": sweep_csv(points)}

@@ -1,0 +1,219 @@
+"""Which figures there are, which results each is drawn from, and what those must hold."""
+
+from collections.abc import Collection
+from typing import TYPE_CHECKING, NamedTuple
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+FORMATS = ("png", "pdf")
+WIDTH = 7.0
+"""The width of the workflow's figures in inches, which is that of a journal's page."""
+
+
+class Entry(NamedTuple):
+    """A figure, which is drawn by the function of its name in `module`.
+
+    Attributes:
+        group: The workflow's job that draws it.
+        inputs: The stored results that the function takes. It can do without all but the first.
+        summary: What it shows.
+        paper: The number of the figure by Chen and Zhang to which it answers.
+        has_period: Whether it has a time axis whose years can be chosen.
+    """
+
+    group: str
+    module: str
+    inputs: tuple[str, ...]
+    summary: str
+    paper: int | None = None
+    has_period: bool = False
+
+
+FIGURES = {
+    "forcing": Entry(
+        "modes", "mode_figures", ("model",), "The burst forcing and the left eigenvector", paper=2
+    ),
+    "eigenvalues": Entry(
+        "modes",
+        "mode_figures",
+        ("model",),
+        "The eigenvalues, and the leading pair's cycle",
+        paper=3,
+    ),
+    "eigenvector": Entry(
+        "modes", "mode_figures", ("model",), "The leading eigenvector in every field", paper=7
+    ),
+    "averages": Entry(
+        "modes", "mode_figures", ("model",), "The eigenvector's regional means and bases", paper=8
+    ),
+    "structure": Entry(
+        "runs",
+        "run_figures",
+        ("model", "episode"),
+        "The model's ingredients, and one run",
+        paper=1,
+        has_period=True,
+    ),
+    "projection": Entry(
+        "runs",
+        "run_figures",
+        ("episode", "truncation"),
+        "The full solution beside its two-mode projection",
+        paper=4,
+        has_period=True,
+    ),
+    "case_study": Entry(
+        "runs",
+        "run_figures",
+        ("episode",),
+        "A delayed El Niño in both solutions",
+        paper=5,
+        has_period=True,
+    ),
+    "delayed": Entry(
+        "runs",
+        "run_figures",
+        ("delayed_comparison",),
+        "The delayed oscillator beside the recharge oscillator",
+        has_period=True,
+    ),
+    "recent": Entry(
+        "fields",
+        "observation_figures",
+        ("sst_anomaly", "thermocline_anomaly", "wind_anomaly", "indices"),
+        "The last two years of each field",
+        has_period=True,
+    ),
+    "regions": Entry("fields", "observation_figures", ("sst_map",), "A map of the index regions"),
+    "reconstruction": Entry(
+        "fields",
+        "route_figures",
+        ("reconstruction",),
+        "SST rebuilt by each route, and the routes' skill",
+        paper=6,
+        has_period=True,
+    ),
+    "memory": Entry(
+        "fields",
+        "route_figures",
+        ("reconstruction_memory", "reconstruction", "assimilation", "indices"),
+        "The routes with memory, and the inferred thermocline",
+        has_period=True,
+    ),
+    "diversity": Entry(
+        "fields", "observation_figures", ("winters",), "Composites of each kind of winter"
+    ),
+    "observed_modes": Entry(
+        "scores",
+        "observation_figures",
+        ("observed_modes", "observed_oscillator"),
+        "The observed modes beside the paper's leading mode",
+    ),
+    "recharge": Entry(
+        "scores",
+        "curve_figures",
+        ("model", "simulation_recharge", "indices", "comparison"),
+        "The recharge oscillator beside the observations",
+        paper=9,
+        has_period=True,
+    ),
+    "statistics": Entry(
+        "scores", "curve_figures", ("comparison",), "PDFs, ACFs, spectra and lagged correlations"
+    ),
+    "scorecard": Entry(
+        "scores",
+        "score_figures",
+        ("comparison",),
+        "The models' ranking, and the statistics that depart",
+    ),
+    "ranges": Entry(
+        "scores", "score_figures", ("comparison",), "Each model's range of each statistic"
+    ),
+    "outlook": Entry(
+        "forecasts",
+        "forecast_figures",
+        ("outlook", "hindcast", "indices"),
+        "The plume, the chance of each phase, and the skill",
+        has_period=True,
+    ),
+    "hindcast": Entry(
+        "forecasts",
+        "forecast_figures",
+        ("hindcast",),
+        "Forecast skill by lead and by starting month",
+    ),
+    "seasons": Entry(
+        "forecasts",
+        "forecast_figures",
+        ("outlook", "outlook_roni", "verification"),
+        "The outlook by season, and the chance of each strength",
+        has_period=True,
+    ),
+    "reliability": Entry(
+        "forecasts",
+        "forecast_figures",
+        ("hindcast_seasons",),
+        "Seasonal skill, coverage and reliability",
+    ),
+}
+"""The figures of the report."""
+CATALOGUE = FIGURES | {
+    "sweep": Entry(
+        "sweep", "score_figures", ("sweep", "indices"), "The results of a parameter sweep"
+    )
+}
+
+
+def figure_groups(kinds: Collection[str]) -> dict[str, list[str]]:
+    """The figures of each group, for observations that have these kinds of field."""
+    groups: dict[str, list[str]] = {}
+    for name, entry in FIGURES.items():
+        if entry.group != "fields" or "sst" in kinds:
+            groups.setdefault(entry.group, []).append(name)
+    return groups
+
+
+def figure_inputs(names: Collection[str], kinds: Collection[str]) -> list[str]:
+    """The results that these figures are drawn from, less the anomalies of other kinds of field."""
+    sources = (source for name in names for source in FIGURES[name].inputs)
+    named = ((source, source.removesuffix("_anomaly")) for source in sources)
+    return [source for source, kind in named if kind == source or kind in kinds]
+
+
+class Contents(NamedTuple):
+    """The `variables` that mark a kind of result, and the `call` that gives one."""
+
+    call: str
+    variables: tuple[str, ...]
+
+
+_OUTLOOK = Contents("er.outlook(indices)", ("plume", "history", "strength_probability"))
+_HINDCAST = Contents(
+    "er.hindcast(indices, ...)", ("forecast", "correlation_range", "correlation_near_month")
+)
+CONTENTS = {
+    "comparison": Contents("er.compare(observed, runs)", ("rank", "departure", "pdf_mean")),
+    "reconstruction": Contents("er.reconstruct(sst, wind)", ("residual", "baseline_nino3_nse")),
+    "reconstruction_memory": Contents(
+        "er.reconstruct_with_memory(sst, wind)", ("nino3_amplitude", "h_w_inferred")
+    ),
+    "assimilation": Contents("er.assimilate(sst=sst, wind=wind)", ("thermocline_error",)),
+    "winters": Contents("er.winters(indices, sst=sst)", ("count", "nino3_peak")),
+    "observed_modes": Contents("er.observed_modes(sst=sst)", ("decay_years_range", "fit_terms")),
+    "outlook": _OUTLOOK,
+    "outlook_roni": _OUTLOOK,
+    "hindcast": _HINDCAST,
+    "hindcast_seasons": _HINDCAST,
+    "verification": Contents("er.load('results/NAME/verification.nc')", ("lead",)),
+    "sst_map": Contents("er.load('results/NAME/sst_map.nc')", ("sst", "lat")),
+    "sweep": Contents("er.load('results/NAME/sweep.nc')", ("hits", "group")),
+    "episode": Contents("er.simulate_fields(years)", ("kelvin", "solution", "burst")),
+}
+"""The contents of each result, by the name under which the workflow stores it."""
+
+
+def lacking(result: "xr.Dataset", name: str) -> list[str]:
+    """The variables that a result of that name should have, and that this one has not."""
+    needed = CONTENTS[name].variables if name in CONTENTS else ()
+    return [variable for variable in needed if variable not in result.variables]

@@ -1,0 +1,181 @@
+"""Models beside observations as curves: the paper's Figure 9, and every model's statistics."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from enso_recon.comparison.ranking import best_first
+from enso_recon.observations.statistics import ENSO_BAND_YEARS
+from enso_recon.plot.layout import entries_of
+from enso_recon.plot.page import Page
+from enso_recon.plot.panels import band, span_of, steps_in, time_axis, years_of, zero_line
+from enso_recon.plot.style import BLUE, GREY, PALE, RED, card_looks, ink, model_look, weight
+from enso_recon.plot.symbols import (
+    H_W,
+    SIMULATED,
+    T_E,
+    data_credit,
+    index_symbol,
+    scorecard_caveats,
+)
+from enso_recon.series.notes import sources_of
+
+# Each curve's title and the labels of its x and y axes.
+_CURVES = {
+    "pdf": ("PDF of {sst}", "{sst} (°C)", "Density (per °C)"),
+    "acf": ("ACF of {sst}", "Lag (months)", "Correlation"),
+    "spectrum": ("Spectrum of {sst}", "Cycles per year", "Power (°C² yr)"),
+    "lagged_correlation": ("{depth} and later {sst}", "Lead of {depth} (months)", "Correlation"),
+}
+_MONTHS_OF_RUN = 480
+_VISIBLE_DENSITY = 0.004
+
+
+def curve(ax: Axes, card: xr.Dataset, name: str, models: Sequence[str], banded: str | None) -> str:
+    """Draw one of a scorecard's curves for the record and some models, and give its title.
+
+    Args:
+        banded: The one model whose spread is shaded, since several bands would hide each other.
+    """
+    observed = card[f"{name}_observed"]
+    x = observed[observed.dims[0]].values
+    ax.plot(x, observed, color=ink(), linewidth=weight(1.5), label="Observed", zorder=3)
+    looks = card_looks(card)
+    if any(looks[model].colour == PALE for model in models):  # Fewer leave more colours for each.
+        looks = card_looks(card.sel(model=list(models)))
+    means = card[f"{name}_mean"].sel(model=list(models)).values
+    others = sum(looks[model].colour == PALE for model in models)
+    for model, mean in zip(models, means, strict=True):
+        if looks[model].colour == PALE and others > 1:
+            label = f"{others} other models"
+            ax.plot(x, mean, color=PALE, linewidth=weight(0.5), label=label, zorder=0.9)
+        elif not np.isnan(mean).all():
+            ax.plot(x, mean, **looks[model].curve)
+    if banded:
+        mean = card[f"{name}_mean"].sel(model=banded)
+        spread = card[f"{name}_spread"].sel(model=banded)
+        label = f"{looks[banded].label}, ±1 s.d."
+        band(ax, x, mean - spread, mean + spread, looks[banded].colour, label)
+    ax.set_xlim(x[0], x[-1])
+    if name == "pdf":
+        densest = np.nanmax([observed.values, *means], axis=0)
+        visible = x[densest > _VISIBLE_DENSITY * densest.max()]
+        ax.set(xlim=(visible[0], visible[-1]), ylim=(0, None))
+    elif name == "spectrum":
+        ax.set(xlim=(x[0], 1), ylim=(0, None))
+        for period in ENSO_BAND_YEARS:
+            ax.axvline(1 / period, color=GREY, ls=":", lw=weight(0.7), label="7 and 3 years")
+    else:
+        zero_line(ax)
+    symbols = {
+        "sst": index_symbol(card.attrs.get("sst_index", "t_e")),
+        "depth": index_symbol(card.attrs.get("thermocline_index", "h_w")),
+    }
+    title, x_label, y_label = (text.format(**symbols) for text in _CURVES[name])
+    ax.set(xlabel=x_label, ylabel=y_label)
+    return title
+
+
+def best_model(card: xr.Dataset) -> str:
+    """The model that heads the ranking."""
+    return str(card.model.values[best_first(card)[0]])
+
+
+def _band_note(card: xr.Dataset, model: str) -> str:
+    count = int(card.segments.sel(model=model))
+    return f"The band is the spread over {count} segments that are as long as the record."
+
+
+def statistics(page: Page, card: xr.Dataset) -> None:
+    """Draw the PDF, ACF, spectrum and lagged correlation of the record and of every model."""
+    names = [name for name in _CURVES if f"{name}_observed" in card]
+    best = best_model(card)
+    is_narrow = page.columns(2, 2.2) == 1
+    axes = page.panels(len(names), 1.2 if is_narrow else 1.7, least=2.2)
+    for ax, name in zip(axes, names, strict=True):
+        page.title(ax, curve(ax, card, name, card.model.values.tolist(), best))
+    page.legend(entries_of(axes))
+    page.credit(
+        data_credit(card.attrs.get("data_sources")), _band_note(card, best), scorecard_caveats(card)
+    )
+
+
+def recharge(
+    page: Page, model: xr.Dataset, run: xr.Dataset, indices: xr.Dataset, card: xr.Dataset
+) -> None:
+    """Draw the deterministic and stochastic recharge oscillators, beside any observations."""
+    run = run.isel(member=0)
+    versions = {
+        "Deterministic": (model.undamped_t_e, model.undamped_h_w),
+        "Stochastic": (run.t_e[:_MONTHS_OF_RUN], run.h_w[:_MONTHS_OF_RUN]),
+    }
+    page.heading("The recharge oscillator")
+    axes = page.grid(len(versions), 0.7 * page.stretch)
+    for ax, (title, (sst, depth)) in zip(axes, versions.items(), strict=True):
+        _oscillation(ax, page.twin(ax), sst, depth)
+        page.title(ax, title, lettered=False)
+    axes[-1].set_xlabel("Model year")
+    _phase_plots(page, versions, indices)
+    if indices:
+        _free_run(page, run, indices)
+    scored = ["recharge"] if card and "recharge" in card.model else []
+    if card:
+        axes = page.panels(2, 1.1)
+        for ax, name in zip(axes, ("pdf", "acf"), strict=True):
+            page.title(ax, curve(ax, card, name, scored, "recharge" if scored else None))
+        page.legend(entries_of(axes))
+    credit = data_credit(sources_of(indices, ["t_e", "h_w"]), card.attrs.get("data_sources"))
+    page.credit(
+        credit if indices or card else SIMULATED, _band_note(card, "recharge") if scored else ""
+    )
+
+
+def _oscillation(ax: Axes, twin: Axes, sst: xr.DataArray, depth: xr.DataArray) -> None:
+    for target, series, colour, line, label in (
+        (ax, sst, RED, "-", T_E),
+        (twin, depth, BLUE, "--", H_W),
+    ):
+        years = (np.arange(series.size) + 0.5) / 12
+        target.plot(years, series, line, color=colour, linewidth=weight(0.8))
+        target.set_ylabel(label, color=colour)
+        target.set_ylim(np.array([-1.1, 1.1]) * float(abs(series).max()))
+    ax.set_xlim(0, _MONTHS_OF_RUN / 12)
+
+
+def _phase_plots(
+    page: Page, versions: dict[str, tuple[xr.DataArray, xr.DataArray]], indices: xr.Dataset
+) -> None:
+    """Draw H_W against T_E. As in the paper, the model's H_W is scaled to the observed spread."""
+    has_depth = "h_w" in indices
+    page.heading("Phase plots")
+    axes = page.panels(len(versions) + has_depth, 1.2, least=1, share_y=True)
+    colour = model_look("recharge").colour
+    for ax, (title, (sst, depth)) in zip(axes, versions.items(), strict=False):
+        factor = float(indices.h_w.std() / depth.std()) if has_depth else 1.0
+        ax.plot(sst, factor * depth, color=colour, linewidth=weight(0.6))
+        scaling = f", $H_W$\N{NO-BREAK SPACE}×\N{NO-BREAK SPACE}{factor:.1f}" if has_depth else ""
+        page.title(ax, title + scaling, lettered=False)
+    if has_depth:
+        axes[-1].plot(indices.t_e, indices.h_w, color=ink(), linewidth=weight(0.5))
+        page.title(axes[-1], "Observed", lettered=False)
+    limits = np.array([ax.get_xlim() for ax in axes])
+    for ax in axes:
+        ax.set(xlabel=T_E, xlim=(limits.min(), limits.max()))
+    page.label_y(axes, H_W)
+
+
+def _free_run(page: Page, run: xr.Dataset, indices: xr.Dataset) -> None:
+    years = years_of(indices.time)
+    steps = steps_in(years, page.period)
+    years = years[steps]
+    (ax,) = page.panels(1, 0.85)
+    look = model_look("recharge")
+    free = run.t_e.values[steps][: years.size]
+    ax.plot(years, indices.t_e[steps], color=ink(), lw=weight(0.8), label="Observed", zorder=3)
+    ax.plot(years[: free.size], free, **look.curve, linewidth=weight(0.8))
+    ax.set_ylabel(T_E)
+    time_axis(ax.xaxis, *span_of(years))
+    page.title(ax, "A free run, which is not meant to match single events")
+    page.key(ax)

@@ -1,0 +1,241 @@
+"""The figures of the observations: their regions, latest months, modes and kinds of El Niño."""
+
+from pathlib import Path
+
+import cartopy.crs as ccrs
+import numpy as np
+import shapely
+import xarray as xr
+from cartopy.mpl.geoaxes import GeoAxes
+from matplotlib.axes import Axes
+from matplotlib.patches import Rectangle
+
+from enso_recon.plot.layout import entries_of
+from enso_recon.plot.page import Page
+from enso_recon.plot.panels import (
+    band,
+    colour_limit,
+    hovmoller,
+    longitude_axis,
+    steps_in,
+    time_axis,
+    years_of,
+    zero_line,
+)
+from enso_recon.plot.style import (
+    BLUE,
+    DIVERGING,
+    GREEN,
+    GREY,
+    INDIGO,
+    PALE,
+    RED,
+    WARMTH,
+    WINE,
+    ink,
+    model_look,
+    weight,
+)
+from enso_recon.plot.symbols import (
+    FIELD_TITLES,
+    H_W,
+    as_typed,
+    capitalised,
+    data_credit,
+    index_symbol,
+    units_label,
+)
+from enso_recon.regions import REGIONS, UNITS, longitude_label
+from enso_recon.series.calendars import span_label
+
+_LAND = Path(__file__).with_name("land.wkt")
+# Everything is given in the map's own coordinates, which spares cartopy a reprojection.
+_CENTRE = 180
+_WEST = 107.5
+_EAST = 292.5
+_NORTH = 17.5
+_HALVES = {"t_w": ("West: $T_W$, $H_W$, wind", INDIGO, 9), "t_e": ("East: $T_E$", WINE, 12)}
+
+
+_MONTHS = 24
+_SIGNS = {"sst": "Anomaly", "thermocline": "Deeper than usual", "wind": "Westerly anomaly"}
+
+
+_PHASES = {"real": "At the peak", "imaginary": "A quarter of a cycle before the peak"}
+_LATER_MODES = 2
+_MONTH_LABELS = {-12: "Jan, −1", -6: "Jul", 0: "Jan", 6: "Jul", 12: "Jan, +1"}
+
+
+def regions(page: Page, sst_map: xr.Dataset) -> None:
+    """Draw the index boxes over any SST. The outline is bundled, so nothing is downloaded."""
+    projection = ccrs.PlateCarree(central_longitude=_CENTRE)
+    height = (page.room - 0.35) * 2 * _NORTH / (_EAST - _WEST)
+    ax: GeoAxes = page.grid(1, height, projection=projection)[0]
+    credit = _sst(page, ax, sst_map.sst) if sst_map else ""
+    land = shapely.transform(shapely.from_wkt(_LAND.read_text()), lambda xy: xy - (_CENTRE, 0))
+    ax.add_geometries([land], projection, facecolor=PALE, edgecolor=GREY, linewidth=weight(0.35))
+    looks = {
+        "nino4": (BLUE, "-"),
+        "nino34": (ink(), "--"),
+        "nino3": (GREEN, "-"),
+        "nino12": (ink(), ":"),
+    }
+    for name, (colour, line) in looks.items():
+        region = REGIONS[name]
+        south, north = region.band
+        box = Rectangle((region.west - _CENTRE, south), region.east - region.west, north - south)
+        box.set(fill=False, edgecolor=colour, linestyle=line, linewidth=weight(1.2))
+        box.set(zorder=4 if line == "-" else 5, label=region.label)
+        ax.add_patch(box)
+    for name, (label, colour, lat) in _HALVES.items():
+        ends = np.array([REGIONS[name].west, REGIONS[name].east]) - _CENTRE
+        ax.plot(ends, [lat, lat], "|-", color=colour, zorder=4, label=label)
+    longitudes = np.arange(120, 281, 20)
+    ax.set_xticks(longitudes - _CENTRE)
+    ax.set_xticklabels(map(longitude_label, longitudes.tolist()))
+    ax.set_yticks([-10, 0, 10])
+    ax.set_yticklabels(["10°S", "0°", "10°N"])
+    ax.set(xlim=(_WEST - _CENTRE, _EAST - _CENTRE), ylim=(-_NORTH, _NORTH))
+    page.key(ax)
+    page.credit(credit, "Land: Natural Earth.")
+
+
+def _sst(page: Page, ax: Axes, sst: xr.DataArray) -> str:
+    """Draw the SST with its colour bar, and give its credit."""
+    x = np.nan_to_num(sst.lon.values - _CENTRE)
+    y = np.nan_to_num(sst.lat.values)
+    mesh = Axes.pcolormesh(ax, x, y, sst.values, shading="nearest", rasterized=True, cmap=WARMTH)
+    if "anomaly" in sst.long_name:
+        limit = colour_limit(sst)
+        mesh.set(cmap=DIVERGING, clim=(-limit, limit))
+    page.colour_bar(mesh, f"{as_typed(capitalised(sst.long_name))} (°C)", ax)
+    return data_credit(f"{sst.source} ({sst.period})")
+
+
+def recent(
+    page: Page, sst: xr.Dataset, thermocline: xr.Dataset, wind: xr.Dataset, indices: xr.Dataset
+) -> None:
+    """Draw each anomaly section by longitude and time, and the indices beside them."""
+    fields = [next(iter(each.values())) for each in (sst, thermocline, wind) if each]
+    first, last = _years_shown(page, fields[0])
+    has_depth_index = "h_w" in indices and not thermocline
+    ratios = [1.0] * len(fields) + [0.7] * (1 + has_depth_index)
+    axes = page.panels(len(ratios), 2.4, least=1.6, ratios=ratios, share_y=True)
+    sources = []
+    for ax, field in zip(axes, fields, strict=False):
+        _field(page, ax, field, first, last)
+        base = f" (climatology {field.base_period})" if "base_period" in field.attrs else ""
+        sources.append(field.attrs.get("source", str(field.name)) + base)
+
+    years = years_of(indices.time)
+    is_shown = (years > first) & (years < last)
+    shown = indices.isel(time=is_shown)
+    ax = axes[len(fields)]
+    target = "nino34" if "nino34" in shown else "t_e"
+    for name, colour, line in ((target, ink(), "-"), ("rnino34", RED, "--")):
+        if name in shown:
+            label = capitalised(index_symbol(name))
+            ax.plot(shown[name], years[is_shown], line, color=colour, label=label)
+    ax.set_xlabel("Anomaly (°C)")
+    if "rnino34" in shown:
+        page.title(ax, "SST indices")
+        page.key(ax)
+        sources.append(shown.rnino34.attrs.get("source"))
+    else:
+        page.title(ax, index_symbol(target))
+    if has_depth_index:
+        axes[-1].plot(shown.h_w, years[is_shown], color=BLUE)
+        axes[-1].set_xlabel(H_W)
+        page.title(axes[-1], "Thermocline")
+        sources.append(shown.h_w.attrs.get("source"))
+    for ax in axes[len(fields) :]:
+        ax.axvline(0, color=GREY, linewidth=weight(0.45))
+    time_axis(axes[0].yaxis, first, last)
+    page.credit(data_credit(*sources), "Grey is no data.")
+
+
+def _years_shown(page: Page, sst: xr.DataArray) -> tuple[float, float]:
+    """The decimal years that start the first month shown and end the last."""
+    years = years_of(sst.dropna("time", how="all").time)
+    years = years[steps_in(years, page.period)]
+    last = np.ceil(12 * years[-1]) / 12
+    return np.floor(12 * years[0]) / 12 if page.period else last - _MONTHS / 12, last
+
+
+def _field(page: Page, ax: Axes, field: xr.DataArray, first: float, last: float) -> None:
+    years = years_of(field.time)
+    is_shown = (years > first) & (years < last)
+    shown = field.isel(time=is_shown)
+    title = FIELD_TITLES[str(field.name)]
+    if shown.sizes["time"] > 1 and shown.count():
+        image = hovmoller(ax, shown, years[is_shown])
+        page.colour_bar(image, f"{_SIGNS[str(field.name)]}{units_label(field.units)}", ax)
+    else:
+        title += f": covers only {span_label(field.dropna('time', how='all').time.values)}"
+        ax.set_facecolor(PALE)
+        longitude_axis(ax.xaxis)
+    page.title(ax, title)
+
+
+def observed_modes(page: Page, modes: xr.Dataset, beside: xr.Dataset) -> None:
+    """Draw the paper's leading eigenvector beside the observed one, and the next observed modes."""
+    has_cycle = bool(beside.observed.notnull().any())
+    paper = model_look("projection")
+    drawn = []
+    for part, phase in _PHASES.items():
+        page.heading(f"{phase}, per °C of $T_E$")
+        axes = page.panels(len(UNITS), 1.05, least=1.15)
+        for ax, name in zip(axes, UNITS, strict=True):
+            ax.plot(beside.lon, beside[f"paper_{name}"].sel(part=part), **paper.curve)
+            if name in modes and has_cycle:
+                _pattern(ax, modes.isel(mode=0).sel(part=part), name)
+            title = FIELD_TITLES[name].removesuffix(" depth") + units_label(UNITS[name])
+            page.title(ax, title, lettered=False)
+        drawn += axes
+
+    later = range(modes.sizes["mode"])[int(has_cycle) :][:_LATER_MODES]
+    if later and "sst" in modes:
+        page.heading("The SST of the next modes, over its largest value")
+        axes = page.panels(len(later), 1.05, least=1.5, share_y=True)
+        for ax, position in zip(axes, later, strict=True):
+            mode = modes.isel(mode=position)
+            _pattern(ax, mode.sel(part="real"), "sst")
+            title = f"Mode {position + 1}: decay {12 * float(mode.decay_years):.0f} months"
+            if np.isfinite(mode.period_years):
+                title += f", period {float(mode.period_years):.1f} years"
+            page.title(ax, title, lettered=False)
+        drawn += axes
+    for ax in drawn:
+        longitude_axis(ax.xaxis)
+        zero_line(ax)
+    page.legend(entries_of(drawn))
+    fitted = [each for each in modes.values() if "field" in each.attrs]
+    sources = [each.attrs.get("source", each.field) for each in fitted]
+    page.credit(data_credit(*sources), f"The modes are fitted to {modes.period}.")
+
+
+def _pattern(ax: Axes, mode: xr.Dataset, name: str) -> None:
+    look = model_look("inverse")
+    ax.plot(mode.lon, mode[name], **look.curve)
+    low, high = mode[f"{name}_range"].T
+    band(ax, mode.lon, low, high, look.colour, "Their 5–95% bootstrap range")
+
+
+def diversity(page: Page, winters: xr.Dataset) -> None:
+    """Draw each field's mean over the two years around each kind of winter but the neutral."""
+    composites = {n: winters[f"{n}_composite"] for n in UNITS if f"{n}_composite" in winters}
+    for name, fields in composites.items():
+        fields = fields.rename({f"{name}_lon": "lon"})
+        limit = colour_limit(fields)
+        page.heading(FIELD_TITLES[name])
+        axes = page.panels(4, 1.35, least=1.3, share_y=True)
+        for ax, field, count in zip(axes, fields, winters["count"].values, strict=False):
+            image = hovmoller(ax, field, field.month.values, limit)
+            page.title(ax, f"{capitalised(str(field.category.values))} ({count})", lettered=False)
+        axes[0].set_yticks(list(_MONTH_LABELS), _MONTH_LABELS.values())
+        page.colour_bar(image, f"Anomaly{units_label(fields.units)}")
+    page.credit(
+        data_credit(*(each.attrs.get("source") for each in composites.values())),
+        f"Brackets count the winters, of {int(winters.winter[0])}–{int(winters.winter[-1])}.",
+        "Grey is no data.",
+    )

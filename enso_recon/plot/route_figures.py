@@ -1,0 +1,233 @@
+"""The routes from observations to SST: the paper's Figure 6, and the routes with memory."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import xarray as xr
+
+from enso_recon.plot.layout import entries_of
+from enso_recon.plot.page import Page, Table
+from enso_recon.plot.panels import (
+    band,
+    colour_limit,
+    hovmoller,
+    longitude_axis,
+    span_of,
+    steps_in,
+    time_axis,
+    years_of,
+    zero_line,
+)
+from enso_recon.plot.style import BLUE, GREY, RED, ROUTE_LOOKS, ink, weight
+from enso_recon.plot.symbols import H_W, data_credit, number
+from enso_recon.reconstruction.labels import BASELINES, ROUTES
+from enso_recon.reconstruction.skill import NORMAL_90
+from enso_recon.regions import REGIONS
+from enso_recon.series.calendars import cadence
+from enso_recon.series.notes import sources_of
+
+_ROUTES_AS_FIELDS = ("wind_optimal", "wind", "sst", "regression")
+_SCORES = {"correlation": "r", "nse": "NSE", "amplitude": "amplitude"}
+# Each score's title, and the bounds beyond which its curves leave the panel.
+_BY_LONGITUDE = {
+    "correlation": ("Correlation", -1, 1),
+    "nse": ("NSE", -1, 1),
+    "amplitude": ("Amplitude", 0, 3),
+    "rmse": ("RMSE (°C)", 0, np.inf),
+}
+_NARROWEST_FIELD = 1.3
+_SCORES_IN_WORDS = (
+    "NSE is 1 less the mean squared error over the variance, and amplitude is the s.d. over the "
+    "observed one."
+)
+
+
+def reconstruction(page: Page, routes: xr.Dataset) -> None:
+    """Draw the main routes' fields and residuals, and every route's skill."""
+    shown = _in_period(page, routes)
+    names = [name for name in _ROUTES_AS_FIELDS if name in routes.route]
+    _fields(page, shown, names)
+    _skill_by_longitude(page, [routes], ROUTE_LOOKS, list(_BY_LONGITUDE))
+    _nino3_series(page, shown, names[0], "Niño 3")
+    _skill_table(page, [routes])
+    credit = data_credit(routes.attrs.get("source"), routes.attrs.get("wind_source"))
+    page.credit(credit, f"All scores are for {routes.period}.", _SCORES_IN_WORDS)
+
+
+def memory(
+    page: Page, routes: xr.Dataset, paper: xr.Dataset, fields: xr.Dataset, indices: xr.Dataset
+) -> None:
+    """Draw the routes with memory beside the paper's, and the thermocline that is inferred."""
+    shown = _in_period(page, routes)
+    results = [each for each in (paper, routes) if each]
+    lead = "wind_memory" if "wind_memory" in routes.route else "observed_pair"
+    _nino3_series(page, shown, lead, "Niño 3 in held-out years")
+    names = ["wind_optimal", "sst", *routes.route.values]
+    _skill_by_longitude(page, results, names, list(_SCORES))
+    _skill_table(page, results)
+    _inferred_depth(page, shown, indices)
+    if fields:
+        _smoothed_thermocline(page, _in_period(page, fields))
+    steps = cadence(paper.time.values) if paper else "monthly"
+    caveat = f"Held-out scores are for monthly means, and the others for {steps} values."
+    page.credit(
+        data_credit(routes.attrs.get("data_sources"), sources_of(indices, ["h_w"])),
+        f"All scores are for {routes.period}.",
+        "" if steps == "monthly" else caveat,
+        _SCORES_IN_WORDS,
+    )
+
+
+def _in_period(page: Page, result: xr.Dataset) -> xr.Dataset:
+    return result.isel(time=steps_in(years_of(result.time), page.period))
+
+
+def _fields(page: Page, routes: xr.Dataset, names: Sequence[str]) -> None:
+    """Draw the observed SST and each route's, and what each route misses.
+
+    On a wide page time runs upward, and each residual is under its field. On a narrow one time runs
+    to the right, and each residual is beside its field.
+    """
+    chosen = routes.sel(route=list(names))
+    fields = [routes.observed, *chosen.reconstruction]
+    labels = ["Observed", *(ROUTE_LOOKS[name].label for name in names)]
+    count = len(fields)
+    is_upright = page.columns(count, _NARROWEST_FIELD) == count
+    if is_upright:
+        page.heading("SST anomalies, as observed and as rebuilt")
+        rebuilt = page.grid(count, 1.55 * page.stretch, [1] * count, share_y=True)
+        page.heading("Each route’s residual: the observed less the rebuilt")
+        missed = page.grid(count, 1.55 * page.stretch, [1] * count, share_y=True, empty=[0])
+    else:
+        axes = page.grid(2 * count, 0.55 * page.stretch, (1, 1), share_y=True, empty=[1])
+        rebuilt = [axes[0], *axes[1::2]]
+        missed = axes[2::2]
+        for ax in axes[:-2]:
+            ax.tick_params(labelbottom=False)
+    for ax, label in zip(rebuilt, labels, strict=True):
+        page.title(ax, label, lettered=not is_upright and ax is rebuilt[0])
+    if not is_upright:
+        page.title(missed[0], "Residuals")
+    # Least squares can be several times too large, and would leave the other fields blank.
+    others = chosen.reconstruction.drop_sel(route="wind", errors="ignore")
+    limit = colour_limit(routes.observed, *others)
+    time = years_of(routes.time)
+    for ax, field in zip((*rebuilt, *missed), (*fields, *chosen.residual), strict=True):
+        image = hovmoller(ax, field, time, limit, is_upright=is_upright)
+    page.colour_bar(image, "SST anomaly (°C)")
+
+
+def _skill_by_longitude(
+    page: Page, results: Sequence[xr.Dataset], names: Iterable[str], scores: Sequence[str]
+) -> None:
+    """Draw one panel for each score, with all of the named routes in it."""
+    routes = _by_route(results)
+    shown = [name for name in ROUTE_LOOKS if name in routes and name in names]
+    page.heading("Skill by longitude")
+    axes = page.panels(len(scores), 0.95)
+    nino3 = REGIONS["nino3"]
+    for ax, score in zip(axes, scores, strict=True):
+        for name in shown:
+            ax.plot(routes[name].lon, routes[name][score], **ROUTE_LOOKS[name].curve)
+        title, least, most = _BY_LONGITUDE[score]
+        low, high = ax.get_ylim()
+        ax.set_ylim(0 if least == 0 else max(low, least), min(high, 1.04 * most))
+        zero_line(ax, 1 if score == "amplitude" else 0)
+        ax.axvspan(nino3.west, nino3.east, color=GREY, alpha=0.12, linewidth=0, label="Niño 3")
+        longitude_axis(ax.xaxis)
+        page.title(ax, title, lettered=False)
+    page.legend(entries_of(axes))
+
+
+def _by_route(results: Sequence[xr.Dataset]) -> dict[str, xr.Dataset]:
+    return {str(name): each.sel(route=name) for each in results for name in each.route.values}
+
+
+def _nino3_series(page: Page, routes: xr.Dataset, name: str, title: str) -> None:
+    """Draw the observed index and one route's, with its scores and any range that it has."""
+    if not routes.nino3_observed.count():
+        page.heading(f"{title}: the SST covers too little of its box")
+        return
+    (ax,) = page.panels(1, 0.95)
+    route = routes.sel(route=name)
+    time = years_of(routes.time)
+    look = ROUTE_LOOKS[name]
+    scores = (f"{word} = {number(route[f'nino3_{score}'])}" for score, word in _SCORES.items())
+    label = f"{look.label}: {', '.join(scores)}"
+    ax.plot(time, routes.nino3_observed, color=ink(), linewidth=weight(0.8), label="Observed")
+    ax.plot(time, route.nino3, color=look.colour, linewidth=weight(0.9), label=label)
+    if name == "wind_optimal" and routes.wind_optimal_nino3_error.count():
+        reach = NORMAL_90 * routes.wind_optimal_nino3_error
+        label = f"Its 90% range (holds {float(routes.wind_optimal_nino3_coverage):.0%})"
+        band(ax, time, route.nino3 - reach, route.nino3 + reach, look.colour, label)
+    ax.set_ylabel("Niño 3 (°C)")
+    time_axis(ax.xaxis, *span_of(time))
+    page.title(ax, title)
+    page.key(ax)
+
+
+def _skill_table(page: Page, results: Sequence[xr.Dataset]) -> None:
+    """Draw each route's NSE as a bar, beside its scores. A baseline follows its field's routes."""
+    routes = _by_route(results)
+    rows = []
+    for baseline, is_wind in (("wind_box_mean", True), ("straight_line", False)):
+        for name in filter(routes.__contains__, ROUTE_LOOKS):
+            if name.startswith("wind") == is_wind:
+                scores = [float(routes[name][f"nino3_{score}"]) for score in _SCORES]
+                rows.append((*ROUTES[name], ROUTE_LOOKS[name].colour, scores))
+        for result in results:
+            if baseline in result.coords.get("baseline", ()):
+                found = result.sel(baseline=baseline)
+                scores = [float(found[f"baseline_nino3_{score}"]) for score in _SCORES]
+                label, scoring = BASELINES[baseline]
+                rows.append((f"Baseline: {label}", scoring, GREY, scores))
+    values = np.array([scores for *_, scores in rows])
+    columns = {word: list(map(number, values[:, n])) for n, word in enumerate(_SCORES.values())}
+    table = Table(page, [f"{label} ({scoring})" for label, scoring, *_ in rows], after=columns)
+    (ax,) = page.grid(1, table.height)
+    lengths = np.fmax(values[:, 1], 0) if table.has_plot else 1
+    ax.barh(table.centres, lengths, 0.09, color=[colour for _, _, colour, _ in rows])
+    ax.set_xlim(0, 1)
+    if table.has_plot:
+        ax.set_xlabel("NSE, where above 0")
+    table.write(ax)
+    page.title(ax, "Every route’s skill for Niño 3")
+
+
+def _inferred_depth(page: Page, routes: xr.Dataset, indices: xr.Dataset) -> None:
+    (ax,) = page.panels(1, 0.95)
+    time = years_of(routes.time)
+    if "h_w" in indices:
+        observed = indices.h_w.isel(time=np.isin(indices.time, routes.time))
+        if observed.count() > 1:
+            ax.plot(
+                years_of(observed.time), observed, color=ink(), lw=weight(0.8), label="Observed"
+            )
+    depth = routes.h_w_inferred
+    reach = NORMAL_90 * routes.h_w_inferred_error
+    ax.plot(time, depth, color=BLUE, linewidth=weight(0.9), label="Inferred")
+    band(ax, time, depth - reach, depth + reach, BLUE, "Its 90% range")
+    ax.set_ylabel(H_W)
+    time_axis(ax.xaxis, *span_of(time))
+    page.title(ax, "$H_W$ inferred without the thermocline")
+    page.key(ax)
+
+
+def _smoothed_thermocline(page: Page, fields: xr.Dataset) -> None:
+    """Draw the smoother's thermocline, and its error, which hardly changes with time."""
+    field, error = page.panels(2, 1.1, least=2.5, ratios=(2.6, 1))
+    image = hovmoller(field, fields.thermocline, years_of(fields.time), is_upright=False)
+    page.colour_bar(image, "Depth anomaly (m)", field)
+    # The workflow fills in from the paper's model what the observed modes do not have.
+    is_filled_in = "thermocline" not in fields.attrs.get("from_observed_modes", "thermocline")
+    is_observed = "fitted_to" in fields.attrs and not is_filled_in
+    model = "the observed modes" if is_observed else "the paper’s model"
+    page.title(field, f"The thermocline, smoothed with {model}")
+    error.plot(fields.lon, fields.thermocline.std("time"), color=ink(), label="Its s.d.")
+    error.plot(
+        fields.lon, fields.thermocline_error.mean("time"), "--", color=RED, label="Its error"
+    )
+    error.set(ylabel="Depth (m)", ylim=(0, None))
+    longitude_axis(error.xaxis)
+    page.title(error, "Signal and error")
+    page.key(error)

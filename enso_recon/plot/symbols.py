@@ -1,0 +1,89 @@
+"""The words and symbols that several figures share."""
+
+import numpy as np
+import xarray as xr
+
+from enso_recon.chen_zhang.fields import FIELDS
+from enso_recon.models.registry import label_of
+from enso_recon.regions import index_label
+from enso_recon.series.notes import some_names
+
+T_E = "$T_E$ (°C)"
+H_W = "$H_W$ (m)"
+SIMULATED = "Model output; no observations."
+FIELD_TITLES = {"sst": "SST", "thermocline": "Thermocline depth", "wind": "Zonal wind"}
+_LARGEST_WRITTEN_OUT = 1e5
+_SYMBOLS = {"t_e": "$T_E$", "h_w": "$H_W$"}
+
+
+def as_typed(text: str) -> str:
+    """A user's text, which matplotlib must not take for mathematics."""
+    return text.replace("$", r"\$")
+
+
+def capitalised(text: str) -> str:
+    """The text with a capital first letter, and its other letters as they are."""
+    return text[:1].upper() + text[1:]
+
+
+def number(value: float | xr.DataArray, digits: int = 2) -> str:
+    """A number with a true minus sign, or a dash for a missing one."""
+    if np.isnan(value):
+        return "–"
+    form = f"z.{digits}f" if abs(float(value)) < _LARGEST_WRITTEN_OUT else ".1e"
+    return format(float(value), form).replace("-", "−")
+
+
+def index_symbol(name: str) -> str:
+    """An index's symbol in the paper, or else its name in words."""
+    return _SYMBOLS.get(name) or as_typed(index_label(name))
+
+
+def statistic_labels(card: xr.Dataset) -> list[str]:
+    """The title of each of a scorecard's statistics."""
+    labels = (as_typed(str(label)) for label in card.statistic_label.values)
+    return [label.replace("T_E", "$T_E$").replace("H_W", "$H_W$") for label in labels]
+
+
+def season_label(target: str) -> str:
+    """The name of an index's 3-month means."""
+    if target in ("rnino34", "roni"):
+        return "RONI"
+    return "ONI" if target == "oni" else f"3-month {index_symbol(target)}"
+
+
+def units_label(units: str) -> str:
+    """Units in brackets, or nothing for a pure number."""
+    return "" if units == "1" else f" ({as_typed(units).replace('degC', '°C')})"
+
+
+def field_label(name: str) -> str:
+    """A field's symbol and units."""
+    return f"${FIELDS[name].symbol}${units_label(FIELDS[name].units)}"
+
+
+def data_credit(*sources: str | None) -> str:
+    """A sentence that names each of the sources once, or nothing if none is known."""
+    parts = dict.fromkeys(part for source in sources if source for part in source.split("; "))
+    return f"Data: {'; '.join(parts)}." if parts else ""
+
+
+def scorecard_caveats(card: xr.Dataset) -> str:
+    """Sentences on the models that borrow their ranges, or are measured over another box."""
+    sentences = []
+    for is_marked, words in (
+        (card.borrowed, "Too short for ranges of their own, so with those of a fitted oscillator"),
+        (~card.same_box, "Not known to be measured over the record’s boxes"),
+    ):
+        names = [label_of(str(name)) for name in card.model.values[is_marked.values]]
+        if names:
+            sentences.append(f"{words}: {'all models' if is_marked.all() else some_names(names)}.")
+    return " ".join(sentences)
+
+
+def hindcast_credit(hindcasts: xr.Dataset) -> str:
+    """A sentence on the years to which hindcasts were fitted, and those that scored them."""
+    interval = hindcasts.attrs.get("years_between_refits")
+    often = f"at least every {interval} years" if interval else "each year"
+    fitted = f"refitted {often} on the past" if hindcasts.refit else f"fitted on {hindcasts.train}"
+    return f"Hindcasts: {fitted}, scored on {hindcasts.test}."

@@ -1,0 +1,261 @@
+"""The figures as a user calls them from Python."""
+
+import inspect
+import io
+import re
+import subprocess
+import sys
+from xml.etree import ElementTree
+
+import matplotlib as mpl
+import numpy as np
+import pytest
+from legibility import drawn_texts
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+from PIL import Image
+
+import enso_recon as er
+from enso_recon.models.registry import MODELS
+from enso_recon.pipeline import WORKFLOW_ROOT
+from enso_recon.plot.catalogue import CATALOGUE
+from enso_recon.plot.style import ROUTE_LOOKS
+from enso_recon.reconstruction.labels import ROUTES
+
+CURVES = ("pdf", "acf", "spectrum", "lagged_correlation")
+
+
+def texts_of(figure):
+    return [" ".join(text.get_text().split()) for text in figure.findobj(Text)]
+
+
+def panel(figure, words):
+    (found,) = (ax for ax in figure.axes if words in " ".join(ax.get_title("left").split()))
+    return found
+
+
+def curve(ax, label):
+    (found,) = (line for line in ax.lines if line.get_label().startswith(label))
+    return found
+
+
+def saved(figure, kind, **options):
+    file = io.BytesIO()
+    figure.savefig(file, format=kind, **options)
+    return file.getvalue()
+
+
+def test_plot_is_imported_on_first_use():
+    script = (
+        "import sys, enso_recon as er; print('matplotlib' in sys.modules); "
+        "er.plot.scorecard; print('matplotlib' in sys.modules)"
+    )
+    printed = subprocess.check_output([sys.executable, "-c", script], text=True)
+    assert printed.split() == ["False", "True"]
+
+
+@pytest.mark.parametrize("name", er.plot.__all__)
+def test_each_call_is_documented_and_has_the_catalogues_options(name):
+    function = getattr(er.plot, name)
+    arguments = set(inspect.signature(function).parameters)
+    text = inspect.getdoc(function)
+    listed = re.findall(r"^    (\w[\w, ]*):", text.split("Args:")[1].split("\n\n")[0], re.MULTILINE)
+    assert set(", ".join(listed).split(", ")) == arguments
+    assert f"er.plot.{name}(" in text
+    if name in CATALOGUE:
+        assert {"width", "credit"} <= arguments
+        assert ("period" in arguments) == CATALOGUE[name].has_period
+
+
+def test_the_manual_has_every_figure_and_its_examples_run(tmp_path, monkeypatch):
+    page = (WORKFLOW_ROOT / "docs/figures.md").read_text()
+    for name, entry in CATALOGUE.items():
+        (row,) = re.findall(rf"^\| `{name}` .*", page, re.MULTILINE)
+        assert f"`er.plot.{name}(" in row
+        assert row.split("|")[-2].strip() == str(entry.paper or "")
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), {})
+    assert (tmp_path / "scorecard.pdf").stat().st_size
+
+
+@pytest.mark.parametrize(
+    ("name", "source"),
+    [
+        ("statistics", "comparison"),
+        ("reconstruction", "reconstruction"),
+        ("memory", "reconstruction_memory"),
+        ("outlook", "outlook"),
+        ("hindcast", "hindcast"),
+    ],
+)
+def test_one_result_gives_a_figure_with_the_credit_of_its_data(results, name, source):
+    assert any("Data: hadisst.nc" in t for t in texts_of(getattr(er.plot, name)(results[source])))
+
+
+def test_the_credit_can_be_left_out(card):
+    assert not any("Data:" in text for text in texts_of(er.plot.statistics(card, credit=False)))
+
+
+def test_a_plain_savefig_has_the_width_and_keeps_a_name_as_text(card):
+    figure = er.plot.scorecard(card, width=3.5)
+    assert Image.open(io.BytesIO(saved(figure, "png"))).width == 3.5 * 300
+    pdf = saved(figure, "pdf")
+    assert re.search(rb"/MediaBox \[ 0 0 252 ", pdf)
+    assert b"/FontFile2" in pdf
+    assert b"/Type3" not in pdf
+    svg = ElementTree.fromstring(saved(figure, "svg"))
+    assert svg.get("width") == "252pt"
+    assert "mine $x" in [text.text for text in svg.findall(".//{*}text")]
+    assert figure._repr_png_().startswith(b"\x89PNG")
+
+
+def test_the_users_style_is_followed_and_left_as_it_is(card):
+    style = {"font.family": "serif", "font.size": 11, "lines.linewidth": 3}
+    style |= {"text.color": "navy", "axes.edgecolor": "red"}
+    with mpl.rc_context(style):
+        before = dict.copy(mpl.rcParams)
+        figure = er.plot.statistics(card)
+        saved(figure, "svg")
+        assert dict.copy(mpl.rcParams) == before
+    ax = panel(figure, "ACF")
+    assert ax.xaxis.label.get_fontsize() == 11
+    assert {text.get_fontfamily()[0] for text in ax.get_xticklabels()} == {"serif"}
+    assert curve(ax, "Recharge").get_linewidth() == 3
+    assert curve(ax, "Observed").get_color() == "navy"
+    assert ax.spines["left"].get_edgecolor() == (1, 0, 0, 1)
+
+
+def test_the_scorecard_is_in_the_order_of_the_ranking_with_the_fitted_model_apart(card):
+    figure = er.plot.scorecard(card)
+    rows = sorted((t.get_position()[1], t.get_text()) for t in panel(figure, "ranking").texts)
+    labels = {"recharge": "Recharge oscillator", "mine $x": r"mine \$x"}
+    ranked = [
+        labels[name]
+        for name in card.log_score.drop_sel(model="textbook").to_series().sort_values().index
+    ]
+    expected = [*ranked, "Fitted to this record, so not ranked", "Textbook recharge oscillator"]
+    assert [text for _, text in rows if text in expected] == expected
+    columns = [*card.drop_sel(model="textbook").sortby("log_score").model.values, "textbook"]
+    departures = card.departure.sel(model=columns).dropna("statistic").T
+    np.testing.assert_array_equal(figure.axes[1].collections[0].get_array(), departures)
+
+
+def test_the_statistics_have_one_band_and_it_is_in_the_legend(card):
+    figure = er.plot.statistics(card)
+    assert [len(ax.collections) for ax in figure.axes] == [1] * 4
+    assert sum("±1 s.d." in text.get_text() for text in figure.legends[0].texts) == 1
+
+
+def test_the_axes_name_the_index_that_was_scored(results, sample_indices):
+    runs = {"recharge": results["simulation_recharge"]}
+    card = er.compare(sample_indices, runs, sst="nino3")
+    assert er.plot.pdf(card, Figure().subplots()).get_xlabel() == "Niño 3 (°C)"
+
+
+def test_the_outlook_shows_the_skill_of_its_own_starting_month(results):
+    skill = results["hindcast"]
+    ax = panel(
+        er.plot.outlook(results["outlook"], skill), "(c) Skill of hindcasts that start in Nov–Jan"
+    )
+    expected = skill.sel(model="calibrated", start_month=12)
+    np.testing.assert_array_equal(
+        curve(ax, "Calibrated").get_ydata(), expected.correlation_near_month
+    )
+    outline = ax.collections[0].get_paths()[0].vertices[:, 1]
+    assert set(outline) == set(expected.correlation_near_month_range.values.flat)
+
+
+def test_no_letter_is_used_twice(results):
+    figure = er.plot.recharge(results["indices"], results["comparison"])
+    letters = [text[1] for text in texts_of(figure) if re.match(r"\([a-z]\) ", text)]
+    assert sorted(letters) == list("abcde")
+
+
+def test_a_period_cuts_the_time_axes_and_leaves_the_scores(results):
+    routes = results["reconstruction"]
+    figure = er.plot.reconstruction(routes, period="1996-1999")
+    assert panel(figure, "Observed").get_ylim() == panel(figure, "(d)").get_xlim() == (1996, 2000)
+    np.testing.assert_array_equal(
+        panel(figure, "Observed").images[0].get_array().filled(np.nan),
+        routes.observed.sel(time=slice("1996", "1999")),
+    )
+    nse = float(routes.nino3_nse.sel(route="wind_optimal"))
+    assert any(f"NSE = {nse:.2f}" in text for text in texts_of(figure))
+
+
+@pytest.mark.parametrize("width", [3.5, 7])
+def test_each_rebuilt_field_has_three_longitudes(results, width):
+    figure = er.plot.reconstruction(results["reconstruction"], width=width)
+    fields = [ax for ax in figure.axes if ax.images]
+    assert len(fields) == 9
+    assert all(len(ax.get_xticks() if width == 7 else ax.get_yticks()) >= 3 for ax in fields)
+
+
+def test_least_squares_does_not_set_the_colours_of_the_other_fields(sample_sst, sample_wind):
+    figures = (er.plot.reconstruction(er.reconstruct(sample_sst, n * sample_wind)) for n in (1, 3))
+    usual, strong = (figure.axes[0].images[0].get_clim() for figure in figures)
+    assert usual == strong
+
+
+def test_numbers_can_name_models_and_the_foot_says_which_have_borrowed_ranges(sample_indices):
+    runs = {0.8: er.simulate("recharge", 60), 1.0: er.simulate("recharge", 400)}
+    card = er.compare(sample_indices, runs)
+    for draw in (er.plot.scorecard, er.plot.statistics, er.plot.ranges):
+        foot = " ".join(" ".join(texts_of(draw(card))).split())
+        assert "with those of a fitted oscillator: 0.8." in foot
+    assert len(er.plot.acf(card, Figure().subplots(), models=[0.8]).collections) == 1
+
+
+def test_every_route_and_model_has_a_colour_of_its_own():
+    assert ROUTE_LOOKS.keys() == ROUTES.keys()
+    for table in (ROUTE_LOOKS, MODELS):
+        assert len({entry.colour for entry in table.values()}) == len(table)
+
+
+@pytest.mark.parametrize("name", CURVES)
+def test_a_single_panel_is_drawn_on_the_users_axes(card, name):
+    ax, other = Figure().subplots(1, 2)
+    assert getattr(er.plot, name)(card, ax, models=["recharge"]) is ax
+    np.testing.assert_array_equal(curve(ax, "Observed").get_ydata(), card[f"{name}_observed"])
+    line = curve(ax, "Recharge")
+    np.testing.assert_array_equal(line.get_ydata(), card[f"{name}_mean"].sel(model="recharge"))
+    assert line.get_color() == MODELS["recharge"].colour
+    assert ax.xaxis.label.get_fontsize() == mpl.rcParams["font.size"]
+    assert not other.has_data()
+
+
+def test_a_hovmoller_diagram_suits_its_colours_and_years_to_the_field(results, sample_sst):
+    anomaly, absolute, modelled = Figure(figsize=(9, 4)).subplots(1, 3)
+    er.plot.hovmoller(sample_sst.T, anomaly, limit=2, period=(1997, 1998))
+    assert (anomaly.images[0].get_clim(), anomaly.get_ylim()) == ((-2, 2), (1997, 1999))
+    er.plot.hovmoller(sample_sst + 27, absolute)
+    assert absolute.images[0].get_clim()[0] > 20
+    er.plot.hovmoller(results["episode"].sst.sel(solution="full"), modelled)
+    assert modelled.get_ylim() == (0, 12)
+    assert "1998" in [text for text, _, _ in drawn_texts(anomaly.figure, dpi=30)]
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda r: er.plot.scorecard(r["outlook"]), r"er\.compare\("),
+        (lambda r: er.plot.scorecard("comparison.nc"), r"er\.compare\(.*er\.load"),
+        (lambda r: er.plot.scorecard(r["comparison"], width=0), "width=3.5"),
+        (lambda r: er.plot.scorecard(r["comparison"], width=np.nan), "not a width"),
+        (lambda r: er.plot.scorecard(r["comparison"].sel(model="recharge")), "with a list"),
+        (lambda r: er.plot.reconstruction(r["reconstruction_memory"]), r"er\.reconstruct\("),
+        (lambda r: er.plot.memory(r["reconstruction"]), "reconstruct_with_memory"),
+        (lambda r: er.plot.outlook(r["hindcast"]), r"er\.outlook\("),
+        (lambda r: er.plot.outlook(r["outlook"], r["indices"]), r"er\.hindcast\("),
+        (lambda r: er.plot.outlook(r["outlook"], period=(1900, 1901)), "outside the record"),
+        (lambda r: er.plot.recharge(r["outlook"]), r"er\.indices\("),
+        (lambda r: er.plot.forcing(r["outlook"]), r"er\.Parameters\("),
+        (lambda r: er.plot.case_study(r["simulation_recharge"]), "simulate_fields"),
+        (lambda r: er.plot.hovmoller(r["indices"]), r"er\.section\("),
+        (lambda r: er.plot.pdf(r["comparison"], Figure()), "one matplotlib Axes"),
+        (lambda r: er.plot.pdf(r["comparison"], models=["recharg"]), "Did you mean"),
+    ],
+)
+def test_a_wrong_argument_is_refused_with_the_call_to_use(results, call, words):
+    with pytest.raises(er.InputError, match=words):
+        call(results)
