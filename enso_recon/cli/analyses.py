@@ -16,7 +16,7 @@ from enso_recon.observations.anomalies import anomalies
 from enso_recon.observations.record import field_indices
 from enso_recon.reading.grids import sections
 from enso_recon.reading.tables.index_files import read_indices
-from enso_recon.reconstruction.labels import ROUTES
+from enso_recon.reconstruction import ROUTES
 from enso_recon.report.exports import hindcast_csv, indices_csv, outlook_csv
 from enso_recon.series.monthly import monthly_means, within
 from enso_recon.storage import save

@@ -8,13 +8,21 @@ import xarray as xr
 
 from enso_recon.chen_zhang.parameters import PAPER, Parameters
 from enso_recon.errors import InputError, ShortRecordError, require_whole
-from enso_recon.forecast.ensembles import ensembles, season_means, summarise_ensembles
+from enso_recon.forecast.ensembles import (
+    season_means,
+    summarise_ensembles,
+)
 from enso_recon.forecast.forecaster import LEADS, Forecaster, warn_of_earlier_detrending
 from enso_recon.forecast.scores import with_scores
 from enso_recon.models.predictors import prepare
-from enso_recon.models.seasonal_oscillator import Record, complete_months
+from enso_recon.models.seasonal_oscillator import (
+    InitialState,
+    Record,
+    SeasonalOscillator,
+    complete_months,
+)
 from enso_recon.observations.anomalies import anomalies
-from enso_recon.series.calendars import span_label, years_of
+from enso_recon.series.calendars import months_of, span_label, years_of
 from enso_recon.series.description import is_centred_mean
 from enso_recon.series.monthly import within
 from enso_recon.series.notation import Period, parse_period
@@ -28,6 +36,11 @@ _MOST_OF_THE_TEST = 0.8
 _LONGEST_REFITTED_YEARLY = 200
 _GROWTH_TO_REFIT = 0.01
 _ByStep = Callable[[np.ndarray], np.ndarray]
+
+
+_PARAMETER_DRAWS = 25
+_PAIRS_PER_DRAW = 4
+_MOST_MONTHS_AS_MEMBERS = 2400  # More would add little, and would take quadratic time.
 
 
 def hindcast(
@@ -242,3 +255,52 @@ def _fits(
         served = years < years[0] + years_served
         yield (train[0], int(years[0]) - 1), starts[served]
         years, starts = years[~served], starts[~served]
+
+
+def ensembles(
+    forecaster: Forecaster,
+    indices: xr.Dataset,
+    training: xr.Dataset,
+    rows: np.ndarray,
+    random: np.random.Generator,
+) -> dict[str, np.ndarray]:
+    """Each model's forecasts of the target by (lead, start, member), starting at these `rows`.
+
+    Persistence adds the changes of the `training` years to the latest value, and climatology takes
+    their values, both from the last 200 of them. Where those years have none, a member is NaN.
+    """
+    calibration = forecaster.calibration
+    starts = forecaster.standardise(indices).starts(rows)
+    months = indices.time.values[rows].astype("datetime64[M]") + np.arange(1, LEADS + 1)[:, None]
+    drawn = [calibration.draw(random) for _ in range(_PARAMETER_DRAWS)]
+    fitted = calibration.oscillator
+    drawn += [fitted.with_drift(2 * fitted.drift - other.drift) for other in drawn]
+    calibrated = [antithetic_paths(each, starts, _PAIRS_PER_DRAW, random) for each in drawn]
+    derived = antithetic_paths(calibration.derived, starts, len(drawn) * _PAIRS_PER_DRAW, random)
+
+    target = calibration.oscillator.names[0]
+    latest = indices[target][rows]
+    past = training[target][-_MOST_MONTHS_AS_MEMBERS:]
+    changes = Record(past.values[:, None], past.time.values).target_at_leads(LEADS) - past.values
+    return {
+        "calibrated": forecaster.restore_target(np.concatenate(calibrated, axis=-1), months),
+        "derived": forecaster.restore_target(derived, months),
+        "persistence": latest.values[:, None] + changes[:, None, :],
+        "climatology": _climatological_ensemble(past, starts.month),
+    }
+
+
+def antithetic_paths(
+    oscillator: SeasonalOscillator, starts: InitialState, pairs: int, random: np.random.Generator
+) -> np.ndarray:
+    """The standardised target by (lead, start, member), with antithetic pairs of noise."""
+    half = random.standard_normal((LEADS, pairs, len(oscillator.names)))
+    return oscillator.advance(starts, np.hstack([half, -half]))[..., 0].copy()
+
+
+def _climatological_ensemble(past: xr.DataArray, months: np.ndarray) -> np.ndarray:
+    """The climatological ensemble by (lead, start, year): the values after each calendar month."""
+    before = np.full(24 + months_of(past.time.values)[0], np.nan)
+    padded = np.r_[before, past.values, np.full(12 + LEADS, np.nan)]
+    januaries = np.arange(0, before.size + past.size, 12)
+    return padded[np.arange(1, LEADS + 1)[:, None, None] + months[:, None] + januaries]

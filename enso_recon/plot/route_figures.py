@@ -20,7 +20,7 @@ from enso_recon.plot.panels import (
 )
 from enso_recon.plot.style import BLUE, GREY, RED, ROUTE_LOOKS, ink, weight
 from enso_recon.plot.symbols import H_W, data_credit, number
-from enso_recon.reconstruction.labels import BASELINES, ROUTES
+from enso_recon.reconstruction import BASELINES, ROUTES
 from enso_recon.reconstruction.skill import NORMAL_90
 from enso_recon.regions import REGIONS
 from enso_recon.series.calendars import cadence

@@ -16,7 +16,7 @@ from matplotlib.font_manager import FontProperties, findfont
 from enso_recon.errors import InputError
 from enso_recon.models.registry import entry_of
 from enso_recon.plot.symbols import as_typed
-from enso_recon.reconstruction.labels import ROUTES
+from enso_recon.reconstruction import ROUTES
 
 FONT_SIZE = 8
 _SMALLEST_FONT_SIZE = 6

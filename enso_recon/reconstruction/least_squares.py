@@ -3,10 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from enso_recon.chen_zhang.modes import Modes
 from enso_recon.errors import InputError
 from enso_recon.regions import EAST, WEST, overlap
-from enso_recon.series.alignment import LEAST_BASIN_SHARE, on_longitudes
+from enso_recon.series.alignment import LEAST_BASIN_SHARE
 
 
 def fit_patterns(patterns: np.ndarray, section: xr.DataArray) -> np.ndarray:
@@ -60,16 +59,3 @@ def _weights(section: xr.DataArray, count: int) -> tuple[np.ndarray, np.ndarray]
 
 def _gram(patterns: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return np.einsum("tx,ix,jx->tij", weights, patterns, patterns, optimize=True)
-
-
-def mode_patterns(modes: Modes, field: str, lon: np.ndarray) -> np.ndarray:
-    """The leading mode's patterns of `field`, 2 Re x and -2 Im x, with amplitudes Re v and Im v."""
-    return on_longitudes(modes.patterns()[field], lon) * np.array([[2], [-2]])
-
-
-def mode_amplitude(section: xr.DataArray, field: str, modes: Modes) -> np.ndarray:
-    """The leading mode's amplitude (Re v, Im v) at each step of an anomaly section.
-
-    The left eigenvector needs the whole state, so one observed field is fitted instead.
-    """
-    return fit_patterns(mode_patterns(modes, field, section.lon.values), section)

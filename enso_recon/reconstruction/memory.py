@@ -14,13 +14,13 @@ import xarray as xr
 from enso_recon.chen_zhang.parameters import PAPER, Parameters
 from enso_recon.errors import ShortRecordError
 from enso_recon.models.observed_modes import ObservedModes, fit_modes
+from enso_recon.reconstruction import ESTIMATORS
 from enso_recon.reconstruction.assimilation import (
     fit_filter,
     from_observed_modes,
     observed_states,
     project_sections,
 )
-from enso_recon.reconstruction.labels import ESTIMATORS
 from enso_recon.reconstruction.least_squares import fit_patterns
 from enso_recon.reconstruction.routes import score_routes
 from enso_recon.reconstruction.skill import COVERAGE, SCORES, coverage, skill

@@ -6,12 +6,15 @@ import numpy as np
 import xarray as xr
 
 from enso_recon.chen_zhang.covariance import mode_covariance
-from enso_recon.chen_zhang.modes import eigenmodes
+from enso_recon.chen_zhang.modes import Modes, eigenmodes
 from enso_recon.chen_zhang.operator import longitudes
 from enso_recon.chen_zhang.parameters import PAPER, Parameters
 from enso_recon.observations.indices import box_mean
-from enso_recon.reconstruction.labels import ROUTES
-from enso_recon.reconstruction.least_squares import has_a_wide_step, mode_amplitude, mode_patterns
+from enso_recon.reconstruction import ROUTES
+from enso_recon.reconstruction.least_squares import (
+    fit_patterns,
+    has_a_wide_step,
+)
 from enso_recon.reconstruction.skill import (
     COVERAGE,
     coverage,
@@ -22,7 +25,13 @@ from enso_recon.reconstruction.skill import (
     scored_fields,
 )
 from enso_recon.regions import EAST, REGIONS, WEST, box_weights, overlap
-from enso_recon.series.alignment import LEAST_BASIN_SHARE, anomaly_section, on_one_step, on_times_of
+from enso_recon.series.alignment import (
+    LEAST_BASIN_SHARE,
+    anomaly_section,
+    on_longitudes,
+    on_one_step,
+    on_times_of,
+)
 from enso_recon.series.calendars import span_label
 from enso_recon.series.notes import add_notes
 
@@ -242,3 +251,16 @@ def _whitened(columns: np.ndarray, lon: np.ndarray, has_value: np.ndarray) -> np
     columns = np.nan_to_num(columns)
     innovations = columns - correlation * np.take_along_axis(columns, west[:, None], axis=2)
     return has_value[:, None] * innovations / np.sqrt(1 - correlation**2)
+
+
+def mode_patterns(modes: Modes, field: str, lon: np.ndarray) -> np.ndarray:
+    """The leading mode's patterns of `field`, 2 Re x and -2 Im x, with amplitudes Re v and Im v."""
+    return on_longitudes(modes.patterns()[field], lon) * np.array([[2], [-2]])
+
+
+def mode_amplitude(section: xr.DataArray, field: str, modes: Modes) -> np.ndarray:
+    """The leading mode's amplitude (Re v, Im v) at each step of an anomaly section.
+
+    The left eigenvector needs the whole state, so one observed field is fitted instead.
+    """
+    return fit_patterns(mode_patterns(modes, field, section.lon.values), section)

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from enso_recon.observations.indices import box_mean
-from enso_recon.reconstruction.labels import BASELINES
+from enso_recon.reconstruction import BASELINES
 from enso_recon.reconstruction.least_squares import fit_patterns
 from enso_recon.regions import MIDDLE, REGIONS, box_weights
 from enso_recon.series.notes import add_notes

@@ -18,7 +18,7 @@ from enso_recon.comparison.ranking import SIGNIFICANCE, p_value_label
 from enso_recon.comparison.scored_statistics import STATISTICS
 from enso_recon.machine import usable_cores
 from enso_recon.models.registry import label_of
-from enso_recon.reconstruction.labels import BASELINES, ESTIMATORS, ROUTES
+from enso_recon.reconstruction import BASELINES, ESTIMATORS, ROUTES
 from enso_recon.regions import index_label
 from enso_recon.report.summary import answers, month_in_words, number, percent, sentence_case, share
 from enso_recon.series.calendars import season_names

@@ -7,7 +7,8 @@ import xarray as xr
 from support import command, months, series
 
 import enso_recon as er
-from enso_recon.forecast.ensembles import antithetic_paths, season_means, seasonal_outlook
+from enso_recon.forecast.ensembles import season_means, seasonal_outlook
+from enso_recon.forecast.hindcasts import antithetic_paths
 from enso_recon.forecast.outlooks import initialise, outlook_of_table
 from enso_recon.models.predictors import prepare, standard_predictors
 from enso_recon.models.seasonal_oscillator import Record, standardise

@@ -20,7 +20,7 @@ from enso_recon.models.registry import MODELS
 from enso_recon.pipeline import WORKFLOW_ROOT
 from enso_recon.plot.catalogue import CATALOGUE
 from enso_recon.plot.style import ROUTE_LOOKS
-from enso_recon.reconstruction.labels import ROUTES
+from enso_recon.reconstruction import ROUTES
 
 CURVES = ("pdf", "acf", "spectrum", "lagged_correlation")
 

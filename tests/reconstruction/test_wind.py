@@ -9,8 +9,7 @@ from support import months, rms
 
 import enso_recon as er
 from enso_recon.chen_zhang.covariance import mode_covariance
-from enso_recon.reconstruction.least_squares import mode_patterns
-from enso_recon.reconstruction.routes import interpolate_wind
+from enso_recon.reconstruction.routes import interpolate_wind, mode_patterns
 from enso_recon.reconstruction.skill import skill
 
 PAPER = er.Parameters()
