@@ -16,8 +16,8 @@ from enso_recon.chen_zhang.oscillators import (
     recharge_oscillator,
 )
 from enso_recon.chen_zhang.parameters import Parameters
+from enso_recon.chen_zhang.simulation import PaperModel
 from enso_recon.chen_zhang.stepping import delayed_response
-from enso_recon.models.registry import simulate
 
 # The ocean's deformation radius over the atmosphere's is the root of their wave speeds' ratio.
 _WAVE_SPEED_RATIO = 0.05
@@ -45,7 +45,7 @@ def diagnostics(parameters: Parameters) -> xr.Dataset:
     cycle = physical_fields(
         np.outer(amplitude, modes.right).real / FIELDS["sst"].scale, ("year",), p
     )
-    undamped = simulate("deterministic", 40, parameters=p).isel(member=0, drop=True)
+    undamped = PaperModel("deterministic", p).simulate(40).isel(member=0, drop=True)
     left = np.stack([modes.left.real, modes.left.imag]).reshape(2, 3, -1)
 
     theta = field_matrix("potential_temperature", p, y=1.0) @ modes.right

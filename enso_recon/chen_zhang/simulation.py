@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from enso_recon.chen_zhang import MODEL_LABELS
 from enso_recon.chen_zhang.fields import FIELDS, physical_fields, quantity_row
 from enso_recon.chen_zhang.kernels import Bursts, run_delayed, run_modes
 from enso_recon.chen_zhang.modes import eigenmodes
@@ -24,9 +25,15 @@ from enso_recon.chen_zhang.stepping import (
 )
 from enso_recon.errors import ModelError, require_whole, unknown_name
 from enso_recon.machine import require_memory, usable_cores
-from enso_recon.models.registry import label_of
 from enso_recon.regions import EAST, MIDDLE, WEST, index_attrs
-from enso_recon.series.runs import MEMBER_ATTRS, Member, model_time, run_members
+from enso_recon.series.runs import (
+    Member,
+    model_time,
+    require_run,
+    run_attrs,
+    run_members,
+    simulated_run,
+)
 
 INDICES = ("t_e", "h_w", "t_w", "nino3", "nino4")
 STEPS_PER_MONTH = {"delayed": 8, "other": 32}
@@ -69,8 +76,8 @@ class PaperModel:
     longitudes: Longitudes = PAPER_LONGITUDES
 
     def __post_init__(self) -> None:
-        if (self.name,) not in _MEMBER_MAKERS:
-            raise unknown_name("model", self.name, [n[0] for n in _MEMBER_MAKERS if len(n) == 1])
+        if self.name not in MODEL_LABELS:
+            raise unknown_name("model", self.name, MODEL_LABELS)
 
     def simulate(self, years: int, *, members: int = 1, seed: int = 0) -> xr.Dataset:
         """Monthly means of each index by (member, time), after spin-up."""
@@ -105,30 +112,21 @@ def simulate_as_one(
     if steps is None:
         steps = STEPS_PER_MONTH.get(models[0], STEPS_PER_MONTH["other"])
     threads = usable_cores() if threads is None else threads
-    require_whole(1, years=years, members=members, threads=threads, steps=steps)
-    require_whole(0, seed=seed)
+    require_whole(1, threads=threads, steps=steps)
     outputs = len(_OUTPUT_ATTRS) + len(INDICES) * (len(models) - 1)
-    require_memory(
-        8 * 12 * int(years) * (outputs * int(members) + 3),
-        f"simulating {members:,} × {years:,} years",
-        "Ask for fewer years or members, or run several seeds in turn.",
-    )
+    require_run(years, members, seed, arrays=outputs + 1)
     member = _member(models, parameters, steps, longitudes)
     out = np.empty((members, outputs, 12 * years))
     run_members(member, out, seed, min(threads, members))
-    coords = {
-        "member": ("member", np.arange(members), MEMBER_ATTRS),
-        "time": model_time(12 * years, per_year=12),
-    }
     runs = []
     for number, model in enumerate(models):
         rows = [*(number * len(INDICES) + np.arange(len(INDICES))), -2, -1]  # Bursts are shared.
         series = {
-            name: (("member", "time"), out[:, row], attrs)
+            name: (out[:, row], attrs)
             for row, (name, attrs) in zip(rows, _OUTPUT_ATTRS.items(), strict=True)
         }
-        settings = _settings(model, parameters, seed) | {"steps_per_month": steps}
-        run = xr.Dataset(series, coords, settings)
+        run = simulated_run(model, _title(model), seed, series)
+        run = run.assign_attrs(_settings(parameters), steps_per_month=steps)
         for name, (west, east) in longitudes._asdict().items():
             ends = {"geospatial_lon_min": max(west, WEST), "geospatial_lon_max": min(east, EAST)}
             run[name] = run[name].assign_attrs(ends)
@@ -178,7 +176,7 @@ def simulate_states(years: int, seed: int, parameters: Parameters, per_year: int
     for name, values in zip(("burst", "active"), out[size:], strict=True):
         run[name] = ("time", values, _OUTPUT_ATTRS[name])
     run = run.assign_coords(time=model_time(years * per_year, per_year))
-    return run.assign_attrs(_settings("full", parameters, seed))
+    return run.assign_attrs(run_attrs("full", _title("full"), seed) | _settings(parameters))
 
 
 def fields_of(run: xr.Dataset, parameters: Parameters) -> xr.Dataset:
@@ -203,14 +201,12 @@ def spin_up_years(parameters: Parameters) -> int:
     return years
 
 
-def _settings(model: str, parameters: Parameters, seed: int) -> dict[str, object]:
-    return {
-        "title": f"{label_of(model)}: simulated, not observed",
-        "model": model,
-        "seed": seed if seed < 2**63 else str(seed),
-        "spin_up_years": spin_up_years(parameters),
-        "parameters": parameters.to_json(),
-    }
+def _title(model: str) -> str:
+    return f"{MODEL_LABELS[model]}: simulated, not observed"
+
+
+def _settings(parameters: Parameters) -> dict[str, object]:
+    return {"spin_up_years": spin_up_years(parameters), "parameters": parameters.to_json()}
 
 
 def _index_rows(parameters: Parameters, longitudes: Longitudes = PAPER_LONGITUDES) -> np.ndarray:

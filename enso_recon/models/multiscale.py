@@ -14,7 +14,7 @@ import xarray as xr
 from enso_recon.errors import require_whole
 from enso_recon.machine import compiled, usable_cores
 from enso_recon.regions import REGIONS
-from enso_recon.series.runs import anomaly_attrs, as_run, require_run, run_members
+from enso_recon.series.runs import anomaly_attrs, require_run, run_members, simulated_run
 
 SPIN_UP_YEARS = 10
 CLIMATOLOGY_YEARS = 5_000
@@ -110,7 +110,7 @@ class MultiscaleModel:
             "nino4": (nino4, anomaly_attrs("nino4", REGIONS["nino4"])),
             "decadal_state": (decadal, _DECADAL_ATTRS),
         }
-        run = as_run("multiscale", seed, series)
+        run = simulated_run("multiscale", "Multiscale model: simulated, not observed", seed, series)
         return run.assign_attrs(spin_up_years=SPIN_UP_YEARS, steps_per_month=STEPS_PER_MONTH)
 
 

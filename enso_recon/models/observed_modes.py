@@ -16,8 +16,7 @@ from enso_recon.chen_zhang.fields import FIELDS, NAMED_QUANTITIES, Quantity
 from enso_recon.chen_zhang.modes import Pair, eigenmodes
 from enso_recon.chen_zhang.oscillators import coefficients
 from enso_recon.chen_zhang.parameters import COEFFICIENTS, PAPER, Parameters
-from enso_recon.errors import InputError, ModelError, require_whole, unknown_name
-from enso_recon.machine import require_memory
+from enso_recon.errors import InputError, ModelError, unknown_name
 from enso_recon.models import lim
 from enso_recon.models.eofs import EOFs
 from enso_recon.models.kalman import Readout
@@ -35,7 +34,7 @@ from enso_recon.series.alignment import index_weights, on_one_axis, regridded, t
 from enso_recon.series.calendars import span_label
 from enso_recon.series.description import stated_box
 from enso_recon.series.gate import Need, require
-from enso_recon.series.runs import MEMBER_ATTRS, model_time, training_attrs, training_of
+from enso_recon.series.runs import require_run, simulated_run, training_attrs, training_of
 
 _RESAMPLES = 100
 _PARTS = ["real", "imaginary"]
@@ -304,22 +303,19 @@ class ObservedModes:
             Each index's monthly anomalies by (member, time), in the units of the fit. An index's
             attributes give its longitudes, and the run's say what the model was fitted to.
         """
-        require_whole(1, years=years, members=members)
-        require_whole(0, seed=seed)
-        values_per_month = 2 * len(self.propagator.noise) + len(self.index_rows)
+        arrays = 2 * len(self.propagator.noise) + len(self.index_rows)
         if fields:
-            values_per_month += len(self.readouts) * self.lon.size
-        size = 8 * 12 * values_per_month * years * members
-        require_memory(size, "this run", "Ask for fewer years or members.")
+            arrays += len(self.readouts) * self.lon.size
+        require_run(years, members, seed, arrays)
         streams = np.random.default_rng(seed).spawn(members)
         states = np.stack([self.propagator.run(12 * years, stream) for stream in streams])
-        run = self.patterns(states, ("member", "time")) if fields else xr.Dataset()
+        sections = self.patterns(states, ("member", "time")) if fields else xr.Dataset()
+        series = {str(name): (each.values, each.attrs) for name, each in sections.items()}
         for name, row in self.index_rows.items():
-            run[name] = ("member", "time"), states @ row, index_attrs(name) | self._box_attrs(name)
+            series[name] = states @ row, index_attrs(name) | self._box_attrs(name)
+        run = simulated_run("observed", "Observed modes: simulated", seed, series)
         training = self.training or {"fitted_period": self.settings["period"]}
-        return run.assign_coords(
-            member=("member", np.arange(members), MEMBER_ATTRS), time=model_time(12 * years, 12)
-        ).assign_attrs(training, title="Observed modes: simulated", model="observed", seed=seed)
+        return run.assign_coords(sections.coords).assign_attrs(training)
 
     def to_dataset(self) -> xr.Dataset:
         """The `summary` and the whole model, as `save` writes them."""

@@ -1,15 +1,15 @@
 """What a model is, and each built-in model's name, label, colour and constructor.
 
 The commands, rules, scorecard, figures and report all read `MODELS`, so a new model is one module
-and one entry. This module imports no science, so that reading it costs nothing.
+and one entry. Each constructor imports its own model, so that reading the table costs nothing.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from importlib import import_module
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, runtime_checkable
+from typing import TYPE_CHECKING, NamedTuple, Protocol, runtime_checkable
 
+from enso_recon.chen_zhang import MODEL_LABELS
 from enso_recon.chen_zhang.parameters import PAPER, Parameters
 from enso_recon.errors import InputError, unknown_name
 
@@ -17,55 +17,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-_PAPER = "enso_recon.models.registry:paper_model"
 HINDCAST_NAMES = {"derived": "recharge"}
 """The names under which hindcasts have been stored since the first release, where they differ."""
-
-
-def paper_model(name: str, setting: Setting) -> Model:
-    """The paper's full model, or one of the oscillators that are derived from it."""
-    from enso_recon.chen_zhang.simulation import PaperModel
-
-    return PaperModel(name, setting.parameters, setting.threads)
-
-
-def calibrated(name: str, setting: Setting) -> Model:
-    """The seasonal oscillator, fitted to the record and then tuned by moment matching."""
-    from enso_recon.models.moment_matching import moment_matched_oscillator
-
-    assert setting.indices is not None
-    return moment_matched_oscillator(setting.indices, setting.parameters, setting.seed)
-
-
-def observed_modes(name: str, setting: Setting) -> Model:
-    """The record's stored linear inverse model, or with none stored a fit to its indices."""
-    from enso_recon.models import observed_modes
-
-    if setting.observed_modes is None:
-        return observed_modes.observed_modes(indices=setting.indices)
-    if "skipped" in setting.observed_modes.attrs:
-        raise InputError(setting.observed_modes.skipped)
-    return observed_modes.ObservedModes.from_dataset(setting.observed_modes)
-
-
-def textbook(name: str, setting: Setting) -> Model:
-    """The textbook recharge oscillator, fitted to the record's SST and thermocline."""
-    from enso_recon.models.textbook import fit_recharge
-
-    assert setting.indices is not None
-    if "h_w" not in setting.indices:
-        raise InputError("it is fitted to a thermocline, and the record has none.")
-    model = fit_recharge(setting.indices)
-    if not model.is_stable:
-        raise InputError("its fit to this record grows without bound.")
-    return model
-
-
-def multiscale(name: str, setting: Setting) -> Model:
-    """Chen, Fang and Yu's multiscale model, which has none of the paper's parameters."""
-    from enso_recon.models.multiscale import MultiscaleModel
-
-    return MultiscaleModel(setting.threads)
 
 
 @runtime_checkable
@@ -91,20 +44,20 @@ class Setting(NamedTuple):
         threads: The cores that a simulation may use; by default all.
     """
 
-    parameters: Any
+    parameters: Parameters
     indices: xr.Dataset | None = None
     observed_modes: xr.Dataset | None = None
     seed: int = 0
     threads: int | None = None
 
 
-class Entry(NamedTuple):
+class ModelEntry(NamedTuple):
     """A built-in model.
 
     Attributes:
         colour: Its colour in every figure. Colour-blind readers must be able to tell it apart.
-        constructor: "module:function". The function takes the model's name and a `Setting`, and
-            gives the model. If the record cannot give one, it raises an `InputError` that says why.
+        constructor: Makes the model from its name and a `Setting`. If the record cannot give the
+            model, it raises an `InputError` that says why.
         is_fitted: Whether it is made from the observations.
         is_scored: Whether the workflow's scorecard has it.
         is_dashed: Whether its curves are dashed, as they all but cover another model's.
@@ -112,31 +65,70 @@ class Entry(NamedTuple):
 
     label: str
     colour: str
-    constructor: str
+    constructor: Callable[[str, Setting], Model]
     is_fitted: bool = False
     is_scored: bool = True
     is_dashed: bool = False
 
 
+def _paper_model(name: str, setting: Setting) -> Model:
+    """The paper's full model, or one of the oscillators that are derived from it."""
+    from enso_recon.chen_zhang.simulation import PaperModel
+
+    return PaperModel(name, setting.parameters, setting.threads)
+
+
+def _calibrated(name: str, setting: Setting) -> Model:
+    """The seasonal oscillator, fitted to the record and then tuned by moment matching."""
+    from enso_recon.models.moment_matching import moment_matched_oscillator
+
+    assert setting.indices is not None
+    return moment_matched_oscillator(setting.indices, setting.parameters, setting.seed)
+
+
+def _inverse(name: str, setting: Setting) -> Model:
+    """The record's stored linear inverse model, or with none stored a fit to its indices."""
+    from enso_recon.models.observed_modes import ObservedModes, observed_modes
+
+    if setting.observed_modes is None:
+        return observed_modes(indices=setting.indices)
+    if "skipped" in setting.observed_modes.attrs:
+        raise InputError(setting.observed_modes.skipped)
+    return ObservedModes.from_dataset(setting.observed_modes)
+
+
+def _textbook(name: str, setting: Setting) -> Model:
+    """The textbook recharge oscillator, fitted to the record's SST and thermocline."""
+    from enso_recon.models.textbook import fit_recharge
+
+    assert setting.indices is not None
+    if "h_w" not in setting.indices:
+        raise InputError("it is fitted to a thermocline, and the record has none.")
+    model = fit_recharge(setting.indices)
+    if not model.is_stable:
+        raise InputError("its fit to this record grows without bound.")
+    return model
+
+
+def _multiscale(name: str, setting: Setting) -> Model:
+    """Chen, Fang and Yu's multiscale model, which has none of the paper's parameters."""
+    from enso_recon.models.multiscale import MultiscaleModel
+
+    return MultiscaleModel(setting.threads)
+
+
 MODELS = {
-    "full": Entry("Full model", "#0072B2", _PAPER),
-    "projection": Entry("Two-mode projection", "#56B4E9", _PAPER, is_dashed=True),
-    "recharge": Entry("Recharge oscillator", "#E69F00", _PAPER),
-    "delayed": Entry("Delayed oscillator", "#CC79A7", _PAPER, is_dashed=True),
-    "deterministic": Entry("Undamped oscillator", "#8a8a8a", _PAPER, is_scored=False),
-    "calibrated": Entry(
-        "Calibrated oscillator", "#009E73", "enso_recon.models.registry:calibrated", is_fitted=True
+    "full": ModelEntry(MODEL_LABELS["full"], "#0072B2", _paper_model),
+    "projection": ModelEntry(MODEL_LABELS["projection"], "#56B4E9", _paper_model, is_dashed=True),
+    "recharge": ModelEntry(MODEL_LABELS["recharge"], "#E69F00", _paper_model),
+    "delayed": ModelEntry(MODEL_LABELS["delayed"], "#CC79A7", _paper_model, is_dashed=True),
+    "deterministic": ModelEntry(
+        MODEL_LABELS["deterministic"], "#8a8a8a", _paper_model, is_scored=False
     ),
-    "inverse": Entry(
-        "Observed modes", "#D55E00", "enso_recon.models.registry:observed_modes", is_fitted=True
-    ),
-    "textbook": Entry(
-        "Textbook recharge oscillator",
-        "#666633",
-        "enso_recon.models.registry:textbook",
-        is_fitted=True,
-    ),
-    "multiscale": Entry("Multiscale model", "#785EF0", "enso_recon.models.registry:multiscale"),
+    "calibrated": ModelEntry("Calibrated oscillator", "#009E73", _calibrated, is_fitted=True),
+    "inverse": ModelEntry("Observed modes", "#D55E00", _inverse, is_fitted=True),
+    "textbook": ModelEntry("Textbook recharge oscillator", "#666633", _textbook, is_fitted=True),
+    "multiscale": ModelEntry("Multiscale model", "#785EF0", _multiscale),
 }
 
 
@@ -149,7 +141,7 @@ def model_names(*, is_fitted: bool, only_scored: bool = False) -> list[str]:
     ]
 
 
-def entry_of(name: str) -> Entry | None:
+def entry_of(name: str) -> ModelEntry | None:
     """The entry of a built-in model, under either of its names."""
     return MODELS.get(HINDCAST_NAMES.get(name, name))
 
@@ -161,10 +153,8 @@ def label_of(name: str) -> str:
 
 
 def construct(name: str, setting: Setting) -> Model:
-    """The built-in model of that name. An `InputError` says why the record cannot give it."""
-    module, _, function = MODELS[name].constructor.partition(":")
-    constructor: Callable[[str, Setting], Model] = getattr(import_module(module), function)
-    return constructor(name, setting)
+    """Make the built-in model of that name. An `InputError` says why the record cannot give it."""
+    return MODELS[name].constructor(name, setting)
 
 
 def simulate(
@@ -177,7 +167,7 @@ def simulate(
     threads: int | None = None,
     steps_per_month: int | None = None,
 ) -> xr.Dataset:
-    """A seeded run of a built-in model that needs no observations, after spin-up.
+    """Run a built-in model that needs no observations, from a seed and after spin-up.
 
     Args:
         model: "full"; "projection", its leading pair, from the same run for the same seed;

@@ -24,12 +24,12 @@ from enso_recon.chen_zhang.covariance import monthly_covariances
 from enso_recon.chen_zhang.fields import NAMED_QUANTITIES, Quantity
 from enso_recon.chen_zhang.oscillators import two_mode_model
 from enso_recon.chen_zhang.parameters import Parameters
-from enso_recon.errors import ShortRecordError, require_whole
-from enso_recon.machine import compiled, require_memory
+from enso_recon.errors import ShortRecordError
+from enso_recon.machine import compiled
 from enso_recon.regions import EAST, REGIONS, WEST, index_attrs
 from enso_recon.series.calendars import months_of
 from enso_recon.series.names import base_name
-from enso_recon.series.runs import MEMBER_ATTRS, model_time
+from enso_recon.series.runs import require_run, simulated_run
 
 HARMONICS = ("mean", "cos", "sin", "cos2", "sin2")
 EXTRA_TERMS = ("constant", "T^2", "T H", "slow T", "N^2", "N^3")
@@ -222,26 +222,13 @@ class SeasonalOscillator:
 
     def simulate(self, years: int, *, members: int = 1, seed: int = 0) -> xr.Dataset:
         """Each index by (member, time) in its own units, from a January after spin-up."""
-        require_whole(1, years=years, members=members)
-        require_whole(0, seed=seed)
-        values = 12 * (int(years) + _SPIN_UP_YEARS) * int(members) * len(self.names)
-        require_memory(8 * 3 * values, "this run", "Ask for fewer years or members.")
+        require_run(years, members, seed, arrays=3 * len(self.names), spin_up_years=_SPIN_UP_YEARS)
         path = self.free_run(self.noise_draws(years, members, seed))
-        return xr.Dataset(
-            {
-                name: (("member", "time"), scale * path[..., position].T, index_attrs(name))
-                for position, (name, scale) in enumerate(zip(self.names, self.scales, strict=True))
-            },
-            coords={
-                "member": ("member", np.arange(members), MEMBER_ATTRS),
-                "time": model_time(12 * years, per_year=12),
-            },
-            attrs={
-                "title": "Calibrated oscillator: simulated",
-                "model": "calibrated",
-                "seed": seed,
-            },
-        )
+        series = {
+            name: (scale * path[..., position].T, index_attrs(name))
+            for position, (name, scale) in enumerate(zip(self.names, self.scales, strict=True))
+        }
+        return simulated_run("calibrated", "Calibrated oscillator: simulated", seed, series)
 
 
 def thermocline_quantity(name: str) -> Quantity | None:

@@ -21,8 +21,8 @@ from enso_recon.series.monthly import monthly_table
 from enso_recon.series.runs import (
     Attrs,
     anomaly_attrs,
-    as_run,
     require_run,
+    simulated_run,
     training_attrs,
     training_of,
 )
@@ -142,7 +142,8 @@ class TextbookOscillator:
             if name != role:
                 series[role] = (values.copy(), attrs | {"comment": f"{name} stands in for {role}."})
                 series[name] = (values, attrs)
-        return as_run("textbook", seed, series).assign_attrs(self.training)
+        title = "Textbook recharge oscillator: simulated, not observed"
+        return simulated_run("textbook", title, seed, series).assign_attrs(self.training)
 
     def _paths(self, months: int, members: int, seed: int) -> np.ndarray:
         """The solution of x' = P x + noise, by (variable, member, month)."""

@@ -10,7 +10,6 @@ import xarray as xr
 
 from enso_recon.errors import InputError, require_whole
 from enso_recon.machine import require_memory
-from enso_recon.models.registry import label_of
 from enso_recon.regions import Region, index_attrs
 from enso_recon.series.calendars import span_label
 from enso_recon.series.description import with_description
@@ -25,18 +24,23 @@ _LEAST_CORRELATION = 0.35
 _LEAST_STANDARD_ERRORS = 5.2
 _MOST_MONTHS_KEPT = 12_000
 
-MEMBER_ATTRS = {"standard_name": "realization", "units": "1"}
+_MEMBER_ATTRS = {"standard_name": "realization", "units": "1"}
 
 Member = Callable[[np.random.Generator, np.ndarray], None]
 """Fills an array of (output, time) with one realisation."""
 
 
-def require_run(years: int, members: int, seed: int, arrays: int) -> None:
-    """Refuse arguments that are out of range, or a run whose `arrays` would not fit in memory."""
+def require_run(years: int, members: int, seed: int, arrays: int, spin_up_years: int = 0) -> None:
+    """Refuse arguments that are out of range, or a run that would not fit in memory.
+
+    Args:
+        arrays: How many monthly series the model holds at once for each member.
+        spin_up_years: The further years that those series hold.
+    """
     require_whole(1, years=years, members=members)
     require_whole(0, seed=seed)
     require_memory(
-        8 * 12 * int(years) * int(members) * arrays,
+        8 * 12 * (int(years) + spin_up_years) * int(members) * arrays,
         f"simulating {members:,} × {years:,} years",
         "Ask for fewer years or members, or run several seeds in turn.",
     )
@@ -50,20 +54,56 @@ def anomaly_attrs(name: str, region: Region | None) -> dict[str, Any]:
     return with_description(series, band=region.band, longitudes=(region.west, region.east)).attrs
 
 
-def as_run(model: str, seed: int, series: Mapping[str, tuple[np.ndarray, Attrs]]) -> xr.Dataset:
-    """A built-in model's run, from each index's values by (member, month) and its attributes."""
+def simulated_run(
+    model: str, title: str, seed: int, series: Mapping[str, tuple[np.ndarray, Attrs]]
+) -> xr.Dataset:
+    """Build the run of any built-in model.
+
+    Args:
+        model: The model's name.
+        title: The run's title, which says that it is simulated.
+        seed: The run's random seed.
+        series: By name, each series' values and attributes. The values are by (member, month),
+            or for a field by (member, month, lon).
+    """
+    dims = ("member", "time", "lon")
     run = xr.Dataset(
-        {name: (("member", "time"), values, attrs) for name, (values, attrs) in series.items()}
+        {name: (dims[: values.ndim], values, attrs) for name, (values, attrs) in series.items()},
+        attrs=run_attrs(model, title, seed),
     )
-    run = run.assign_coords(
-        member=("member", np.arange(run.sizes["member"]), MEMBER_ATTRS),
+    return run.assign_coords(
+        member=("member", np.arange(run.sizes["member"]), _MEMBER_ATTRS),
         time=model_time(run.sizes["time"], per_year=12),
     )
-    return run.assign_attrs(
-        title=f"{label_of(model)}: simulated, not observed",
-        model=model,
-        seed=seed if seed < 2**63 else str(seed),
-    )
+
+
+def run_attrs(model: str, title: str, seed: int) -> dict[str, Any]:
+    """The attributes of every run. A seed that is too large for netCDF is kept as text."""
+    return {"title": title, "model": model, "seed": seed if seed < 2**63 else str(seed)}
+
+
+def model_time(steps: int, per_year: int) -> xr.Variable:
+    """Mid-step times in a calendar of twelve equal months, left numeric to keep long runs light."""
+    length = 360 / per_year
+    attrs = {"standard_name": "time", "units": "days since 0001-01-01", "calendar": "360_day"}
+    return xr.Variable("time", np.arange(length / 2, steps * length, length), attrs)
+
+
+def run_members(member: Member, out: np.ndarray, seed: int, threads: int) -> None:
+    """Fill `out[number]` with each member, from a random stream that is its own."""
+    # Each member's stream starts at a point of its own in the generator's 256 bits of state.
+    starts = np.random.SeedSequence(seed).generate_state(4 * len(out), np.uint64).reshape(-1, 4)
+
+    def run_share(first: int) -> None:
+        # numba is slow to meet a new generator, so each thread keeps one and sets its state.
+        random = np.random.Generator(np.random.SFC64(0))
+        blank = dict(random.bit_generator.state)
+        for number in range(first, len(out), threads):
+            random.bit_generator.state = blank | {"state": {"state": starts[number]}}
+            member(random, out[number])
+
+    with ThreadPoolExecutor(threads) as pool:
+        list(pool.map(run_share, range(threads)))
 
 
 def training_attrs(sst: xr.DataArray) -> dict[str, Any]:
@@ -126,26 +166,3 @@ def _first_and_last_month(period: Any) -> tuple[np.datetime64, np.datetime64]:
             f"its fitted_period is {period!r}. Write it as '1991-2005' or '1991-01 to 2005-12'."
         ) from None
     return np.datetime64(f"{first:04}-01"), np.datetime64(f"{last:04}-12")
-
-
-def model_time(steps: int, per_year: int) -> xr.Variable:
-    """Mid-step times in a calendar of twelve equal months, left numeric to keep long runs light."""
-    length = 360 / per_year
-    attrs = {"standard_name": "time", "units": "days since 0001-01-01", "calendar": "360_day"}
-    return xr.Variable("time", np.arange(length / 2, steps * length, length), attrs)
-
-
-def run_members(member: Member, out: np.ndarray, seed: int, threads: int) -> None:
-    # Each member's stream starts at a point of its own in the generator's 256 bits of state.
-    starts = np.random.SeedSequence(seed).generate_state(4 * len(out), np.uint64).reshape(-1, 4)
-
-    def run_share(first: int) -> None:
-        # numba is slow to meet a new generator, so each thread keeps one and sets its state.
-        random = np.random.Generator(np.random.SFC64(0))
-        blank = dict(random.bit_generator.state)
-        for number in range(first, len(out), threads):
-            random.bit_generator.state = blank | {"state": {"state": starts[number]}}
-            member(random, out[number])
-
-    with ThreadPoolExecutor(threads) as pool:
-        list(pool.map(run_share, range(threads)))

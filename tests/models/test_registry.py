@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 
 import enso_recon as er
 from enso_recon.cli import main
-from enso_recon.models.registry import MODELS, Entry, Setting, construct
+from enso_recon.models.registry import MODELS, ModelEntry, Setting, construct
 from enso_recon.pipeline.steps.analysing import comparison, simulations
 from enso_recon.plot.style import model_look
 
@@ -49,6 +49,15 @@ def test_every_built_in_model_has_the_one_interface(setting, name):
             model.simulate(years)
 
 
+@pytest.mark.parametrize("name", MODELS)
+def test_every_built_in_models_run_is_titled_and_saves_with_any_seed(setting, name, tmp_path):
+    seed = 2**100 + 1  # As large as the entropy of NumPy's SeedSequence.
+    er.save(construct(name, setting).simulate(2, seed=seed), tmp_path / "run.nc")
+    run = er.load(tmp_path / "run.nc")
+    assert int(run.seed) == seed
+    assert run.title.startswith(f"{MODELS[name].label}: simulated")
+
+
 def test_a_users_model_and_statistic_are_scored_and_drawn(sample_indices, tmp_path):
     runs = {"mine $x": RedNoise(), "recharge": er.PaperModel("recharge")}
     card = er.compare(sample_indices, runs, statistics=[WARMEST])
@@ -77,7 +86,7 @@ def test_a_statistic_that_cannot_be_scored_is_refused(sample_indices, statistic,
 def test_one_entry_brings_a_model_to_the_command_and_the_workflows_steps(
     sample_indices, monkeypatch, tmp_path
 ):
-    monkeypatch.setitem(MODELS, "red", Entry("Red noise", "#123456", f"{__name__}:RedNoise"))
+    monkeypatch.setitem(MODELS, "red", ModelEntry("Red noise", "#123456", RedNoise))
     main(["simulate", "red", "--years", "2", "-o", str(tmp_path / "run.nc")])
     xr.testing.assert_equal(er.load(tmp_path / "run.nc"), RedNoise().simulate(2))
     simulation = {"years": 200, "members": 1, "seed": 0}
@@ -94,6 +103,4 @@ def test_an_entry_with_no_model_behind_it_does_not_run_another(monkeypatch):
 
 
 def test_the_hindcasts_oscillator_is_the_scorecards():
-    assert (
-        model_look("derived") == model_look("recharge") == ("Recharge oscillator", "#E69F00", "-")
-    )
+    assert model_look("derived") == model_look("recharge") != model_look("delayed")
