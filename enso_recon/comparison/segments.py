@@ -17,7 +17,7 @@ from enso_recon.models.registry import MODELS, Model
 from enso_recon.models.seasonal_oscillator import LEAST_YEARS
 from enso_recon.observations.anomalies import anomalies
 from enso_recon.regions import Box
-from enso_recon.series.calendars import DAY
+from enso_recon.series.calendars import DAY, monthly_terms
 from enso_recon.series.description import box_of, is_member_axis
 from enso_recon.series.gate import Need, as_indices, require
 from enso_recon.series.monthly import monthly_table, require_neighbouring_months
@@ -212,9 +212,8 @@ def whole_members(run: Run, detrend: bool) -> Segments:
 
 def own_anomalies(segments: Segments, detrend: bool) -> Segments:
     """The segments, each less its own climatology, and with `detrend` its own trend."""
-    terms = np.eye(12)[segments.months]
-    if detrend:
-        terms = np.column_stack([terms, np.linspace(-1, 1, len(terms))])
+    elapsed = np.linspace(-1, 1, segments.months.size) if detrend else None
+    terms = monthly_terms(segments.months, elapsed)
     found = {}
     for name, values in segments.items():
         held = ~np.isnan(values).all(axis=0)

@@ -15,7 +15,7 @@ from enso_recon.chen_zhang.parameters import Parameters
 from enso_recon.models.calibration import Calibration, fit_calibration
 from enso_recon.models.seasonal_oscillator import EXTRA_TERMS, Record, complete_months
 from enso_recon.regions import BASINS
-from enso_recon.series.calendars import months_of, years_of
+from enso_recon.series.calendars import monthly_terms, months_of, years_of
 from enso_recon.series.names import plain_name
 
 log = logging.getLogger("enso_recon")
@@ -72,7 +72,7 @@ class Baseline:
 def _terms(times: np.ndarray, origin: np.datetime64) -> np.ndarray:
     """The regressors: an indicator for each of twelve months, and the decades since `origin`."""
     elapsed = (times.astype("datetime64[M]") - origin).astype(int)
-    return np.concatenate([np.eye(12)[elapsed % 12], elapsed[..., None] / 120], axis=-1)
+    return monthly_terms(elapsed % 12, elapsed / 120)
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,11 +158,11 @@ def _is_detrended(series: xr.DataArray) -> bool:
     held = series.dropna("time")
     months = held.time.values.astype("datetime64[M]")
     elapsed = (months - months[0]).astype(float)
-    terms = np.column_stack([np.eye(12)[months_of(months)], elapsed])
+    terms = monthly_terms(months_of(months), elapsed)
     slope = np.linalg.lstsq(terms, held.values)[0][-1]
     return bool(abs(slope) * elapsed[-1] < _ROUNDING * held.values.std())
 
 
 def _has_zero_monthly_means(held: xr.DataArray) -> bool:
-    means = np.linalg.lstsq(np.eye(12)[months_of(held.time.values)], held.values)[0]
+    means = np.linalg.lstsq(monthly_terms(months_of(held.time.values)), held.values)[0]
     return bool(np.sqrt(np.mean(means**2)) < _ROUNDING * held.values.std())

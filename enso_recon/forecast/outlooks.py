@@ -28,7 +28,6 @@ from enso_recon.forecast.forecaster import LEADS, Forecaster, warn_of_later_base
 from enso_recon.models.calibration import Calibration
 from enso_recon.models.predictors import anomaly_column, prepare_for_outlook
 from enso_recon.models.seasonal_oscillator import (
-    SLOW_MONTHS,
     InitialState,
     Record,
     SeasonalOscillator,
@@ -247,24 +246,19 @@ class Ensemble(NamedTuple):
         previous = self.members.state
         if observed is not None:
             state, previous = _analysis_step(state, previous, observed)
-        slow = self.members.slow + (state[:, 0] - self.members.slow) / SLOW_MONTHS
-        return self._replace(
-            members=InitialState(state, previous, slow, (self.members.month + 1) % 12)
-        )
+        return self._replace(members=self.members.followed_by(state, previous))
 
     def _forecast_step(self) -> np.ndarray:
         """Next month's states by (member, index), with noise in antithetic pairs."""
         count, size = self.members.state.shape
-        groups = zip(*(np.split(part, len(self.oscillators)) for part in self.members), strict=True)
-        zero_noise = np.zeros((1, 1, size))
-        means = [
-            oscillator.advance(InitialState(*group), zero_noise)[0, :, 0]
-            for oscillator, group in zip(self.oscillators, groups, strict=True)
-        ]
         half = self.random.standard_normal((count // 2, size))
         antithetic = np.stack([half, -half], axis=1).reshape(count, size)
-        # The oscillators differ in their drift alone, so any of them gives the noise.
-        return np.vstack(means) + self.oscillators[0].noise(self.members, antithetic)
+        shares = (np.split(part, len(self.oscillators)) for part in (antithetic, *self.members))
+        states = [
+            oscillator.advance(InitialState(*starts), noise[None, :, None])[0, :, 0]
+            for oscillator, noise, *starts in zip(self.oscillators, *shares, strict=True)
+        ]
+        return np.vstack(states)
 
 
 def initialise(calibration: Calibration, record: Record, seed: int) -> Ensemble:

@@ -34,14 +34,12 @@ from enso_recon.models.seasonal_oscillator import (
     SeasonalOscillator,
     complete_months,
     derived_oscillator,
-    extra_terms,
-    harmonics,
     matrix_root,
-    noise_terms,
+    regressors,
     standardise,
 )
 from enso_recon.regions import index_attrs
-from enso_recon.series.calendars import months_of, span_label, years_of
+from enso_recon.series.calendars import span_label, years_of
 from enso_recon.series.description import box_attrs
 from enso_recon.series.gate import Need, as_indices, require
 from enso_recon.series.monthly import monthly_means
@@ -95,18 +93,10 @@ class Regression:
     def __init__(self, record: Record, derived: SeasonalOscillator) -> None:
         self.record = record
         self.derived = derived
-        states = record.states
-        seasons = harmonics(months_of(record.times))
-        seasonal = (seasons[:, :, None] * states[:, None, :]).reshape(len(states), -1)
-        self.terms = np.hstack(
-            [
-                seasonal,
-                states - record.previous,
-                extra_terms(states, record.slow, derived.nino4_position),
-            ]
+        self.terms, self.noise_terms = regressors(
+            record.starts(slice(None)), derived.nino4_position
         )
-        self.noise_terms = noise_terms(states, months_of(record.times), derived.nino4_position)
-        self.departures = np.roll(states, -1, axis=0) - self.terms @ derived.drift.T
+        self.departures = np.roll(record.states, -1, axis=0) - self.terms @ derived.drift.T
         self.usable = record.complete & np.r_[record.complete[1:], False]
 
     def prior_by_coefficient(self, prior: PriorSD) -> np.ndarray:

@@ -9,7 +9,7 @@ import xarray as xr
 from enso_recon.errors import InputError
 from enso_recon.models.seasonal_oscillator import LEAST_YEARS, complete_months, thermocline_quantity
 from enso_recon.regions import BASINS
-from enso_recon.series.calendars import months_of, years_of
+from enso_recon.series.calendars import monthly_terms, months_of, years_of
 from enso_recon.series.description import (
     Quantity,
     field_of_units,
@@ -124,7 +124,7 @@ def _is_collinear(shared: xr.Dataset) -> bool:
     """Whether the other series, the seasons and a trend explain the last series."""
     *others, last = shared.to_dataarray().values.astype(float)
     times = shared.time.values
-    terms = np.column_stack([np.eye(12)[months_of(times)], years_of(times) - years_of(times[0])])
+    terms = monthly_terms(months_of(times), years_of(times) - years_of(times[0]))
     anomaly, residual = (
         last - some @ np.linalg.lstsq(some, last)[0]
         for some in (terms, np.column_stack([terms, *others]))

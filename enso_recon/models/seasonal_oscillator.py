@@ -12,12 +12,13 @@ that is stronger when it is warm, and wind bursts that grow with it.
 
 import re
 from dataclasses import dataclass, replace
-from functools import cache
-from typing import NamedTuple
+from functools import cache, reduce
+from itertools import accumulate
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 import xarray as xr
+from numba.extending import register_jitable
 from scipy.linalg import expm
 
 from enso_recon.chen_zhang.covariance import monthly_covariances
@@ -27,7 +28,7 @@ from enso_recon.chen_zhang.parameters import Parameters
 from enso_recon.errors import ShortRecordError
 from enso_recon.machine import compiled
 from enso_recon.regions import EAST, REGIONS, WEST, index_attrs
-from enso_recon.series.calendars import months_of
+from enso_recon.series.calendars import annual_harmonics, months_of
 from enso_recon.series.names import base_name
 from enso_recon.series.runs import require_run, simulated_run
 
@@ -39,44 +40,18 @@ NOISE_TERMS = ("mean", "cos", "sin", "state", "N")
 SATURATION = 3.0
 _SPIN_UP_YEARS = 20
 _NEGLIGIBLE = 1e-3
+_SEASONAL_NOISE_TERMS = 3
+_STATE_NOISE_TERMS = 2
+_YEAR = annual_harmonics(2)
 
 
 LEAST_YEARS = 10
-
-
-def harmonics(months: np.ndarray) -> np.ndarray:
-    """The five seasonal terms for calendar months that count from January as 0."""
-    angle = 2 * np.pi * (months + 0.5) / 12
-    waves = [wave(k * angle) for k in (1, 2) for wave in (np.cos, np.sin)]
-    return np.stack([np.ones_like(angle), *waves], axis=-1)
-
-
-_YEAR = harmonics(np.arange(12))
 
 
 @cache
 def nino4_position(names: tuple[str, ...]) -> int:
     """The position of Niño 4 among the indices if it is a predictor, and -1 otherwise."""
     return next((n for n, name in enumerate(names) if n and base_name(name) == "nino4"), -1)
-
-
-def extra_terms(state: np.ndarray, slow: np.ndarray, nino4_at: int) -> np.ndarray:
-    """The values of EXTRA_TERMS by (month, term), for states by (month, index).
-
-    H is zero if there is no second index, and N is zero if Niño 4 is no predictor.
-    """
-    limited = np.clip(state, -SATURATION, SATURATION)
-    sst = limited[:, 0]
-    depth = limited[:, 1] if state.shape[1] > 1 else np.zeros_like(sst)
-    nino4 = limited[:, nino4_at] if nino4_at > 0 else np.zeros_like(sst)
-    return np.column_stack([np.ones_like(sst), sst**2, sst * depth, slow, nino4**2, nino4**3])
-
-
-def noise_terms(state: np.ndarray, months: np.ndarray, nino4_at: int) -> np.ndarray:
-    """The values of NOISE_TERMS by (month, term), for states by (month, index)."""
-    limited = np.clip(state, -SATURATION, SATURATION)
-    nino4 = limited[:, nino4_at] if nino4_at > 0 else np.zeros(len(state))
-    return np.column_stack([harmonics(months)[:, :3], limited[:, 0], nino4])
 
 
 class InitialState(NamedTuple):
@@ -87,12 +62,52 @@ class InitialState(NamedTuple):
     slow: np.ndarray
     month: np.ndarray
 
+    def followed_by(self, state: np.ndarray, previous: np.ndarray) -> "InitialState":
+        """The conditions a month later, given that month's x and this month's, by start."""
+        slow = _next_slow(self.slow, state[:, 0])
+        return InitialState(state, previous, slow, (self.month + 1) % 12)
+
+
+# The next three functions define the equation's terms. The compiled loop calls them with one
+# state, and the fit with every month's state at once.
+@register_jitable(inline="always")
+def _saturated(value: Any) -> Any:
+    return np.minimum(np.maximum(value, -SATURATION), SATURATION)
+
+
+@register_jitable(inline="always")
+def _next_slow(slow: Any, sst: Any) -> Any:
+    """Slow T, after one more month with this T."""
+    return slow + (sst - slow) / SLOW_MONTHS
+
+
+@register_jitable(inline="always")
+def _fill_terms(state: Any, previous: Any, slow: Any, nino4_at: int, terms: np.ndarray) -> None:
+    """Fill `terms` with x, its last change, the EXTRA_TERMS, and the noise's terms T and N.
+
+    H is zero if there is no second index, and N is zero if Niño 4 is no predictor.
+    """
+    size = len(state)
+    for index in range(size):
+        terms[index] = state[index]
+        terms[size + index] = state[index] - previous[index]
+    sst = _saturated(state[0])
+    depth = _saturated(state[1]) if size > 1 else 0.0
+    nino4 = _saturated(state[nino4_at]) if nino4_at > 0 else 0.0
+    extra = 2 * size
+    terms[extra] = 1.0
+    terms[extra + 1] = sst * sst
+    terms[extra + 2] = sst * depth
+    terms[extra + 3] = slow
+    terms[extra + 4] = nino4 * nino4
+    terms[extra + 5] = nino4 * nino4 * nino4
+    terms[extra + 6] = sst
+    terms[extra + 7] = nino4
+
 
 @compiled
 def _advance(
-    linear: np.ndarray,
-    memory: np.ndarray,
-    extra: np.ndarray,
+    drift: np.ndarray,
     seasonal_noise: np.ndarray,
     noise_slope: np.ndarray,
     nino4_at: int,
@@ -100,30 +115,46 @@ def _advance(
     starts: InitialState,
     path: np.ndarray,
 ) -> None:
-    """Step the module's equation forward, and fill `path` by (step, start, member, index)."""
+    """Step the module's equation forward, and fill `path` by (step, start, member, index).
+
+    `drift` is by (calendar month, equation, term). `draws` is laid out as `path` is, or has one
+    start whose draws serve them all.
+    """
     steps, count, members, size = path.shape
+    drift_terms = drift.shape[2]
+    terms = np.empty(drift_terms + _STATE_NOISE_TERMS)
+    state, previous = np.empty(size), np.empty(size)
     for start in range(count):
+        drawn_for = start % draws.shape[1]
         for member in range(members):
-            state, previous, slow = starts.state[start], starts.previous[start], starts.slow[start]
+            for i in range(size):
+                state[i], previous[i] = starts.state[start, i], starts.previous[start, i]
+            slow = starts.slow[start]
             for step in range(steps):
                 month = (starts.month[start] + step) % 12
-                new = path[step, start, member]
-                sst = min(max(state[0], -SATURATION), SATURATION)
-                depth = min(max(state[1], -SATURATION), SATURATION) if size > 1 else 0.0
-                nino4 = min(max(state[nino4_at], -SATURATION), SATURATION) if nino4_at > 0 else 0.0
+                _fill_terms(state, previous, slow, nino4_at, terms)
                 for i in range(size):
-                    value = extra[i, 0] + sst * (extra[i, 1] * sst + extra[i, 2] * depth)
-                    value += nino4 * nino4 * (extra[i, 4] + extra[i, 5] * nino4)
-                    for j in range(size):
-                        value += linear[month, i, j] * state[j]
-                        value += memory[i, j] * (state[j] - previous[j])
-                    draw = draws[step, member, i]
+                    value = 0.0
+                    for term in range(drift_terms):
+                        value += drift[month, i, term] * terms[term]
+                    draw = draws[step, drawn_for, member, i]
                     if draw != 0:
-                        growth = noise_slope[i, 0] * sst + noise_slope[i, 1] * nino4
+                        growth = noise_slope[i, 0] * terms[-2] + noise_slope[i, 1] * terms[-1]
                         value += seasonal_noise[month, i] * np.exp(growth) * draw
-                    new[i] = value + extra[i, 3] * slow
-                state, previous = new, state
-                slow = slow + (new[0] - slow) / SLOW_MONTHS
+                    previous[i], state[i] = state[i], value
+                    path[step, start, member, i] = value
+                slow = _next_slow(slow, state[0])
+
+
+def regressors(starts: InitialState, nino4_at: int) -> tuple[np.ndarray, np.ndarray]:
+    """The terms that `drift` multiplies, and those that `log_noise` does, by (start, term)."""
+    count, size = starts.state.shape
+    terms = np.empty((2 * size + len(EXTRA_TERMS) + _STATE_NOISE_TERMS, count))
+    _fill_terms(starts.state.T, starts.previous.T, starts.slow, nino4_at, terms)
+    state, others, of_noise = np.split(terms.T, [size, -_STATE_NOISE_TERMS], axis=1)
+    seasons = _YEAR[starts.month]
+    seasonal = (seasons[:, :, None] * state[:, None, :]).reshape(count, -1)
+    return np.hstack([seasonal, others]), np.hstack([seasons[:, :_SEASONAL_NOISE_TERMS], of_noise])
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,46 +198,45 @@ class SeasonalOscillator:
     def advance(self, starts: InitialState, noise: np.ndarray) -> np.ndarray:
         """Integrate from each start, and give standardised states by (step, start, member, index).
 
-        `noise` holds standard normal draws by (step, member, index). Zero noise gives the
-        deterministic path.
+        `noise` holds standard normal draws by (step, member, index), which all starts share, or by
+        (step, start, member, index). Zero noise gives the deterministic path.
         """
-        seasonal_noise = np.exp(_YEAR[:, :3] @ self.log_noise[:, :3].T)
-        terms = (self._by_month, self.memory, self.extra, seasonal_noise, self.log_noise[:, 3:])
-        path = np.empty((len(noise), len(starts.month), *noise.shape[1:]))
+        linear = np.einsum("mh,hij->mij", _YEAR, self.linear)
+        others = np.hstack([self.memory, self.extra])
+        drift = np.concatenate([linear, np.broadcast_to(others, (12, *others.shape))], axis=2)
+        seasonal, slope = np.split(self.log_noise, [_SEASONAL_NOISE_TERMS], axis=1)
+        seasonal_noise = np.exp(_YEAR[:, :_SEASONAL_NOISE_TERMS] @ seasonal.T)
+        coefficients = map(np.ascontiguousarray, (drift, seasonal_noise, slope))
+        draws = (noise @ self.noise_root.T).reshape(len(noise), -1, *noise.shape[-2:])
+        path = np.empty((len(noise), len(starts.month), *noise.shape[-2:]))
         starts = InitialState(*map(np.ascontiguousarray, starts))
-        draws = noise @ self.noise_root.T
-        _advance(*map(np.ascontiguousarray, terms), self.nino4_position, draws, starts, path)
+        _advance(*coefficients, self.nino4_position, draws, starts, path)
         return path
-
-    def noise(self, starts: InitialState, draws: np.ndarray) -> np.ndarray:
-        """The noise term of the month after each start, for normal `draws` by (start, index)."""
-        terms = noise_terms(starts.state, starts.month, self.nino4_position)
-        return np.exp(terms @ self.log_noise.T) * (draws @ self.noise_root.T)
-
-    @property
-    def _by_month(self) -> np.ndarray:
-        return np.einsum("mh,hij->mij", _YEAR, self.linear)
 
     def floquet_exponent(self) -> complex:
         """The linear part's leading Floquet exponent, as growth + i frequency per year.
 
-        It is the logarithm of an eigenvalue of the monodromy matrix, which is the product of the
-        twelve monthly propagators.
+        It is the logarithm of an eigenvalue of the monodromy matrix, the propagator over a year.
 
         Frequencies are known only up to half a cycle a year, which is far above ENSO's. A mode
         that only decays is passed over for one that oscillates, if there is one.
         """
-        size = len(self.names)
-        monodromy = np.eye(2 * size + 1)
-        for linear in self._by_month:
-            state = np.hstack([linear + self.memory, -self.memory, self.extra[:, 3:4]])
-            slow = state[0] / SLOW_MONTHS + np.eye(2 * size + 1)[-1] * (1 - 1 / SLOW_MONTHS)
-            monodromy = np.vstack([state, np.eye(size, 2 * size + 1), slow]) @ monodromy
-        multipliers = np.linalg.eigvals(monodromy).astype(complex)
+        multipliers = np.linalg.eigvals(self._monodromy()).astype(complex)
         sizes = np.abs(multipliers)
         oscillating = (multipliers.imag != 0) & (sizes > _NEGLIGIBLE)
         exponent = np.log(multipliers[np.argmax(sizes + (oscillating | (sizes >= 1)))])
         return complex(exponent.real, abs(exponent.imag))
+
+    def _monodromy(self) -> np.ndarray:
+        """The matrix that takes (x, last month's x, slow T) through a year of the linear part."""
+        size = len(self.names)
+        linear_part = replace(self, extra=self.extra * np.equal(EXTRA_TERMS, "slow T"))
+        state, previous, slow = np.split(np.eye(2 * size + 1), [size, 2 * size], axis=1)
+        starts = InitialState(state, previous, slow[:, 0], np.zeros(len(slow), int))
+        path = linear_part.advance(starts, np.zeros((12, 1, size)))[:, :, 0]
+        return np.column_stack(
+            [path[-1], path[-2], reduce(_next_slow, path[..., 0], starts.slow)]
+        ).T
 
     def noise_draws(self, years: int, members: int, seed: int) -> np.ndarray:
         """The noise of a `free_run` by (step, member, index). A member has a stream of its own."""
@@ -298,10 +328,10 @@ class Record(NamedTuple):
     @property
     def slow(self) -> np.ndarray:
         """The exponential mean of the target up to each month; a gap counts as normal."""
-        from_rest = pd.Series(np.r_[0, np.nan_to_num(self.states[:, 0])])
-        return from_rest.ewm(alpha=1 / SLOW_MONTHS, adjust=False).mean().to_numpy()[1:]
+        sst = np.nan_to_num(self.states[:, 0]).tolist()
+        return np.array(list(accumulate(sst, _next_slow, initial=0.0))[1:])
 
-    def starts(self, rows: np.ndarray) -> InitialState:
+    def starts(self, rows: np.ndarray | slice) -> InitialState:
         """The initial conditions of a forecast from each of these rows."""
         return InitialState(
             self.states[rows], self.previous[rows], self.slow[rows], months_of(self.times[rows])

@@ -6,7 +6,15 @@ import numpy as np
 import xarray as xr
 
 from enso_recon.errors import InputError, NoClimatologyError
-from enso_recon.series.calendars import DAY, cadence, decimal_years, months_of, span_label, years_of
+from enso_recon.series.calendars import (
+    DAY,
+    cadence,
+    decimal_years,
+    monthly_terms,
+    months_of,
+    span_label,
+    years_of,
+)
 from enso_recon.series.monthly import Record, as_record, dated
 from enso_recon.series.notation import Period, as_period
 from enso_recon.series.notes import add_notes
@@ -123,12 +131,12 @@ def _has_seasonal_cycle(times: np.ndarray, values: np.ndarray) -> np.ndarray:
         return np.zeros(values.shape[1], dtype=bool)
     months, starts = np.unique(times.astype("datetime64[M]"), return_index=True)
     has_month = np.logical_or.reduceat(~np.isnan(values), starts)
-    return (np.eye(12)[months_of(months)].T @ has_month).min(axis=0) >= LEAST_YEARS
+    return (monthly_terms(months_of(months)).T @ has_month).min(axis=0) >= LEAST_YEARS
 
 
 def _seasonal_terms(times: np.ndarray) -> np.ndarray:
     if cadence(times) == "monthly":
-        return np.eye(12)[months_of(times)]
+        return monthly_terms(months_of(times))
     angles = 2 * np.pi * np.outer(decimal_years(times) % 1, np.arange(1, DAILY_HARMONICS + 1))
     return np.column_stack([np.ones(times.size), np.cos(angles), np.sin(angles)])
 

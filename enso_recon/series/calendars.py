@@ -32,6 +32,25 @@ def months_of(times: np.ndarray) -> np.ndarray:
     return times.astype("datetime64[M]").astype(np.int64) % 12
 
 
+def monthly_terms(months: np.ndarray, elapsed: np.ndarray | None = None) -> np.ndarray:
+    """The design matrix of a monthly climatology, and with `elapsed` times of a linear trend too.
+
+    Its last axis has an indicator of each of the `months`, which count from 0, and then `elapsed`.
+
+    >>> monthly_terms(np.array([0, 1]), np.array([0.0, 0.5]))[:, [0, 1, 12]].tolist()
+    [[1.0, 0.0, 0.0], [0.0, 1.0, 0.5]]
+    """
+    indicators = np.eye(12)[months]
+    return indicators if elapsed is None else np.concatenate([indicators, elapsed[..., None]], -1)
+
+
+def annual_harmonics(count: int) -> np.ndarray:
+    """A constant, then the cosine and sine of each of `count` harmonics, by (month, term)."""
+    angle = 2 * np.pi * (np.arange(12) + 0.5) / 12
+    waves = [wave(k * angle) for k in range(1, count + 1) for wave in (np.cos, np.sin)]
+    return np.column_stack([np.ones(12), *waves])
+
+
 def season_names(centres: np.ndarray) -> list[str]:
     """The initials of the three months around each stamp, such as DJF for January."""
     return ["DJFMAMJJASONDJ"[month : month + 3] for month in months_of(centres)]
