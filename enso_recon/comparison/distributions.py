@@ -40,12 +40,12 @@ from enso_recon.regions import Box, index_label
 from enso_recon.series.gate import as_indices
 from enso_recon.series.names import base_name
 from enso_recon.series.runs import has_seen
+from enso_recon.series.sampling import RANGE
 
 # Each calendar month of a shorter record has two values, which their own mean makes mirror images.
 _LEAST_MONTHS_FOR_ANY_BASE = 36
 
 
-RANGE = (5, 95)
 _FREQUENCIES = np.geomspace(1 / 20, 2, 80)
 
 

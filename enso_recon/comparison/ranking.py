@@ -8,6 +8,7 @@ import scipy
 import xarray as xr
 
 from enso_recon.comparison.scored_statistics import Statistic
+from enso_recon.series.sampling import fair_crps
 
 SIGNIFICANCE = 0.05
 LEAST_SHRINKAGE = 0.05
@@ -114,7 +115,7 @@ def score(target: Target, segments: np.ndarray, shrunk_by: float, widened_by: fl
     scaled = transformed(segments[:_MOST_SEGMENTS], target.statistics)
     mean, departures = _departures(scaled, target.statistics)
     miss = _wrapped(target.values - mean, target.statistics) / widened_by
-    crps = widened_by * np.mean(_crps(departures, miss) / target.scale)
+    crps = widened_by * np.mean(fair_crps(departures.T, miss) / target.scale)
 
     count = len(departures)
     # A segment with no event has no duration. It counts as average, and the variance is kept.
@@ -238,11 +239,3 @@ def _contributions(standardised: np.ndarray, correlation: np.ndarray) -> np.ndar
     eigenvalues, vectors = np.linalg.eigh(correlation)
     squares = (vectors @ (vectors.T @ standardised / np.sqrt(eigenvalues))) ** 2
     return squares / (squares.sum() or 1)
-
-
-def _crps(sample: np.ndarray, outcome: np.ndarray) -> np.ndarray:
-    """The fair CRPS of each column of the sample. NaN is no member."""
-    counts = np.count_nonzero(~np.isnan(sample), axis=0)
-    weights = 2 * np.arange(1, len(sample) + 1)[:, None] - counts - 1
-    half_mean_gap = np.nansum(weights * np.sort(sample, axis=0), axis=0) / (counts * (counts - 1))
-    return np.nanmean(np.abs(sample - outcome), axis=0) - half_mean_gap

@@ -21,6 +21,7 @@ from enso_recon.series.gate import Need, require
 from enso_recon.series.monthly import monthly_table, require_neighbouring_months, within
 from enso_recon.series.names import column
 from enso_recon.series.notes import quietly, some_names
+from enso_recon.series.sampling import circular_blocks
 
 log = logging.getLogger("enso_recon")
 
@@ -107,16 +108,11 @@ def as_segment(record: xr.Dataset) -> Segments:
 
 
 def block_bootstrap(record: Segments) -> Segments:
-    """Resamples of the record in blocks of whole years, which keep its calendar months.
-
-    This is the circular block bootstrap. Its seed is fixed, so that one record has one scale.
-    """
+    """Resample the record in blocks of whole years, which keep its calendar months."""
     size = record.months.size
-    years = size // 12
-    block = 12 * int(np.clip(years // 4, 1, _LONGEST_BLOCK_YEARS))
-    starts = 12 * np.random.default_rng(0).integers(years, size=(_RESAMPLES, -(-size // block)))
-    picked = (starts[:, :, None] + np.arange(block)).reshape(_RESAMPLES, -1)[:, :size]
-    series = {name: values[0, picked % (12 * years)] for name, values in record.items()}
+    block = 12 * int(np.clip(size // 12 // 4, 1, _LONGEST_BLOCK_YEARS))
+    picked = circular_blocks(size, block, _RESAMPLES, unit=12)
+    series = {name: values[0, picked] for name, values in record.items()}
     return Segments(series, record.months)
 
 

@@ -7,6 +7,7 @@ import xarray as xr
 
 from enso_recon.regions import STRENGTHS, THRESHOLD
 from enso_recon.series.calendars import season_names
+from enso_recon.series.sampling import fair_crps
 
 CATEGORIES = ("El Niño", "neutral", "La Niña")
 PERCENTILES = (5, 15, 25, 50, 75, 85, 95)
@@ -27,7 +28,7 @@ def summarise_ensembles(
     means["persistence"] = np.broadcast_to(latest.values, truth.shape)
     plumes = [percentiles(each) for each in members.values()]
     probabilities = {model: phase_probabilities(each) for model, each in members.items()}
-    errors = [crps(each, truth) for each in members.values()]
+    errors = [fair_crps(each, truth) for each in members.values()]
     dims = ("model", "lead", "start")
     units = {"units": "degC"}
     share = {"long_name": "share of members", "units": "1"}
@@ -71,21 +72,6 @@ def percentiles(ensemble: np.ndarray) -> np.ndarray:
         np.take_along_axis(ordered, f(places).astype(int), -1) for f in (np.floor, np.ceil)
     )
     return np.moveaxis(low + (high - low) * (places % 1), -1, 0)
-
-
-def crps(ensemble: np.ndarray, truth: np.ndarray) -> np.ndarray:
-    """The continuous ranked probability score of the members along the last axis, ignoring NaN.
-
-    This is the fair CRPS (Ferro 2014, Q. J. R. Meteorol. Soc. 140), which does not favour a larger
-    ensemble. For n members x and the observation y, it is
-
-        sum |x_i - y| / n - sum sum |x_i - x_j| / (2 n (n - 1))
-    """
-    size = (~np.isnan(ensemble)).sum(axis=-1)
-    ranks = 2 * np.arange(ensemble.shape[-1]) - size[..., None] + 1
-    half_spread = np.nansum(np.sort(ensemble) * ranks, axis=-1) / (size * (size - 1))
-    errors = np.nansum(np.abs(ensemble - truth[..., None]), axis=-1) / size
-    return np.where(np.isnan(truth), np.nan, errors - half_spread)
 
 
 def phase_probabilities(paths: np.ndarray) -> np.ndarray:

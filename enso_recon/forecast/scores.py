@@ -14,6 +14,7 @@ from enso_recon.forecast.ensembles import phase_probabilities
 from enso_recon.series.calendars import months_of
 from enso_recon.series.description import Quantity, is_centred_mean
 from enso_recon.series.gate import Need, require
+from enso_recon.series.sampling import RANGE, circular_blocks, with_ranges
 
 SCORES = {
     "correlation": "anomaly correlation",
@@ -24,7 +25,6 @@ SCORES = {
     "coverage_90": "share of observations inside the 5-95% range",
 }
 _IN_DEGREES = ("rmse", "crps")
-_BOUNDS = xr.DataArray([5, 95], dims="bound", attrs={"long_name": "percentile", "units": "%"})
 # Neighbouring starts share their errors, so runs of starts as long as an event are resampled.
 _BLOCK_MONTHS = 24
 _LEAST_BLOCKS = 4
@@ -37,7 +37,7 @@ _PERCENTILES = [5, 25, 50, 75, 95]
 
 def with_scores(forecasts: xr.Dataset) -> xr.Dataset:
     """The forecasts with each score and its range, the skill by starting month, and reliability."""
-    scores = _with_ranges(_bootstrap_scores(forecasts), forecasts)
+    scores = _with_expanded_ranges(_bootstrap_scores(forecasts), forecasts)
     by_month = {**_by_month(forecasts), **_near_month(forecasts)}
     return forecasts.assign({**scores, **by_month, **_reliability(forecasts)})
 
@@ -87,7 +87,7 @@ def skill_difference(first: xr.Dataset, second: xr.Dataset) -> xr.Dataset:
         _bootstrap_scores(each.assign(observed=each.observed.where(shared)))
         for each in (first, second)
     )
-    return _with_ranges(ours - theirs.drop_vars("model", errors="ignore"), first)
+    return _with_expanded_ranges(ours - theirs.drop_vars("model", errors="ignore"), first)
 
 
 def _require_sst_anomalies(forecast: xr.DataArray, role: str) -> None:
@@ -111,11 +111,9 @@ def _block_length(starts: int) -> int:
 def _block_counts(starts: int) -> np.ndarray:
     """How often each sample of a circular block bootstrap draws each start, by (resample, start).
 
-    The first row is the original sample. The method is that of Politis and Romano (1992).
+    The first row is the original sample.
     """
-    length = _block_length(starts)
-    firsts = np.random.default_rng(0).integers(starts, size=(_RESAMPLES, -(-starts // length), 1))
-    drawn = ((firsts + np.arange(length)) % starts).reshape(_RESAMPLES, -1)[:, :starts]
+    drawn = circular_blocks(starts, _block_length(starts), _RESAMPLES)
     return np.array([np.ones(starts), *(np.bincount(row, minlength=starts) for row in drawn)])
 
 
@@ -167,23 +165,17 @@ def _outcome(forecasts: xr.Dataset) -> xr.DataArray:
     return xr.DataArray(phases, dims=("category", *observed.dims))
 
 
-def _with_ranges(resampled: xr.Dataset, forecasts: xr.Dataset) -> xr.Dataset:
+def _with_expanded_ranges(resampled: xr.Dataset, forecasts: xr.Dataset) -> xr.Dataset:
     """Each score, and as its `_range` the 5-95% expanded percentile interval of its resamples."""
     # With few blocks the resamples spread too little, which wider percentiles make up for
     # (Hesterberg 2015, The American Statistician 69).
     blocks = max(2, forecasts.sizes["start"] / _block_length(forecasts.sizes["start"]))
-    quantiles = scipy.special.stdtrit(blocks - 1, _BOUNDS.values / 100)
+    quantiles = scipy.special.stdtrit(blocks - 1, np.divide(RANGE, 100))
     levels = scipy.special.ndtr(np.sqrt(blocks / (blocks - 1)) * quantiles)
-    levels = np.minimum(levels, 0.9999)
-    found = xr.Dataset(coords={"bound": _BOUNDS})
-    for name, scores in resampled.items():
-        attrs = _attrs(str(name))
-        found[name] = scores.isel(resample=0).assign_attrs(attrs)
-        ordered = np.sort(scores.values[..., 1:])
-        places = (np.isfinite(ordered).sum(axis=-1, keepdims=True) * levels).astype(int)
-        ends = np.take_along_axis(ordered, places, -1)
-        found[f"{name}_range"] = (*scores.dims[:-1], "bound"), ends, attrs
-    return found
+    labelled = xr.Dataset(
+        {name: each.assign_attrs(_attrs(str(name))) for name, each in resampled.items()}
+    )
+    return with_ranges(labelled, 100 * np.minimum(levels, 0.9999))
 
 
 def _attrs(score: str) -> dict[str, str]:
@@ -213,7 +205,7 @@ def _near_month(forecasts: xr.Dataset) -> dict[str, xr.DataArray]:
     counts = _block_counts(months.size)[:, None] * is_near
     weights = xr.DataArray(counts, dims=("resample", "start_month", "start"))
     scores = _scores(forecasts[["forecast", "observed"]], weights)
-    pooled = _with_ranges(scores[["correlation"]], forecasts)
+    pooled = _with_expanded_ranges(scores[["correlation"]], forecasts)
     return {
         "correlation_near_month": pooled.correlation,
         "correlation_near_month_range": pooled.correlation_range,

@@ -10,14 +10,13 @@ from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
-import xarray as xr
 from scipy.linalg import solve_discrete_lyapunov
 
 from enso_recon.machine import compiled
 from enso_recon.models import kalman
+from enso_recon.series.calendars import annual_harmonics
 
-_ANGLES = 2 * np.pi * (np.arange(12) + 0.5) / 12
-HARMONICS = np.column_stack([np.ones(12), np.cos(_ANGLES), np.sin(_ANGLES)])
+_YEAR = annual_harmonics(1)
 _LEAST_VARIANCE = 1e-4  # States that repeat each other would leave the filter singular.
 _LARGEST_FLOQUET_MULTIPLIER = 0.98
 
@@ -26,9 +25,6 @@ MODES = 4
 ENSO_PERIODS = (1.5, 15.0)  # Years. A slower oscillation is a drift, and no cycle.
 LAG = 4
 """The lag in months. Monthly means are smooth, so a lag of one month overstates the decay time."""
-
-
-_PERCENTILES = (5, 95)
 
 
 class LinearInverseModel(NamedTuple):
@@ -47,7 +43,7 @@ class LinearInverseModel(NamedTuple):
 
     def by_month(self, first: int = 0) -> np.ndarray:
         """The twelve monthly propagators A, starting with the one that leaves the month `first`."""
-        return np.tensordot(np.roll(HARMONICS, -first, axis=0), self.terms, 1)
+        return np.tensordot(np.roll(_YEAR, -first, axis=0), self.terms, 1)
 
     def year(self, first: int = 0) -> np.ndarray:
         """The propagator over a year from the month `first`: the product of the monthly ones."""
@@ -181,9 +177,9 @@ def fit(sums: Moments, penalty: RidgePenalty) -> LinearInverseModel:
     """
     size = len(penalty.prior)
     lag_0, lag_1 = sums.products[:, :size, :size], sums.products[:, :size, size:]
-    harmonic_pairs = HARMONICS[:, :, None] * HARMONICS[:, None, :]
+    harmonic_pairs = _YEAR[:, :, None] * _YEAR[:, None, :]
     gram = np.tensordot(harmonic_pairs, lag_0, (0, 0)).transpose(0, 2, 1, 3).reshape(3 * size, -1)
-    cross_products = np.tensordot(HARMONICS, lag_1, (0, 0)).reshape(3 * size, size)
+    cross_products = np.tensordot(_YEAR, lag_1, (0, 0)).reshape(3 * size, size)
     ridge_weights = np.r_[penalty.mean_weights, penalty.seasonal_weights, penalty.seasonal_weights]
     prior = np.vstack([penalty.prior.T, np.zeros((2 * size, size))])
     inverse = np.linalg.inv(gram + np.diag(ridge_weights))
@@ -312,17 +308,3 @@ def _matched(resampled: Spectrum, best: Spectrum, weights: np.ndarray) -> Spectr
     nearest = similarity.argmax(axis=1)
     factors = products[np.arange(nearest.size), nearest] / squared_norms[nearest]
     return Spectrum(resampled.rates[nearest], factors[:, None] * resampled.vectors[nearest])
-
-
-def with_ranges(resampled: xr.Dataset) -> xr.Dataset:
-    """Each variable's first `resample`, and as `<name>_range` the 5-95% range of the others."""
-    result = resampled.isel(resample=0)
-    if resampled.sizes["resample"] > 1:
-        for name, values in resampled.items():
-            ordered = np.sort(values.transpose(..., "resample").values[..., 1:])
-            counts = (~np.isnan(ordered)).sum(axis=-1, keepdims=True)
-            ends = np.take_along_axis(ordered, counts * np.array(_PERCENTILES) // 100, -1)
-            result[f"{name}_range"] = (*result[name].dims, "bound"), ends, values.attrs
-    return result.assign_coords(
-        bound=("bound", list(_PERCENTILES), {"long_name": "percentile", "units": "%"})
-    )

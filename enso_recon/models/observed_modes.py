@@ -26,7 +26,6 @@ from enso_recon.models.lim import (
     bootstrapped_modes,
     is_a_cycle,
     lagged_products,
-    with_ranges,
 )
 from enso_recon.models.lim_training import CrossValidation, Hyperparameters, TrainingData
 from enso_recon.regions import LONGITUDE_ATTRS, REGIONS, UNITS, cell_edges, index_attrs
@@ -35,6 +34,7 @@ from enso_recon.series.calendars import span_label
 from enso_recon.series.description import stated_box
 from enso_recon.series.gate import Need, require
 from enso_recon.series.runs import require_run, simulated_run, training_attrs, training_of
+from enso_recon.series.sampling import with_ranges
 
 _RESAMPLES = 100
 _PARTS = ["real", "imaginary"]

@@ -8,10 +8,10 @@ import xarray as xr
 from support import command, months, record_of, rms
 
 import enso_recon as er
-from enso_recon.forecast.ensembles import crps
 from enso_recon.forecast.forecaster import Forecaster
 from enso_recon.models.seasonal_oscillator import standardise
 from enso_recon.report.exports import indices_csv
+from enso_recon.series.sampling import fair_crps
 
 YEARS = {"train": (1991, 2008), "test": (2009, 2020)}
 
@@ -20,7 +20,7 @@ def test_crps_of_a_gaussian_ensemble_is_analytic():
     truth, normal = np.array([0.0, 1.5]), scipy.stats.norm
     expected = truth * (2 * normal.cdf(truth) - 1) + 2 * normal.pdf(truth) - 1 / np.sqrt(np.pi)
     small = np.random.default_rng(0).normal(size=(40_000, 1, 5))
-    np.testing.assert_allclose(crps(small, truth).mean(axis=0), expected, atol=0.01)
+    np.testing.assert_allclose(fair_crps(small, truth).mean(axis=0), expected, atol=0.01)
 
 
 @pytest.mark.parametrize("how", [{}, {"detrend": True}, {"refit": True, "seasons": True}])
