@@ -1,6 +1,7 @@
 """A file's path tells what it may import, and each name stands for one thing."""
 
 import ast
+import graphlib
 import re
 import subprocess
 import sys
@@ -23,6 +24,16 @@ LOOSE = ["errors", "machine", "progress", "regions", "storage"]
 READING = ["reading.axes", "reading.netcdf", "reading.time_axis"]
 MODELLING = ["series", "observations", "chen_zhang", "models"]
 SCIENCE = [*MODELLING, "reconstruction", "forecast", "comparison"]
+# The report computes no skill, so of the science it reads only what names and orders results.
+NAMES_AND_ORDER = [
+    "chen_zhang.parameters",
+    "comparison.ranking",
+    "comparison.scored_statistics",
+    "forecast.__init__",
+    "models.registry",
+    "observations.events",
+    "reconstruction.__init__",
+]
 MAY_IMPORT = {
     **{name: [] for name in LOOSE},
     "series": [],
@@ -37,7 +48,7 @@ MAY_IMPORT = {
     "forecast": MODELLING,
     "comparison": MODELLING,
     "plot": [*SCIENCE, "reading.grids.tropics"],
-    "report": [*SCIENCE, "plot.catalogue"],
+    "report": ["series", *NAMES_AND_ORDER, "plot.catalogue"],
     "pipeline": [*SCIENCE, "reading", "providers", "plot", "report"],
     "cli": [*SCIENCE, "reading", "providers", "plot", "report", "pipeline"],
 }
@@ -70,7 +81,7 @@ def layer_of(name):
 def upward_imports(name, tree):
     allowed = [*MAY_IMPORT[layer_of(name)], *LOOSE]
     foreign = (other for other in imports_of(tree) if layer_of(other) != layer_of(name))
-    return [other for other in foreign if not is_within(other, allowed)]
+    return [other for other in foreign if not is_within(f"{other}.__init__", allowed)]
 
 
 def test_imports_run_one_way():
@@ -95,7 +106,7 @@ def test_an_upward_import_is_found_however_it_is_written(code):
     ("modules", "needed"),
     [
         ("cli.workflow pipeline.audit pipeline.snapshots pipeline.jobs", set()),
-        ("cli.analyses pipeline.steps.observing report.metrics report.rendering", {"xarray"}),
+        ("cli.analyses pipeline.steps.observing pipeline.steps.presenting", {"xarray"}),
         (
             "plot.route_figures plot.curve_figures plot.score_figures plot.run_figures",
             {"xarray", "matplotlib"},
@@ -108,6 +119,11 @@ def test_each_kind_of_process_starts_without_the_libraries_that_it_does_not_use(
     imported = set(subprocess.check_output(call, text=True).split())
     slow = {"xarray", "numba", "matplotlib", "scipy.special", "scipy.linalg", "scipy.sparse"}
     assert imported & slow == needed
+
+
+def test_no_modules_import_each_other_even_late():
+    graph = {name: set(imports_of(tree)) - {name} for name, tree in MODULES.items()}
+    assert set(graphlib.TopologicalSorter(graph).static_order()) == MODULES.keys()
 
 
 def test_no_two_modules_have_one_name():

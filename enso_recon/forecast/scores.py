@@ -10,20 +10,13 @@ import scipy
 import xarray as xr
 
 from enso_recon.errors import InputError
+from enso_recon.forecast import FORECAST_SCORES
 from enso_recon.forecast.ensembles import phase_probabilities
 from enso_recon.series.calendars import months_of
 from enso_recon.series.description import Quantity, is_centred_mean
 from enso_recon.series.gate import Need, require
 from enso_recon.series.sampling import RANGE, circular_blocks, with_ranges
 
-SCORES = {
-    "correlation": "anomaly correlation",
-    "rmse": "root-mean-square error",
-    "crps": "CRPS",
-    "rpss": "ranked probability skill score of the three phases",
-    "coverage_50": "share of observations inside the 25-75% range",
-    "coverage_90": "share of observations inside the 5-95% range",
-}
 _IN_DEGREES = ("rmse", "crps")
 # Neighbouring starts share their errors, so runs of starts as long as an event are resampled.
 _BLOCK_MONTHS = 24
@@ -179,7 +172,7 @@ def _with_expanded_ranges(resampled: xr.Dataset, forecasts: xr.Dataset) -> xr.Da
 
 
 def _attrs(score: str) -> dict[str, str]:
-    return {"long_name": SCORES[score], "units": "degC" if score in _IN_DEGREES else "1"}
+    return {"long_name": FORECAST_SCORES[score], "units": "degC" if score in _IN_DEGREES else "1"}
 
 
 def _by_month(forecasts: xr.Dataset) -> dict[str, xr.DataArray]:
@@ -244,6 +237,27 @@ def verify(outlooks: Sequence[xr.Dataset], indices: xr.Dataset) -> xr.Dataset:
     parts = [_verified(outlook, indices[outlook.target]) for outlook in outlooks]
     parts = [part for part in parts if part.sizes["row"]] or [xr.Dataset({"lead": ("row", [])})]
     return xr.concat(parts, "row").assign_attrs(title="Past outlooks and what happened")
+
+
+def verification_scores(rows: xr.Dataset) -> dict[str, xr.Dataset]:
+    """Score the rows that `verify` gives, for each target.
+
+    Returns:
+        Whether each of the target's rows is `inside` its 5-95% range, the median's `rmse`, and
+        the `persistence_rmse`, both in degC.
+    """
+    scores = {}
+    for target in np.unique(rows.target) if rows.sizes["row"] else []:
+        ours = rows.isel(row=rows.target.values == target)
+        low, median, high = (ours.plume.sel(percentile=end, drop=True) for end in (5, 50, 95))
+        scores[target] = xr.Dataset(
+            {
+                "inside": (low <= ours.observed) & (ours.observed <= high),
+                "rmse": ((median - ours.observed) ** 2).mean() ** 0.5,
+                "persistence_rmse": ((ours.persistence - ours.observed) ** 2).mean() ** 0.5,
+            }
+        )
+    return scores
 
 
 def _verified(outlook: xr.Dataset, series: xr.DataArray) -> xr.Dataset:

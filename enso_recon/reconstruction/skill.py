@@ -70,6 +70,40 @@ def scored_fields(sst: xr.DataArray, fields: dict[str, np.ndarray], dim: str) ->
     return xr.Dataset(found, rebuilt.coords)
 
 
+def regional_skill(scored: xr.Dataset) -> xr.Dataset:
+    """Average each route's scores over the longitudes of Niño 3, and over those of Niño 4.
+
+    The scores of the Niño 3 index come with them. If the SST has no longitude in Niño 3, the
+    result is empty.
+    """
+    eastern, central = (
+        scored.sel(lon=slice(REGIONS[box].west, REGIONS[box].east)) for box in ("nino3", "nino4")
+    )
+    if not eastern.sizes["lon"]:
+        return xr.Dataset()
+    found = {"lowest_correlation": eastern.correlation.min("lon")}
+    found |= {f"mean_{score}": eastern[score].mean("lon") for score in (*SCORES, "rmse")}
+    found |= {f"nino3_{score}": scored[f"nino3_{score}"] for score in SCORES}
+    found |= {f"nino4_mean_{score}": central[score].mean("lon") for score in SCORES}
+    if "wind_optimal_nino3_coverage" in scored:
+        found["wind_optimal_nino3_coverage"] = scored.wind_optimal_nino3_coverage
+    return xr.Dataset(found)
+
+
+def baselines_in(routes: xr.Dataset) -> xr.Dataset:
+    """The baselines that come with the routes, under the names that a route's scores have."""
+    names = [str(name) for name in routes.variables if str(name).startswith("baseline_")]
+    renamed = {name: name.removeprefix("baseline_") for name in names}
+    return routes[[name for name in names if name in routes.data_vars]].rename(renamed)
+
+
+def inferred_depth_skill(routes: xr.Dataset, observed: xr.DataArray) -> xr.Dataset:
+    """Score the H_W that the smoother inferred without the thermocline, against the `observed`."""
+    inside = coverage(routes.h_w_inferred - observed, routes.h_w_inferred_error)
+    scores = skill(*xr.align(routes.h_w_inferred, observed))
+    return xr.Dataset(scores | {"coverage_of_90_percent_range": inside})
+
+
 def described(values: xr.DataArray, long_name: str, units: str = "1") -> xr.Variable:
     """The values with these attributes alone, and no coordinates."""
     return xr.Variable(values.dims, values.values, {"long_name": long_name, "units": units})

@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from enso_recon.comparison.ranking import best_first
-from enso_recon.forecast.scores import SCORES
+from enso_recon.forecast import FORECAST_SCORES
 
 
 def _text(value: object) -> object:
@@ -39,8 +39,8 @@ def ranking_csv(card: xr.Dataset, has_details: bool = False) -> str:
 
 def hindcast_csv(hindcasts: xr.Dataset) -> str:
     """One row for each model and lead: the scores, then the ends of each one's 5-95% range."""
-    skill = hindcasts[list(SCORES)]
-    for name in SCORES:
+    skill = hindcasts[list(FORECAST_SCORES)]
+    for name in FORECAST_SCORES:
         for position, end in enumerate(("low", "high")):
             skill[f"{name}_{end}"] = hindcasts[f"{name}_range"].isel(bound=position, drop=True)
     return _csv(skill.to_dataframe(["model", "lead"]).reset_index())

@@ -5,7 +5,7 @@ import datetime
 import json
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -13,9 +13,7 @@ import xarray as xr
 from enso_recon import __version__
 from enso_recon.chen_zhang.parameters import PRINTED
 from enso_recon.comparison.ranking import best_first
-from enso_recon.forecast.scores import SCORES
-from enso_recon.reconstruction.skill import coverage, skill
-from enso_recon.regions import REGIONS
+from enso_recon.forecast import FORECAST_SCORES
 from enso_recon.report.exports import whole_percents
 from enso_recon.report.summary import is_news, summary
 from enso_recon.series.calendars import months_of, span_label
@@ -31,7 +29,23 @@ _BY_STATISTIC = ("mean", "low", "high", "percentile", "inside", "fitted")
 _BY_MODEL = ("log_score", "log_score_error", "crps", "p_value", "in_sample", "borrowed", "same_box")
 
 
-def metrics(results: Results, today: datetime.date) -> dict[str, Any]:
+class Skill(NamedTuple):
+    """The scores that the report gives beyond those in the stored results.
+
+    Attributes:
+        routes: The `regional_skill` of each set of routes that was made.
+        baselines: That of the baselines, if there is an SST field.
+        inferred_depth: The smoother's scores for H_W, if H_W is both inferred and observed.
+        outlooks: By target, the `verification_scores` of the past outlooks.
+    """
+
+    routes: list[xr.Dataset]
+    baselines: xr.Dataset | None
+    inferred_depth: xr.Dataset | None
+    outlooks: dict[str, xr.Dataset]
+
+
+def metrics(results: Results, skill: Skill, today: datetime.date) -> dict[str, Any]:
     """Everything that the report states, from the results keyed by file name."""
     usable = {name: result for name, result in results.items() if "skipped" not in result.attrs}
     indices, model = results["indices"], results["model"]
@@ -45,42 +59,39 @@ def metrics(results: Results, today: datetime.date) -> dict[str, Any]:
         "paper": {key: value for key, (_, value) in PRINTED.items()},
         "simulation": {k: results["truncation"].attrs[k] for k in ("years", "seed", "correlation")},
         "state": _state(indices),
-        "latest": latest(indices, today),
-        "scorecard": scorecard(results["comparison"]),
-        "ranking": ranking(results["comparison"]),
+        "latest": _latest(indices, today),
+        "scorecard": _scorecard(results["comparison"]),
+        "ranking": _ranking(results["comparison"]),
         "reconstruction": {
-            route: skill
-            for name in ("reconstruction", "reconstruction_memory")
-            if name in usable
-            for route, skill in routes(usable[name]).items()
+            route: row for each in skill.routes for route, row in _routes(each).items()
         },
     }
-    if "reconstruction" in usable:
-        content["baselines"] = baselines(usable["reconstruction"])
+    if skill.baselines is not None:
+        content["baselines"] = _skill_rows(skill.baselines)
     if "wind_gain" in usable.get("reconstruction", model).attrs:
         content["wind_gain"] = usable["reconstruction"].wind_gain
-    if "reconstruction_memory" in usable and "h_w" in indices:
-        content["inferred_h_w"] = inferred_depth(usable["reconstruction_memory"], indices.h_w)
+    if skill.inferred_depth is not None:
+        content["inferred_h_w"] = dict(skill.inferred_depth)
     if "reconstruction_memory" in usable:
-        content["inference"] = inference(usable["reconstruction_memory"])
+        content["inference"] = _inference(usable["reconstruction_memory"])
     for name, summarise in (
         ("calibration", _calibration),
         ("observed_modes", _observed_modes),
         ("observed_oscillator", _observed_oscillator),
         ("winters", _winters),
-        ("comparison_held_out", held_out),
-        ("episodes", episodes),
-        *((f"hindcast{kind}", hindcast) for kind in ("", "_seasons", "_roni")),
-        ("verification", verification),
+        ("comparison_held_out", _held_out),
+        ("episodes", _episodes),
+        *((f"hindcast{kind}", _hindcast) for kind in ("", "_seasons", "_roni")),
     ):
         if name in usable:
             content[name] = summarise(usable[name])
+    content["verification"] = _verification(results["verification"], skill.outlooks)
     for name, by_month, by_season in (
         ("outlook", usable.get("hindcast"), usable.get("hindcast_seasons")),
         ("outlook_roni", None, usable.get("hindcast_roni")),
     ):
         if name in usable:
-            content[name] = outlook(usable[name], by_month, by_season)
+            content[name] = _outlook(usable[name], by_month, by_season)
     numbers = _plain(content)
     return {"summary": summary(numbers), **numbers}
 
@@ -144,59 +155,25 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def routes(found: xr.Dataset) -> dict[str, Any]:
-    """Each route's skill over Niño 3 and Niño 4, with the optimal wind route first."""
-    rows = _rows(found, "route")
+def _routes(skill: xr.Dataset) -> dict[str, Any]:
+    """Each route's regional skill, with the optimal wind route first."""
+    rows = _skill_rows(skill.drop_vars("wind_optimal_nino3_coverage", errors="ignore"))
     if _LEADING_ROUTE not in rows:
         return rows
-    leading = rows.pop(_LEADING_ROUTE) | {"nino3_coverage": found.wind_optimal_nino3_coverage}
+    leading = rows.pop(_LEADING_ROUTE) | {"nino3_coverage": skill.wind_optimal_nino3_coverage}
     return {_LEADING_ROUTE: leading, **rows}
 
 
-def baselines(found: xr.Dataset) -> dict[str, Any]:
-    """The same scores for the straight line and the box mean of the wind."""
-    names = [str(name) for name in found.variables if str(name).startswith("baseline_")]
-    own = found.drop_dims("route").rename({name: name.removeprefix("baseline_") for name in names})
-    return _rows(own, "baseline")
-
-
-def _rows(found: xr.Dataset, axis: str) -> dict[str, Any]:
-    eastern, central = (
-        found.sel(lon=slice(REGIONS[box].west, REGIONS[box].east)) for box in ("nino3", "nino4")
-    )
-    if not eastern.sizes["lon"]:
-        return {}
-    rows = {}
-    for name in found[axis].values:
-        east = eastern.sel({axis: name})
-        rows[name] = {
-            "scoring": east.scoring,
-            "lowest_correlation": east.correlation.min(),
-            **{
-                f"mean_{key}": east[key].mean()
-                for key in ("correlation", "nse", "amplitude", "rmse")
-            },
-            **{f"nino3_{key}": east[f"nino3_{key}"] for key in ("correlation", "nse", "amplitude")},
-            **{
-                f"nino4_mean_{key}": central[key].sel({axis: name}).mean()
-                for key in ("correlation", "nse", "amplitude")
-            },
-        }
-    return rows
-
-
-def inferred_depth(found: xr.Dataset, observed: xr.DataArray) -> dict[str, Any]:
-    """The skill of the smoother's H_W, where the thermocline was withheld from it."""
-    scores = skill(*xr.align(found.h_w_inferred, observed))
+def _skill_rows(skill: xr.Dataset) -> dict[str, Any]:
+    """Each route's or baseline's scores by name, after how they were scored."""
     return {
-        **{key: scores[key] for key in ("correlation", "nse", "amplitude")},
-        "coverage_of_90_percent_range": coverage(
-            found.h_w_inferred - observed, found.h_w_inferred_error
-        ),
+        name: {"scoring": skill.scoring[row], **skill.isel({axis: row})}
+        for axis in skill.dims
+        for row, name in enumerate(skill[axis].values)
     }
 
 
-def inference(found: xr.Dataset) -> dict[str, Any]:
+def _inference(found: xr.Dataset) -> dict[str, Any]:
     """For each field that is inferred from another, each method's scores."""
     return {
         name: {
@@ -210,7 +187,7 @@ def inference(found: xr.Dataset) -> dict[str, Any]:
     }
 
 
-def scorecard(card: xr.Dataset) -> dict[str, Any]:
+def _scorecard(card: xr.Dataset) -> dict[str, Any]:
     """By statistic, the observed value and each model's range."""
     tables = {name: card[name].transpose("statistic", "model").values for name in _BY_STATISTIC}
     return {
@@ -225,7 +202,7 @@ def scorecard(card: xr.Dataset) -> dict[str, Any]:
     }
 
 
-def ranking(card: xr.Dataset) -> dict[str, Any]:
+def _ranking(card: xr.Dataset) -> dict[str, Any]:
     """The `statistics` that were scored, each of the `models`' scores, best first, and `notes`."""
     models = {}
     for position in best_first(card):
@@ -241,17 +218,17 @@ def ranking(card: xr.Dataset) -> dict[str, Any]:
     return {"statistics": scored, "models": models, "notes": notes_of(card)}
 
 
-def held_out(card: xr.Dataset) -> dict[str, Any]:
+def _held_out(card: xr.Dataset) -> dict[str, Any]:
     """The scorecard and the ranking of the later half, with the years of each half."""
     periods = {"fitted_to": card.fitted_to, "period": card.period}
-    return periods | {"scorecard": scorecard(card), "ranking": ranking(card)}
+    return periods | {"scorecard": _scorecard(card), "ranking": _ranking(card)}
 
 
 def _months(times: xr.DataArray) -> np.ndarray:
     return times.values.astype("datetime64[M]").astype(str)
 
 
-def latest(indices: xr.Dataset, today: datetime.date) -> dict[str, Any]:
+def _latest(indices: xr.Dataset, today: datetime.date) -> dict[str, Any]:
     """The newest month of the SST and of H_W, and whether that is the present."""
     found: dict[str, Any] = {}
     for key, name in (("sst", "nino34" if "nino34" in indices else "t_e"), ("h_w", "h_w")):
@@ -261,7 +238,7 @@ def latest(indices: xr.Dataset, today: datetime.date) -> dict[str, Any]:
     return found | {"is_news": is_news(found["sst"]["month"], today)}
 
 
-def episodes(found: xr.Dataset) -> dict[str, Any]:
+def _episodes(found: xr.Dataset) -> dict[str, Any]:
     """The index, its newest season, and a row for each episode."""
     index = found["index"]
     columns = {name: found[name].values for name in ("phase", "strength", "peak", "is_open")}
@@ -279,12 +256,12 @@ def episodes(found: xr.Dataset) -> dict[str, Any]:
     return content
 
 
-def hindcast(hindcasts: xr.Dataset) -> dict[str, Any]:
+def _hindcast(hindcasts: xr.Dataset) -> dict[str, Any]:
     """Each model's scores by lead, with their ranges and any gains over persistence."""
     names = [
         f"{gain}{score}{end}"
         for gain in ("", "gain_")
-        for score in SCORES
+        for score in FORECAST_SCORES
         for end in ("", "_range")
     ]
     skill = {
@@ -314,7 +291,7 @@ def _skill_near(hindcasts: xr.Dataset | None, start: np.datetime64) -> dict[str,
     return {"skill": {"months": f"{first}–{last}", "test": hindcasts.test, **skill}}
 
 
-def outlook(
+def _outlook(
     found: xr.Dataset, by_month: xr.Dataset | None, by_season: xr.Dataset | None
 ) -> dict[str, Any]:
     """The ensemble by month and by season, each with the skill of hindcasts from such a start."""
@@ -342,14 +319,14 @@ def outlook(
     }
 
 
-def verification(rows: xr.Dataset) -> dict[str, Any]:
+def _verification(rows: xr.Dataset, scores: Mapping[str, xr.Dataset]) -> dict[str, Any]:
     """By target, each past outlook's verified forecasts by lead, and the errors of them all."""
     content = {}
-    for target in np.unique(rows.target) if rows.sizes["row"] else []:
+    for target, its_scores in scores.items():
         ours = rows.isel(row=rows.target.values == target)
         low, median, high = (ours.plume.sel(percentile=end).values for end in (5, 50, 95))
         observed = ours.observed.values
-        inside = (low <= observed) & (observed <= high)
+        inside = its_scores.inside.values
         outlooks: dict[str, Any] = {}
         for n, (start, issued) in enumerate(
             zip(ours.start.values, ours.issued.values, strict=True)
@@ -368,7 +345,7 @@ def verification(rows: xr.Dataset) -> dict[str, Any]:
             "outlooks": outlooks,
             "forecasts": observed.size,
             "inside": inside.sum(),
-            "rmse": np.sqrt(np.mean((median - observed) ** 2)),
-            "persistence_rmse": np.sqrt(np.mean((ours.persistence.values - observed) ** 2)),
+            "rmse": its_scores.rmse,
+            "persistence_rmse": its_scores.persistence_rmse,
         }
     return content

@@ -13,7 +13,6 @@ from markupsafe import Markup, escape
 from PIL import Image
 
 from enso_recon.chen_zhang.parameters import COEFFICIENTS, PAPER, PRINTED
-from enso_recon.comparison.distributions import RANGE
 from enso_recon.comparison.ranking import SIGNIFICANCE, p_value_label
 from enso_recon.comparison.scored_statistics import STATISTICS
 from enso_recon.machine import usable_cores
@@ -22,6 +21,7 @@ from enso_recon.reconstruction import BASELINES, ESTIMATORS, ROUTES
 from enso_recon.regions import index_label
 from enso_recon.report.summary import answers, month_in_words, number, percent, sentence_case, share
 from enso_recon.series.calendars import season_names
+from enso_recon.series.sampling import RANGE
 
 # The fast quantiser takes the levels 240-255 for one, which would merge pale shading with white.
 _SQUEEZE = 240 / 255

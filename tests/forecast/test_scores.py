@@ -39,6 +39,7 @@ def test_the_scores_agree_with_xskillscore(tmp_path):
     usual = random.normal(size=(2, 300, 40))
     members = {"calibrated": ours, "persistence": usual, "climatology": usual}
     skill = with_scores(summarise_ensembles(members, truth, series(truth[0])))
+    assert (skill.rmse_range.units, skill.coverage_90.units) == ("degC", "1")
     skill = skill.sel(model="calibrated", category="El Niño")
     dims = ("lead", "start", "member")
     data = {"truth": (dims[:2], truth), "ours": (dims, ours), "usual": (dims, usual)}

@@ -7,10 +7,10 @@ from typing import Any
 
 import xarray as xr
 
-from enso_recon.comparison.sweep import join_points
-from enso_recon.plot.page import REPORT_DPI, draw, save_figure
+from enso_recon.forecast.scores import verification_scores
+from enso_recon.reconstruction.skill import baselines_in, inferred_depth_skill, regional_skill
 from enso_recon.report.exports import sweep_csv
-from enso_recon.report.metrics import metrics
+from enso_recon.report.metrics import Skill, metrics
 from enso_recon.report.rendering import render
 from enso_recon.report.summary import news_ends
 from enso_recon.storage import load, read_json
@@ -20,6 +20,8 @@ log = logging.getLogger("enso_recon")
 
 def figures(results: Mapping[str, xr.Dataset], paths: Mapping[str, Sequence[str]]) -> None:
     """Draw each figure that `paths` names, into its files."""
+    from enso_recon.plot.page import REPORT_DPI, draw, save_figure  # The report draws nothing.
+
     for name, files in paths.items():
         save_figure(draw(name, results), files, REPORT_DPI)
 
@@ -45,7 +47,7 @@ def report(
     else:
         today = datetime.datetime.now(datetime.UTC).date()
         downloads = list(map(read_json, manifests))
-    numbers = metrics(results, today)
+    numbers = metrics(results, _skill(results), today)
     pictures = [path for path in figures if path.endswith(".png")]
     page = render(name, numbers, pictures, downloads, credits, snapshot)
     latest = numbers["latest"]
@@ -53,10 +55,26 @@ def report(
     return {"metrics": numbers | {"downloads": downloads}, "page": page}, expires
 
 
+def _skill(results: Mapping[str, xr.Dataset]) -> Skill:
+    """Compute the scores that only the report gives. A result that was skipped gives none."""
+    by_paper, with_memory = results.get("reconstruction"), results.get("reconstruction_memory")
+    depth = results["indices"].get("h_w")
+    return Skill(
+        routes=[regional_skill(routes) for routes in (by_paper, with_memory) if routes],
+        baselines=regional_skill(baselines_in(by_paper)) if by_paper else None,
+        inferred_depth=(
+            inferred_depth_skill(with_memory, depth) if with_memory and depth is not None else None
+        ),
+        outlooks=verification_scores(results["verification"]),
+    )
+
+
 def sweep_summary(
     batches: Sequence[str], indices: xr.Dataset, figure: Sequence[str]
 ) -> dict[str, xr.Dataset | str]:
     """All `points` of the files in `batches`, and their `table`. It draws them into `figure`."""
+    from enso_recon.comparison.sweep import join_points  # It brings in the models.
+
     points = join_points([load(path) for path in batches])
     if failed := int((points.status != "ok").sum()):
         log.warning("%d points give no damped oscillator; sweep.csv says why", failed)
