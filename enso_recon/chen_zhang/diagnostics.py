@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 import numpy as np
+import scipy  # It loads scipy.signal on first use, which takes a second.
 import xarray as xr
-from scipy.signal import lfilter
 
 from enso_recon.chen_zhang.fields import FIELDS, field_matrix, meridional_basis, physical_fields
 from enso_recon.chen_zhang.operator import burst_forcing, burst_profile, feedback_profile
@@ -111,7 +111,7 @@ def two_mode_response(model: TwoModeModel, bursts: np.ndarray, length: float) ->
     """Integrate the two quantities (a, b) exactly from rest, with a_p constant over each step."""
     eigenvalue = model.modes.eigenvalue
     propagator = np.exp(eigenvalue * length)
-    amplitude = lfilter(
+    amplitude = scipy.signal.lfilter(
         [model.modes.forcing * (propagator - 1) / eigenvalue], [1, -propagator], bursts
     )
     return 2 * np.outer(amplitude, model.loadings).real

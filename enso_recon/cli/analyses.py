@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from enso_recon.chen_zhang.oscillators import coefficients
 from enso_recon.cli import parser
 from enso_recon.models import registry
 from enso_recon.models.registry import HINDCAST_NAMES
@@ -34,6 +33,8 @@ Delayed oscillator: delay {delay_months:.1f} months"""
 
 def model(arguments: Namespace) -> None:
     """Print the derived oscillator."""
+    from enso_recon.chen_zhang.oscillators import coefficients
+
     numbers = coefficients(parser.parameters(arguments))
     print(json.dumps(numbers, indent=2) if arguments.json else _SUMMARY.format_map(numbers))
 

@@ -3,9 +3,8 @@
 import itertools
 
 import numpy as np
+import scipy  # It loads scipy.signal on first use, which takes a second.
 import xarray as xr
-from scipy.ndimage import uniform_filter1d
-from scipy.signal import find_peaks, periodogram
 
 from enso_recon.chen_zhang.fields import quantity_row
 from enso_recon.chen_zhang.parameters import DAYS_PER_YEAR, Parameters
@@ -24,7 +23,7 @@ CASE_RULE = (
 def delayed_event(sst: np.ndarray, per_year: int) -> tuple[int, str]:
     """The step that `CASE_RULE` picks, or the highest peak if none fits, and the rule used."""
     spread = sst.std()
-    peaks = find_peaks(sst, height=spread, prominence=spread / 2)[0]
+    peaks = scipy.signal.find_peaks(sst, height=spread, prominence=spread / 2)[0]
     fitting = [
         peak
         for earlier, peak in itertools.pairwise(peaks)
@@ -59,7 +58,9 @@ def as_episode(fields: xr.Dataset) -> xr.Dataset:
 
 
 def _mean_of_90_days(burst: xr.DataArray, per_year: int) -> xr.DataArray:
-    smooth = uniform_filter1d(burst.values, max(1, round(90 / DAYS_PER_YEAR * per_year)))
+    smooth = scipy.ndimage.uniform_filter1d(
+        burst.values, max(1, round(90 / DAYS_PER_YEAR * per_year))
+    )
     return burst.copy(data=smooth).assign_attrs(long_name="90-day mean burst")
 
 
@@ -74,12 +75,12 @@ def _with_event(shown: xr.Dataset, step: int, rule: str) -> xr.Dataset:
 def truncation_statistics(full: xr.Dataset, projection: xr.Dataset) -> xr.Dataset:
     """The spectrum, PDF and moments of T_E in both solutions of one run."""
     sst = np.stack([full.t_e.values, projection.t_e.values])
-    frequency, power = periodogram(sst[:, 0, : 12 * _SPECTRUM_YEARS], fs=12)
+    frequency, power = scipy.signal.periodogram(sst[:, 0, : 12 * _SPECTRUM_YEARS], fs=12)
     pooled = sst.reshape(2, -1)
     mean, spread = pooled.mean(axis=1, keepdims=True), pooled.std(axis=1, keepdims=True)
     grid = np.linspace(-6, 6, 241) * spread.max()
     gaussian = np.exp(-(((grid - mean) / spread) ** 2) / 2) / (spread * np.sqrt(2 * np.pi))
-    smooth = uniform_filter1d(power[:, 1:], max(3, frequency.size // 150))
+    smooth = scipy.ndimage.uniform_filter1d(power[:, 1:], max(3, frequency.size // 150))
     described = {
         "power": ("frequency", power[:, 1:], "degC2 year"),
         "smoothed_power": ("frequency", smooth, "degC2 year"),

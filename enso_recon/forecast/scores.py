@@ -128,14 +128,13 @@ def _scores(forecasts: xr.Dataset, counts: xr.DataArray) -> xr.Dataset:
     def mean(values: xr.DataArray) -> xr.DataArray:
         return total(values) / number
 
-    def covariance(one: xr.DataArray, other: xr.DataArray) -> xr.DataArray:
-        return mean(one * other) - mean(one) * mean(other)
-
-    variances = covariance(forecast, forecast) * covariance(observed, observed)
+    forecast_mean, observed_mean = mean(forecast), mean(observed)
+    covariance = mean(forecast * observed) - forecast_mean * observed_mean
+    variances = (mean(forecast**2) - forecast_mean**2) * (mean(observed**2) - observed_mean**2)
     # The climatology follows the season, not ENSO, so its correlation would be an artefact.
     varies = (variances > 1e-14) & (forecasts.get("model", "") != "climatology")
     scores = {
-        "correlation": covariance(forecast, observed) / variances.where(varies) ** 0.5,
+        "correlation": covariance / variances.where(varies) ** 0.5,
         "rmse": mean((forecast - observed) ** 2) ** 0.5,
     }
     if "plume" in forecasts:

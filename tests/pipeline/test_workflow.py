@@ -100,10 +100,10 @@ def test_the_report_works_in_a_browser(built, width):
     [
         ({}, set()),
         ({"retries": 1}, set()),
-        ({"detrend": True}, {"anomalies", "observed_modes", "reconstruct", "compare", "hindcast"}),
+        ({"detrend": True}, {"anomalies", "reconstruct", "compare", "hindcast"}),
         (
             {"model": {"r_east": 0.9}},
-            {"model", "simulate", "observed_modes", "reconstruct", "compare", "hindcast"},
+            {"simulate", "reconstruct", "compare", "hindcast"},
         ),
         ({"hindcast": {"predictors": ["t_w"]}}, {"hindcast"}),
     ],

@@ -80,7 +80,7 @@ def test_a_label_does_not_decide_which_indices_the_modes_hold(sample_sst, sample
         sections = {"sst": sample_sst[:144].assign_attrs(source=sst_label)}
         series = {"h_w": sample_indices.h_w.assign_attrs(source=depth_label)}
         results = stored(sections, series)
-        return steps.modes(results, {}, 0)["observed_modes"], steps._anomalies(results)[1]
+        return steps.reconstructions(results, {}, 0)["observed_modes"], steps._anomalies(results)[1]
 
     (apart, _), (alike, indices) = fitted("a", "b"), fitted("a", "a")
     assert list(indices) == ["h_w"]
@@ -91,7 +91,7 @@ def test_a_label_does_not_decide_which_indices_the_modes_hold(sample_sst, sample
 def test_sst_that_misses_nino3_gives_the_other_routes(sample_sst, sample_wind, sample_indices):
     sections = {"sst": sample_sst[:144].sel(lon=slice(120, 235)), "wind": sample_wind}
     results = stored(sections, {"nino3": sample_indices.nino3})
-    found = steps.reconstructions(results | steps.modes(results, {}, 0), {})
+    found = steps.reconstructions(results, {}, 0)
     routes = found["reconstruction"]
     assert "regression" not in routes.route
     assert "too little of Niño 3" in routes.notes

@@ -13,48 +13,27 @@ FORECASTS = (
 )
 
 
-rule observed_modes:
+rule reconstruct:
     input:
         **anomaly_sections(),
         **results("indices"),
     output:
         **results("observed_modes", "observed_oscillator"),
-        receipt=receipt("observed_modes"),
+        **results(*ROUTES, "assimilation") if "sst" in PLAN.kinds else {},
+        receipt=receipt("reconstruct"),
     log:
-        f"{LOGS}/observed_modes.log",
+        f"{LOGS}/reconstruct.log",
+    priority: 1  # Both the scorecard and the figures of the fields wait for it.
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=lambda wildcards, input: 800 + 10 * int(input.size_mb),
-        runtime=10,
+        mem_mb=lambda wildcards, input: 800 + 30 * int(input.size_mb),
+        runtime=25,
     params:
         model=config["model"],
         seed=SIMULATION["seed"],
     script:
-        "../scripts/observed_modes.py"
-
-
-if "sst" in PLAN.kinds:
-
-    rule reconstruct:
-        input:
-            **anomaly_sections(),
-            **results("indices", "observed_modes"),
-        output:
-            **results(*ROUTES, "assimilation"),
-            receipt=receipt("reconstruct"),
-        log:
-            f"{LOGS}/reconstruct.log",
-        priority: 1  # It and its figures are the longest chain of jobs.
-        conda:
-            ENVIRONMENT
-        resources:
-            mem_mb=lambda wildcards, input: 800 + 30 * int(input.size_mb),
-            runtime=15,
-        params:
-            model=config["model"],
-        script:
-            "../scripts/reconstruct.py"
+        "../scripts/reconstruct.py"
 
 
 if PLAN.run_files:

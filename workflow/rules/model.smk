@@ -1,27 +1,10 @@
 # The model's modes and its long runs, which need no observations.
 
 
-rule model:
-    output:
-        **results("model"),
-        receipt=receipt("model"),
-    log:
-        f"{LOGS}/model.log",
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=1000,
-        runtime=10,
-    params:
-        model=config["model"],
-    script:
-        "../scripts/model.py"
-
-
 rule simulate:
     output:
         **{name: result(f"simulation_{name}") for name in SIMULATED},
-        **results("truncation", "episode", "delayed_comparison"),
+        **results("model", "truncation", "episode", "delayed_comparison"),
         receipt=receipt("simulate"),
     log:
         f"{LOGS}/simulate.log",

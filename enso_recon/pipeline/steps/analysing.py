@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from enso_recon.chen_zhang.diagnostics import delayed_comparison
+from enso_recon.chen_zhang.diagnostics import delayed_comparison, diagnostics
 from enso_recon.chen_zhang.parameters import Parameters
 from enso_recon.chen_zhang.simulation import simulate_as_one
 from enso_recon.comparison.scorecard import compare
@@ -40,7 +40,7 @@ Runs = dict[str, xr.Dataset]
 def simulations(
     model: Mapping[str, Any], simulation: Mapping[str, int], threads: int
 ) -> dict[str, xr.Dataset]:
-    """A long run of each model, and the short ones that show what truncation and delay do."""
+    """Describe the paper's model, run every model, and show what truncation and delay do."""
     parameters, members, seed = Parameters(**model), simulation["members"], simulation["seed"]
     years = simulation["years"] // members
     both = simulate_as_one(_ONE_RUN, years, members, seed, parameters, threads)
@@ -51,33 +51,33 @@ def simulations(
             runs[name] = made.simulate(years, members=members, seed=seed)
     fields = episode(parameters, seed)
     return runs | {
+        "model": diagnostics(parameters),
         "truncation": truncation_statistics(runs["full"], runs["projection"]),
         "episode": fields,
         "delayed_comparison": delayed_comparison(parameters, fields.burst, SAMPLES_PER_YEAR),
     }
 
 
-def modes(stored: Results, model: Mapping[str, Any], seed: int) -> dict[str, xr.Dataset]:
-    """The `observed_modes`, and the `observed_oscillator` that their leading pair gives."""
+def reconstructions(stored: Results, model: Mapping[str, Any], seed: int) -> Results:
+    """Fit the observed modes, and rebuild the SST by every route if there is a field of it."""
+    parameters = Parameters(**model)
     fields, series = _anomalies(stored)
 
     def fit() -> xr.Dataset:
         shared_months(on_one_axis(fields, series))
-        parameters = Parameters(**model)
-        return observed_modes(
-            **fields, indices=series, parameters=parameters, seed=seed
-        ).to_dataset()
+        modes = observed_modes(**fields, indices=series, parameters=parameters, seed=seed)
+        return modes.to_dataset()
 
     fitted = unless_too_short(fit)
-    comparison = oscillator_comparison(ObservedModes.from_dataset(fitted)) if fitted else fitted
-    return {"observed_modes": fitted, "observed_oscillator": comparison}
+    oscillator = oscillator_comparison(ObservedModes.from_dataset(fitted)) if fitted else fitted
+    routes = _routes(fields, series, fitted, parameters) if "sst" in fields else {}
+    return {"observed_modes": fitted, "observed_oscillator": oscillator, **routes}
 
 
-def reconstructions(stored: Results, model: Mapping[str, Any]) -> dict[str, xr.Dataset]:
-    """Every route that the stored anomalies allow, and the smoother's fields."""
-    parameters = Parameters(**model)
-    fitted = stored["observed_modes"]
-    fields, series = _anomalies(stored)
+def _routes(
+    fields: Mapping[str, Any], series: xr.Dataset, fitted: xr.Dataset, parameters: Parameters
+) -> Results:
+    """The paper's routes, and with `fitted` observed modes those with memory and their smoother."""
 
     def with_memory() -> xr.Dataset:
         return reconstruct_with_memory(**fields, indices=series, parameters=parameters)
