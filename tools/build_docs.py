@@ -1,4 +1,4 @@
-"""Run the gallery's examples, and build the manual's site in build/site. Warnings are errors."""
+"""Run the illustrated examples, and build the manual in build/site. Warnings are errors."""
 
 import argparse
 import os
@@ -37,7 +37,7 @@ def run_example(page: Path, folder: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "--keep-pictures", action="store_true", help="also replace the pictures in docs/gallery"
+        "--keep-pictures", action="store_true", help="also replace the pictures in docs/"
     )
     keeps_pictures = parser.parse_args().keep_pictures
     with tempfile.TemporaryDirectory() as source, tempfile.TemporaryDirectory() as examples:
@@ -45,13 +45,13 @@ def main() -> None:
             copy = Path(source, name)
             copy.parent.mkdir(parents=True, exist_ok=True)
             (shutil.copytree if (ROOT / name).is_dir() else shutil.copyfile)(ROOT / name, copy)
-        gallery = Path(source, "docs/gallery")
-        for page in sorted(gallery.glob("*.md")):
+        docs = Path(source, "docs")
+        for page in (docs / "derivation.md", *sorted(docs.glob("gallery/*.md"))):
             print(f"Running {page.name}", flush=True)
             run_example(page, Path(examples))
         if keeps_pictures:
-            for picture in gallery.glob("*.png"):
-                shutil.copy(picture, ROOT / "docs/gallery")
+            for picture in docs.rglob("*.png"):
+                shutil.copy(picture, ROOT / picture.relative_to(source))
         sphinx = [sys.executable, "-m", "sphinx", "--quiet", "--fail-on-warning", "--fresh-env"]
         if subprocess.run([*sphinx, "--conf-dir", f"{source}/docs", source, SITE]).returncode:
             sys.exit("The site has the faults that are listed above.")
