@@ -59,9 +59,9 @@ def require_memory(size: float, what: str, remedy: str) -> None:
 
 
 def collect_garbage_sparingly() -> None:
-    """Save a short-lived process the searches of its libraries' objects for reference cycles.
+    """Make the garbage collector run seldom, and not at exit, for a short-lived process.
 
-    They take about a third of the time of a process that only imports xarray and matplotlib, most
+    Its searches take a third of the time of a process that only imports xarray and matplotlib, most
     of it at exit. Our files are closed where they are written, so none waits for that last search.
     """
     gc.set_threshold(20_000)
@@ -75,9 +75,10 @@ def _call(item: Any) -> Any:
 def forked_map(
     function: Callable[[Any], T], items: Sequence[Any], most_workers: int = MOST_WORKERS
 ) -> Iterator[T]:
-    """`map`, in order, with few results held at once. Where forking is unsafe, it is plain `map`.
+    """Apply `function` to the items in forked processes, and yield the results in order.
 
-    Close the files that `function` reads first, so that each process opens them for itself.
+    Few results are held at once. Where forking is unsafe, it all runs in this process. Close the
+    files that `function` reads first, so that each process opens them for itself.
     """
     workers = min(usable_cores(), len(items), most_workers)
     alone = threading.active_count() == 1 and not multiprocessing.current_process().daemon
@@ -120,9 +121,10 @@ def _private_folder() -> Path | None:
 
 
 def import_matplotlib_with_its_defaults() -> None:
-    """Call this before anything imports matplotlib, which reads its settings only then.
+    """Import matplotlib with none of the user's settings.
 
-    A matplotlibrc in the working folder comes before any other, so an empty one hides them all.
+    Call this before anything else imports matplotlib, which reads its settings only then. A
+    matplotlibrc in the working folder comes before any other, so an empty one hides them all.
     """
     os.environ.pop("MPLBACKEND", None)
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):

@@ -34,7 +34,7 @@ def bar(label: str, total: float | None, unit: str, **options: Any) -> tqdm:
 
 
 def counted(items: Sequence[T], label: str, unit: str) -> Iterator[T]:
-    """The items, with a bar if there are several."""
+    """Yield the items, and show a progress bar if there are several."""
     if len(items) < 2:
         yield from items
         return

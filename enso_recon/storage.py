@@ -116,7 +116,7 @@ class Storable(Protocol):
     """A fitted model or an array."""
 
     def to_dataset(self) -> xr.Dataset:
-        """All that it holds."""
+        """Convert the object to a Dataset that holds all of it."""
 
 
 def save(data: xr.Dataset | Storable, path: PathLike) -> None:
@@ -194,7 +194,7 @@ def _check_version(version: int, path: PathLike) -> None:
 
 
 def expand(files: Files) -> list[Path]:
-    """The files that one or more paths or glob patterns name, each once."""
+    """Expand one or more paths or glob patterns to the files that they name, each once."""
     found: list[Path] = []
     for name in [files] if isinstance(files, str | os.PathLike) else files:
         path = Path(name).expanduser()

@@ -26,11 +26,11 @@ STATE_EOFS = 10
 def monthly_covariances(
     operator: np.ndarray, forcing: np.ndarray, parameters: Parameters
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Covariances at lags of 0 and 1 month of du/dt = operator u + forcing a_p, for sigma_p = 1.
+    """Compute the covariances of monthly means of du/dt = operator u + forcing a_p.
 
-    The instantaneous covariance C solves the Lyapunov equation L C + C L' + Q = 0, and is then
-    averaged over both months. The last variable is a_p.
-    In the second matrix, rows are the later month.
+    They are at lags of 0 and 1 month, and for sigma_p = 1. The instantaneous covariance C solves
+    the Lyapunov equation L C + C L' + Q = 0, and is then averaged over both months. The last
+    variable is a_p. In the second matrix, rows are the later month.
     """
     size = len(forcing) + 1
     month = parameters.month

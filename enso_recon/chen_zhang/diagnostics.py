@@ -118,7 +118,10 @@ def two_mode_response(model: TwoModeModel, bursts: np.ndarray, length: float) ->
 
 
 def delayed_comparison(parameters: Parameters, bursts: xr.DataArray, per_year: int) -> xr.Dataset:
-    """T_E of the recharge, delayed and printed delayed oscillators under the same bursts (m/s)."""
+    """Integrate T_E of the recharge, delayed and printed oscillators under one set of bursts.
+
+    The bursts are in m/s.
+    """
     length = parameters.year / per_year
     amplitude = bursts.values / FIELDS["wind"].scale
     delayed, printed = delayed_oscillator(parameters), printed_delayed_oscillator(parameters)

@@ -130,7 +130,10 @@ def _advance_delayed(
     memory: complex,
     burst: float,
 ) -> tuple[float, float, complex]:
-    """One trapezoidal step. `past` is a ring of (T_E, a_p) whose length is a power of two."""
+    """Take one trapezoidal step of the delayed oscillator.
+
+    `past` is a ring of (T_E, a_p) whose length is a power of two.
+    """
     index_mask = len(past) - 1
     past[now & index_mask, 0], past[now & index_mask, 1] = sst, burst
     then = now - step.whole_steps

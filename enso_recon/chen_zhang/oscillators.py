@@ -96,7 +96,7 @@ def two_mode_model(
     *,
     modes: HasPair | None = None,
 ) -> TwoModeModel:
-    """The leading pair of modes, written as an oscillator in two quantities of your choice.
+    """Write the leading pair of modes as an oscillator in two quantities of your choice.
 
     Args:
         first, second: Each an index's name, a (field, west, east) average in degrees east, or a row
@@ -133,7 +133,7 @@ def two_mode_model(
 def recharge_oscillator(
     parameters: Parameters = PAPER, *, modes: HasPair | None = None
 ) -> TwoModeModel:
-    """The two-mode model in eastern SST, T_E, and western thermocline depth, H_W (Jin 1997).
+    """Derive the oscillator in eastern SST, T_E, and western thermocline depth, H_W (Jin 1997).
 
         dT_E/dt = (c11 - d_o) T_E + c12 H_W + alpha_TE a_p
         dH_W/dt = c21 T_E + (c22 - d_o) H_W + alpha_HW a_p
@@ -184,7 +184,7 @@ class DelayedOscillator:
 def delayed_oscillator(
     parameters: Parameters = PAPER, *, modes: HasPair | None = None
 ) -> DelayedOscillator:
-    """The delay equation (Suarez and Schopf 1988) whose solution is the recharge oscillator's T_E.
+    """Derive the delayed oscillator (Suarez and Schopf 1988), which has the recharge one's T_E.
 
     Args:
         parameters: The parameters of the paper's model.
@@ -211,7 +211,7 @@ def delayed_oscillator(
 def coefficients(
     parameters: Parameters = PAPER, *, modes: HasPair | None = None
 ) -> dict[str, float]:
-    """The derived oscillators' numbers, in model units unless the name says otherwise.
+    """Compute the oscillators' coefficients, in model units unless the name says otherwise.
 
     Other `modes` than the paper's have no bursts, and give no alpha and no eigenvector means.
 

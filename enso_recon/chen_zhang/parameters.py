@@ -156,7 +156,7 @@ class Parameters:
 
     @classmethod
     def from_mapping(cls, values: Mapping[str, Any]) -> Parameters:
-        """The defaults with `values` in their place. An unknown name is refused."""
+        """Make the parameters from the defaults and these `values`. An unknown name is refused."""
         known = [field.name for field in dataclasses.fields(cls)]
         for name in values:
             if name not in known:

@@ -80,7 +80,7 @@ class PaperModel:
             raise unknown_name("model", self.name, MODEL_LABELS)
 
     def simulate(self, years: int, *, members: int = 1, seed: int = 0) -> xr.Dataset:
-        """Monthly means of each index by (member, time), after spin-up."""
+        """Run the model, and give each index's monthly means by (member, time), after spin-up."""
         settings = (self.parameters, self.threads, None, self.longitudes)
         return simulate_as_one((self.name,), years, members, seed, *settings)[0]
 
@@ -108,7 +108,7 @@ def simulate_as_one(
     steps: int | None = None,
     longitudes: Longitudes = PAPER_LONGITUDES,
 ) -> list[xr.Dataset]:
-    """What `simulate` gives for one model, or from a single run for "full" and "projection"."""
+    """Run one of the paper's models, or get both "full" and "projection" from a single run."""
     if steps is None:
         steps = STEPS_PER_MONTH.get(models[0], STEPS_PER_MONTH["other"])
     threads = usable_cores() if threads is None else threads
@@ -137,7 +137,7 @@ def simulate_as_one(
 def simulate_fields(
     years: int, *, seed: int = 0, parameters: Parameters = PAPER, per_year: int = 12
 ) -> xr.Dataset:
-    """Every field and index of one run of the full model.
+    """Run the full model once, and keep every field and index.
 
     Args:
         years: The run's length, after spin-up.
@@ -160,7 +160,7 @@ def simulate_fields(
 
 
 def simulate_states(years: int, seed: int, parameters: Parameters, per_year: int) -> xr.Dataset:
-    """One run of the full model: its `state(time, entry)`, `burst` and `active`."""
+    """Run the full model once, and keep its `state(time, entry)`, `burst` and `active`."""
     require_whole(1, years=years, per_year=per_year)
     require_whole(0, seed=seed)
     size = 3 * parameters.n_ocean
@@ -180,7 +180,7 @@ def simulate_states(years: int, seed: int, parameters: Parameters, per_year: int
 
 
 def fields_of(run: xr.Dataset, parameters: Parameters) -> xr.Dataset:
-    """What `simulate_fields` gives, for any steps of `simulate_states`."""
+    """Turn a run of `simulate_states` into the fields and indices of both solutions."""
     modes, full = eigenmodes(parameters), run.state.values
     states = np.stack([full, 2 * np.outer(full @ modes.left, modes.right).real])
     fields = physical_fields(states, ("solution", "time"), parameters)
@@ -294,7 +294,7 @@ def _deterministic_member(parameters: Parameters, steps: int, rows: np.ndarray) 
     turn = modes.eigenvalue.imag * parameters.month
 
     def member(_: np.random.Generator, out: np.ndarray) -> None:
-        """Starts at a warm peak of 1 degC."""
+        """Fill `out` with an undamped cycle that starts at a warm peak of 1 degC."""
         means = np.diff(np.exp(1j * turn * np.arange(out.shape[1] + 1))) / (1j * turn)
         out[: len(INDICES)] = np.outer(loadings / loadings[0], means).real
         out[len(INDICES) :] = 0

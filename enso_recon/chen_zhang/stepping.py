@@ -75,7 +75,7 @@ def _quadrature() -> tuple[np.ndarray, np.ndarray]:
 
 @lru_cache(maxsize=8)
 def modal_system(parameters: Parameters, *, leading_only: bool) -> ModalSystem:
-    """The full model, or its leading pair alone, as independent modes."""
+    """Diagonalise the full model, or its leading pair alone, into independent modes."""
     modes = eigenmodes(parameters)
     if leading_only:
         forcing = np.array([modes.forcing])
@@ -118,7 +118,7 @@ def step_tables(system: ModalSystem, interval: float, ticks: int) -> tuple[np.nd
 
 
 def delay_step(oscillator: DelayedOscillator, length: float) -> DelayStep:
-    """The constants of a step of `length` time units.
+    """Compute the constants of the delayed oscillator's step of `length` time units.
 
     The delayed T_E is interpolated between the two stored steps around it. The memory integral is
     a sliding window: each step decays and rotates it, adds the newest burst, and removes the

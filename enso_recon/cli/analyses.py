@@ -40,7 +40,7 @@ def model(arguments: Namespace) -> None:
 
 
 def simulate(arguments: Namespace) -> None:
-    """Write a simulation."""
+    """Run a built-in model, and save its indices."""
     run = registry.simulate(
         arguments.model,
         arguments.years,
@@ -62,13 +62,13 @@ def _reading(arguments: Namespace) -> dict[str, Any]:
 
 
 def section(arguments: Namespace) -> None:
-    """Write a section."""
+    """Average gridded files over 5S-5N, and save the section."""
     parser.protect_inputs(arguments.output, arguments.files)
     save(sections.section(arguments.files, arguments.kind, **_reading(arguments)), arguments.output)
 
 
 def indices(arguments: Namespace) -> None:
-    """Print indices."""
+    """Print the indices of gridded files as CSV."""
     found = field_indices(
         arguments.files,
         arguments.kind,
@@ -82,7 +82,7 @@ def indices(arguments: Namespace) -> None:
 
 
 def reconstruct(arguments: Namespace) -> None:
-    """Write reconstructions."""
+    """Rebuild the SST by each route, and save the results."""
     from enso_recon.reconstruction import routes
 
     parameters, fields = parser.parameters(arguments), {}

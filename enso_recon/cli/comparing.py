@@ -66,7 +66,7 @@ def _are_files(argument: str) -> bool:
 
 
 def _read(arguments: Sequence[str]) -> Runs:
-    """The runs in the files. Where two would share a name, each is named by its path."""
+    """Read the runs in the files. Where two would share a name, each is named by its path."""
     found: list[tuple[str, Path, xr.Dataset | EnsoReconError]] = []
     for argument in dict.fromkeys(each for each in arguments if each not in MODELS):
         if _are_files(argument):

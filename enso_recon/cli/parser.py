@@ -187,7 +187,7 @@ def _figure(parser: Parser) -> None:
 
 
 def build_parser() -> Parser:
-    """The parser. A command is run by the function of its name in its `module`."""
+    """Build the parser. A command is run by the function of its name in its `module`."""
     parser = Parser(
         prog="enso-recon", description="Stochastic ENSO oscillators beside observations."
     )

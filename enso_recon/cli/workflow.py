@@ -27,7 +27,7 @@ def run(arguments: Namespace) -> None:
 
 
 def refresh(arguments: Namespace) -> None:
-    """Ask again for what can have changed, then build.
+    """Fetch again the data that can have changed, and then build what depends on it.
 
     The downloads come before Snakemake starts. It plans a run in advance, so only then can it see
     that the values are the same and leave the results alone.

@@ -172,7 +172,7 @@ def _possible(own: Sequence[Statistic], observed: set[str]) -> list[Statistic]:
 
 
 def measure(segments: Segments, statistics: Sequence[Statistic]) -> np.ndarray:
-    """The values by (segment, statistic), with NaN where an index that one needs is lacking."""
+    """Compute the statistics by (segment, statistic), with NaN where an index is lacking."""
     values = np.full((len(segments["t_e"]), len(statistics)), np.nan)
     for position, statistic in enumerate(statistics):
         if not segments.keys() >= set(statistic.needs):
@@ -228,7 +228,7 @@ def ranges(observed: np.ndarray, values: np.ndarray) -> xr.Dataset:
 
 
 def widened(values: np.ndarray, statistics: Sequence[Statistic], factor: float) -> np.ndarray:
-    """Values by (segment, statistic), spread further about their median, and within their signs."""
+    """Widen the spread of values by (segment, statistic) about their median, keeping signs."""
     median = np.nanmedian(values, axis=0)
     least = [-np.inf if statistic.kind == "real" else 0 for statistic in statistics]
     return np.maximum(median + factor * (values - median), least)

@@ -75,7 +75,7 @@ class Score(NamedTuple):
 
 
 def transformed(values: np.ndarray, statistics: Sequence[Statistic]) -> np.ndarray:
-    """Values by (..., statistic), with logarithms of the positive ones and NaN for infinities."""
+    """Take the logarithms of the positive statistics, and turn infinite values into NaN."""
     is_positive = np.array([statistic.kind == "positive" for statistic in statistics])
     with np.errstate(invalid="ignore", divide="ignore"):
         scaled = np.where(is_positive, np.log(values), values)
@@ -143,7 +143,7 @@ def score(target: Target, segments: np.ndarray, shrunk_by: float, widened_by: fl
 
 
 def ranks(scores: Sequence[Score], is_ranked: np.ndarray) -> np.ndarray:
-    """Ranks from 1 by the log score, with NaN for a model that is not ranked.
+    """Rank the models from 1 by their log score, with NaN for a model that is not ranked.
 
     A model shares the rank of the group above it, if it ties with each of that group. Two tie if
     their scores differ by less than three standard errors of that difference. If the better one is
@@ -217,9 +217,10 @@ def _squared_distance(departure: np.ndarray, covariance: np.ndarray) -> np.ndarr
 
 
 def _p_value(distance: float, own_distances: np.ndarray) -> float:
-    """The share of distances that are as large. Beyond them all, their log-normal tail is used.
+    """Compute the p-value as the share of the segments' distances that are as large.
 
-    Without that tail, a run of under twenty segments could never be rejected.
+    Beyond them all, their log-normal tail is used. Without that tail, a run of under twenty
+    segments could never be rejected.
     """
     count = own_distances.size
     share = (1 + np.count_nonzero(own_distances >= distance)) / (count + 1)
@@ -232,9 +233,10 @@ def _p_value(distance: float, own_distances: np.ndarray) -> float:
 
 
 def _contributions(standardised: np.ndarray, correlation: np.ndarray) -> np.ndarray:
-    """Shares of the squared distance, from the whitening that stays nearest to each statistic.
+    """Split the squared Mahalanobis distance into each statistic's share.
 
-    That is the partition of Garthwaite and Koch (2016, Aust. N. Z. J. Stat. 58).
+    The shares come from the whitening that stays nearest to each statistic, which is the partition
+    of Garthwaite and Koch (2016, Aust. N. Z. J. Stat. 58).
     """
     eigenvalues, vectors = np.linalg.eigh(correlation)
     squares = (vectors @ (vectors.T @ standardised / np.sqrt(eigenvalues))) ** 2

@@ -27,7 +27,7 @@ _CURVE_UNITS = {"pdf": "degC-1", "spectrum": "degC2 year"}
 def statistics(
     indices: xr.Dataset, sst: str = "t_e", thermocline: str | None = "h_w"
 ) -> xr.DataArray:
-    """The scorecard's statistics of one record, with no model.
+    """Compute the scorecard's statistics of one record, with no model.
 
     Args:
         indices: Anomaly indices: SST in degC, and perhaps a thermocline depth in m. With `nino3`
@@ -66,7 +66,7 @@ def compare(
     statistics: Sequence[Statistic] = (),
     seed: int = 0,
 ) -> xr.Dataset:
-    """The scorecard: how well each model accounts for a record's statistics, and their ranking.
+    """Score how well each model accounts for a record's statistics, and rank the models.
 
     Each run is cut into segments that have the record's length, calendar months and gaps, and that
     lose their own climatology (and trend) as the record did. The segments give each statistic's
@@ -113,7 +113,10 @@ def compare_in_parallel(
     seed: int = 0,
     cores: int | None = None,
 ) -> xr.Dataset:
-    """What `compare` gives, from forked processes. A run that could not be read is its error."""
+    """Make the scorecard of `compare` in forked processes.
+
+    A run that could not be read is given as its error.
+    """
     if isinstance(runs, xr.Dataset) or not isinstance(runs, Mapping) or not runs:
         raise InputError("runs names no run. Give them by name, as in {'recharge': run}.")
     require_whole(0, seed=seed)
@@ -153,7 +156,7 @@ def _distributions(
     notes: list[str],
     cores: int,
 ) -> dict[str, Distribution]:
-    """Each run that can be scored. The others are named in `notes`, unless they are all."""
+    """Measure each run. One that cannot be scored is named in `notes`, unless none can be."""
 
     def measured(name: str) -> Distribution | Exception:
         run = runs[name]
@@ -227,7 +230,7 @@ def _drivers(score: ranking.Score) -> np.ndarray:
 
 
 def _caveats(sampler: Sampler, models: Mapping[str, Distribution], ranks: np.ndarray) -> list[str]:
-    """What a reader of the ranking must know, and the variables do not show."""
+    """List the caveats of the ranking that its variables do not show."""
     notes = []
     tied = (name for name, rank in zip(models, ranks, strict=True) if (ranks == rank).sum() > 1)
     if few := [name for name in tied if len(models[name].values) < _FEW_SEGMENTS]:

@@ -102,7 +102,7 @@ def boxes_of(series: Mapping[str, xr.DataArray] | xr.Dataset) -> dict[str, Box |
 
 
 def as_segment(record: xr.Dataset) -> Segments:
-    """The record as the one segment that it is."""
+    """Wrap the record as a single segment."""
     series = {str(name): values.values for name, values in record.items()}
     return Segments(series, months_of(record.time.values))
 
@@ -160,7 +160,7 @@ def _in_words(box: Box) -> str:
 
 
 def split_sample(indices: xr.Dataset) -> list[xr.Dataset]:
-    """The earlier and the later whole years, each as anomalies from its own climatology."""
+    """Split the record into its earlier and later years, each with its own climatology."""
     scored = indices[[name for name in _SCORED if name in indices]]
     years = years_of(complete_months(scored).time.values)
     middle = int(years[years.size // 2])

@@ -86,7 +86,7 @@ def as_run(
     others: Collection[str],
     sst_box: Box | None,
 ) -> Run:
-    """The run's SST, its thermocline and the `others` that it has, checked and by month.
+    """Check a run, and take from it the monthly SST, the thermocline and the `others`.
 
     A run that lacks the chosen SST or thermocline gives its nearest one, whose box is then noted.
     """
@@ -183,7 +183,7 @@ def _dated_by_month(run: xr.Dataset) -> tuple[xr.Dataset, np.datetime64]:
 
 
 def segments_like(record: Segments, run: Run, detrend: bool) -> Segments:
-    """The run in segments that have the record's length, calendar months and gaps.
+    """Cut the run into segments that have the record's length, calendar months and gaps.
 
     Each segment loses its own climatology, and with `detrend` its trend, as the record did. One
     that lacks over a tenth of the record's months of an index is left out. If that would leave too
@@ -211,7 +211,7 @@ def whole_members(run: Run, detrend: bool) -> Segments:
 
 
 def own_anomalies(segments: Segments, detrend: bool) -> Segments:
-    """The segments, each less its own climatology, and with `detrend` its own trend."""
+    """Take each segment's own climatology out of it, and with `detrend` its own trend."""
     elapsed = np.linspace(-1, 1, segments.months.size) if detrend else None
     terms = monthly_terms(segments.months, elapsed)
     found = {}
@@ -232,7 +232,7 @@ def has_nino4_as_sst(run: Run) -> bool:
 
 
 def emulator_of(run: Run, detrend: bool) -> Model:
-    """A seasonal oscillator that is fitted to a run which is too short for segments of its own.
+    """Fit a seasonal oscillator to a run that is too short for segments of its own.
 
     Its `t_e` is an eastern index, so it is Niño 3 for a run that `has_nino4_as_sst`.
     """

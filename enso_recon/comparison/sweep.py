@@ -24,9 +24,10 @@ def sweep(
     years: int,
     seed: int,
 ) -> xr.Dataset:
-    """The results by `point`. A point that gives no oscillator has NaN, and a `status`.
+    """Derive and score the recharge oscillator at each `point` of a sweep.
 
-    Every point has the same seed, so that differences between points are not sampling noise.
+    A point that gives no oscillator has NaN, and a `status` that says why. Every point has the same
+    seed, so that differences between points are not sampling noise.
     """
     sampler = Sampler(observed)
     results = []
@@ -58,7 +59,7 @@ def sweep(
 
 
 def join_points(parts: Sequence[xr.Dataset]) -> xr.Dataset:
-    """Sweeps, one after another."""
+    """Join several sweeps along `point`."""
     joined = xr.concat(parts, "point", data_vars="all", coords="minimal", join="exact")
     for name, units in SWEPT_COEFFICIENTS.items():
         joined[name].attrs = {"long_name": name.partition("_")[0], "units": units}

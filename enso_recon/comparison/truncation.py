@@ -21,7 +21,10 @@ CASE_RULE = (
 
 
 def delayed_event(sst: np.ndarray, per_year: int) -> tuple[int, str]:
-    """The step that `CASE_RULE` picks, or the highest peak if none fits, and the rule used."""
+    """Find the step of the event that `CASE_RULE` picks, or else of the highest peak.
+
+    The rule that was used is returned with it.
+    """
     spread = sst.std()
     peaks = scipy.signal.find_peaks(sst, height=spread, prominence=spread / 2)[0]
     fitting = [
@@ -48,7 +51,7 @@ def episode(parameters: Parameters, seed: int) -> xr.Dataset:
 
 
 def as_episode(fields: xr.Dataset) -> xr.Dataset:
-    """A run of `simulate_fields` as an `episode`, whose event is sought in all of that run."""
+    """Find the event in a whole run of `simulate_fields`, and lay it out as an `episode`."""
     per_year = round(360 / float(fields.time[1] - fields.time[0]))
     step, rule = delayed_event(fields.t_e.values[0], per_year)
     rule = rule.replace(f"{SEARCHED_YEARS} years", "the run")

@@ -37,7 +37,7 @@ class Baseline:
 
     @classmethod
     def fit(cls, indices: xr.Dataset, trend: bool = True) -> "Baseline":
-        """The least-squares baseline of months that have every index.
+        """Fit the baseline by least squares, to months that have every index.
 
         The other basins warm, so the baseline takes their whole trend. In the other indices, ENSO
         alone gives slopes that do not last. Each such slope b is therefore shrunk to
@@ -101,12 +101,12 @@ class Forecaster:
         return Record(departures / self.calibration.oscillator.scales, indices.time.values)
 
     def restore_target(self, paths: np.ndarray, months: np.ndarray) -> np.ndarray:
-        """The target in degC on its own baseline, from standardised `paths` with members last."""
+        """Turn standardised `paths`, with members last, into the target in degC on its baseline."""
         return self.calibration.oscillator.scales[0] * paths + self.baseline.at(months)[..., :1]
 
 
 def _with_variance_inflation(calibration: Calibration, years: float, trend: bool) -> Calibration:
-    """The calibration, with variance inflation for the sampling error of the baseline.
+    """Inflate the calibration's variances for the sampling error of the baseline.
 
     Each monthly mean takes 1/years of the noise out of the fitted years, and adds as much to new
     ones. A trend line is twice as uncertain at its end as a mean, which the constant term bears.

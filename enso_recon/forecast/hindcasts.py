@@ -109,7 +109,7 @@ def hindcasts_by_step(
     seed: int,
     parameters: Parameters,
 ) -> dict[str, xr.Dataset]:
-    """The `hindcast` for each of `steps`, "month" or "season", from the same fits and ensembles.
+    """Make the `hindcast` by "month", by "season" or by both, from one set of ensembles.
 
     The seasons of a centred mean have other starts than its months, and so fits of their own.
     """
@@ -150,7 +150,7 @@ def _hindcasts(
     seed: int,
     parameters: Parameters,
 ) -> dict[str, xr.Dataset]:
-    """The scored hindcasts of a prepared record.
+    """Make and score the hindcasts of a prepared record.
 
     Args:
         steps: By each step's name, the function that turns an array by monthly lead into its own.
@@ -201,7 +201,7 @@ def _hindcasts(
 def split_years(
     indices: xr.Dataset, target: str, predictors: Sequence[str]
 ) -> tuple[Period, Period]:
-    """The first 60% of the years that have every index for training, and the rest for testing."""
+    """Split the years that have every index: the first 60% to train on, and the rest to test."""
     complete = prepare(indices, target, predictors).dropna("time")
     years = np.unique(years_of(complete.time.values)).tolist()
     first_tested = years[min(round(0.6 * len(years)), len(years) - 1)]

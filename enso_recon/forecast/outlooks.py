@@ -58,7 +58,7 @@ def outlook(
     seed: int = 0,
     parameters: Parameters = PAPER,
 ) -> xr.Dataset:
-    """An 18-month ensemble from the newest month of the target, given anomaly indices.
+    """Forecast 18 months from the newest month of the target, as an ensemble.
 
     The members differ in their noise, in the fitted coefficients, and in their estimates of any
     predictor that ends earlier. The attribute `estimated` names those.
@@ -155,7 +155,7 @@ def outlook_of_table(
     seed: int = 0,
     parameters: Parameters = PAPER,
 ) -> xr.Dataset:
-    """The `outlook` that a table of any values would have given once the month `as_of` was known.
+    """Make the `outlook` that a table would have given once the month `as_of` was known.
 
     ONI and RONI are forecast through their monthly index, if the table has it.
     """
@@ -262,7 +262,7 @@ class Ensemble(NamedTuple):
 
 
 def initialise(calibration: Calibration, record: Record, seed: int) -> Ensemble:
-    """The ensemble in the record's last month, with estimates of the indices that it lacks."""
+    """Start the ensemble in the record's last month, estimating the indices that it lacks."""
     random = np.random.default_rng(seed)
     oscillators = [calibration.draw(random) for _ in range(_PARAMETER_DRAWS)]
     last_complete = np.flatnonzero(record.complete)[-1]
@@ -276,7 +276,7 @@ def initialise(calibration: Calibration, record: Record, seed: int) -> Ensemble:
 def _analysis_step(
     state: np.ndarray, previous: np.ndarray, observed: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """This month's and last month's states by (member, index), after the Kalman update."""
+    """Apply the Kalman update to this month's and last month's states, by (member, index)."""
     is_observed = ~np.isnan(observed)
     both = np.hstack([state, previous])
     if is_observed.any():

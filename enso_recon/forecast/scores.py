@@ -29,14 +29,14 @@ _PERCENTILES = [5, 25, 50, 75, 95]
 
 
 def with_scores(forecasts: xr.Dataset) -> xr.Dataset:
-    """The forecasts with each score and its range, the skill by starting month, and reliability."""
+    """Add each score with its range, the skill by starting month, and the reliability."""
     scores = _with_expanded_ranges(_bootstrap_scores(forecasts), forecasts)
     by_month = {**_by_month(forecasts), **_near_month(forecasts)}
     return forecasts.assign({**scores, **by_month, **_reliability(forecasts)})
 
 
 def skill_difference(first: xr.Dataset, second: xr.Dataset) -> xr.Dataset:
-    """Each score of `first` less that of `second`, with a 5-95% `_range`, by lead.
+    """Subtract each score of `second` from that of `first`, by lead and with a 5-95% `_range`.
 
     Both are scored on the forecasts that they share, and on the same resampled runs of starts. A
     range that excludes zero marks a difference that chance is unlikely to give.
@@ -227,11 +227,12 @@ def _reliability(forecasts: xr.Dataset) -> dict[str, xr.DataArray]:
 
 
 def verify(outlooks: Sequence[xr.Dataset], indices: xr.Dataset) -> xr.Dataset:
-    """A `row` for each forecast of each outlook that the monthly `indices` have since covered.
+    """Set each forecast of each outlook beside what the monthly `indices` have since shown.
 
-    `lead` counts seasons, and 0 is the first single month. `plume` and `probability` are as issued,
-    and `observed` is moved to the outlook's baseline by taking `offset` from today's anomaly.
-    `persistence` is the newest month that the outlook knew. A centred mean is a season as it is.
+    There is a `row` for each. `lead` counts seasons, and 0 is the first single month. `plume` and
+    `probability` are as issued, and `observed` is moved to the outlook's baseline by taking
+    `offset` from today's anomaly. `persistence` is the newest month that the outlook knew. A
+    centred mean is a season as it is.
     """
     parts = [_verified(outlook, indices[outlook.target]) for outlook in outlooks]
     parts = [part for part in parts if part.sizes["row"]] or [xr.Dataset({"lead": ("row", [])})]

@@ -132,7 +132,7 @@ class Regression:
         return best_settings(start, _CANDIDATE_PRIOR_SD, error, _LEAST_GAIN)
 
     def fit(self, prior: PriorSD) -> tuple[SeasonalOscillator, np.ndarray, np.ndarray]:
-        """The oscillator, and the posterior covariances of its drift and noise coefficients.
+        """Fit the oscillator, with the posterior covariances of its drift and noise coefficients.
 
         Weighted ridge regression for the drift alternates with Fisher scoring for the noise.
         """
@@ -190,7 +190,7 @@ class Regression:
 def _solve(
     prior_sd: np.ndarray, products: np.ndarray, projections: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The change b from the derived drift by (equation, term), and its posterior precision."""
+    """Solve for the change b from the derived drift, and give its posterior precision too."""
     precision = products.copy()
     terms = np.arange(prior_sd.shape[1])
     precision[:, terms, terms] += prior_sd**-2
@@ -241,7 +241,7 @@ class Calibration:
     boxes: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
 
     def simulate(self, years: int, *, members: int = 1, seed: int = 0) -> xr.Dataset:
-        """A free run of the fitted oscillator, by (member, time)."""
+        """Run the fitted oscillator freely, and give its indices by (member, time)."""
         run = self.oscillator.simulate(years, members=members, seed=seed)
         states = np.stack([run[name] for name in self.oscillator.names], axis=-1)
         for name, weights in self.companions.items():
@@ -271,7 +271,7 @@ class Calibration:
 
     @classmethod
     def from_dataset(cls, stored: xr.Dataset) -> "Calibration":
-        """The calibration that `save` stored, from the Dataset that `load` gives.
+        """Rebuild the calibration from the Dataset that `load` has read.
 
         Raises:
             InputError: The Dataset is something else, such as a summary alone.
@@ -298,7 +298,7 @@ class Calibration:
         )
 
     def draw(self, random: np.random.Generator) -> SeasonalOscillator:
-        """An oscillator whose drift is drawn from the posterior, each equation on its own."""
+        """Draw an oscillator whose drift comes from the posterior, each equation on its own."""
         draws = random.standard_normal((*self.drift_covariance.shape[:2], 1))
         errors = (self._drift_root @ draws)[..., 0]
         return self.oscillator.with_drift(self.oscillator.drift + errors)
@@ -394,7 +394,7 @@ def calibrate(
 
 
 def fit_calibration(prepared: xr.Dataset, parameters: Parameters) -> Calibration:
-    """The fit that `calibrate` describes, to anomalies that have been through `prepare`."""
+    """Fit the oscillator as `calibrate` describes, to anomalies that `prepare` has given."""
     names = tuple(map(str, prepared))
     shared = complete_months(prepared)
     for series in shared.values():
@@ -431,7 +431,7 @@ def _companions(indices: xr.Dataset, fitted: xr.Dataset) -> dict[str, np.ndarray
 def _stabilised(
     fitted: SeasonalOscillator, derived: SeasonalOscillator
 ) -> tuple[SeasonalOscillator, float]:
-    """The fit, shrunk towards the derived oscillator until it is damped, and that share."""
+    """Shrink the fit towards the derived oscillator until it is damped, and say by what share."""
     oscillator = fitted
     shrinkage = 0.0
     while oscillator.floquet_exponent().real >= 0 and shrinkage < 1:

@@ -280,7 +280,7 @@ def bootstrapped_modes(
     resamples: int,
     seed: int,
 ) -> Spectrum:
-    """The leading modes of the record, and then of each resample of its blocks of years.
+    """Find the leading modes of the record, and then of each resample of its blocks of years.
 
     Args:
         products: The result of `lagged_products`, by block.

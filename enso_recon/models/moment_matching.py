@@ -38,7 +38,7 @@ _FINITE_DIFFERENCE = 0.3
 def moment_matched_oscillator(
     indices: xr.Dataset, parameters: Parameters, seed: int
 ) -> Calibration:
-    """The scorecard's oscillator: T_E, with H_W and Niño 4 where they are there."""
+    """Fit and tune the scorecard's oscillator, in T_E and, where they are there, H_W and Niño 4."""
     predictors = [name for name in ("h_w", "nino4") if name in indices]
     fit = calibrate(indices, "t_e", predictors, parameters=parameters)
     with quietly():  # `calibrate` has remarked on the same indices.
@@ -46,7 +46,7 @@ def moment_matched_oscillator(
 
 
 def match_statistics(calibration: Calibration, indices: xr.Dataset, seed: int = 0) -> Calibration:
-    """The calibration, tuned by moment matching to the statistics of the indices of its fit.
+    """Tune a calibration by moment matching to the statistics of the indices of its fit.
 
     They are T's s.d., skewness, ACF at 6, 12 and 24 months and seasonality; the thermocline's s.d.,
     correlation and phase; and with Niño 4, its and Niño 3's s.d., skewness and correlation.

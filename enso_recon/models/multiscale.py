@@ -74,7 +74,7 @@ class MultiscaleModel:
     threads: int | None = None
 
     def simulate(self, years: int, *, members: int = 1, seed: int = 0) -> xr.Dataset:
-        """A seeded run after spin-up, by 60 Euler-Maruyama steps a month.
+        """Run the model from a seed and after spin-up, by 60 Euler-Maruyama steps a month.
 
         The model has a mean and a seasonal cycle of its own. Those of one fixed run of 5,000 years
         are taken out, so that a short run keeps its variance and no member depends on another.

@@ -344,7 +344,7 @@ class ObservedModes:
 def with_fit(
     summary: xr.Dataset, all_eofs: list[EOFs], model: LinearInverseModel, modes: Spectrum
 ) -> xr.Dataset:
-    """The summary with the EOFs, the linear inverse model and its modes as `fit_` variables."""
+    """Add the EOFs, the linear inverse model and its modes to the summary, as `fit_` variables."""
     stored = summary.assign_attrs(fields=len(all_eofs), doubt=model.variance_inflation)
     rates, vectors = modes
     stored["fit_terms"] = ("term", "state", "earlier_state"), model.terms
@@ -361,7 +361,7 @@ def with_fit(
 
 
 def fit_in(stored: xr.Dataset) -> tuple[list[EOFs], LinearInverseModel, Spectrum]:
-    """The EOFs, the linear inverse model and its modes that `with_fit` stored.
+    """Read back the EOFs, the linear inverse model and its modes that `with_fit` stored.
 
     Raises:
         InputError: The Dataset holds something else.
@@ -390,7 +390,7 @@ def _complex(by_part: xr.DataArray) -> np.ndarray:
 
 
 def oscillator_comparison(modes: ObservedModes) -> xr.Dataset:
-    """The `paper`'s and the `observed` value of each `coefficient`, and `paper_<field>` patterns.
+    """Set the `observed` value of each `coefficient` beside the `paper`'s, with its patterns.
 
     The patterns are per degC of T_E, as in the modes' `summary`. Where the modes have no H_W, only
     the period and the decay time are observed; where none is a cycle, nothing is.

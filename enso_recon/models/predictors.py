@@ -80,11 +80,12 @@ def _column(table: xr.Dataset, name: object) -> xr.DataArray:
 
 
 def standard_predictors(indices: xr.Dataset, target: str) -> list[str]:
-    """The thermocline of the west and of the whole Pacific, the western wind, and the basins' SST.
+    """Choose the usual predictors: the thermocline, the western wind and the basins' SST.
 
-    A predictor is left out, with a warning, if it is much shorter than those before it, is
-    collinear with them, or is a centred mean beside a monthly target. The first one is the
-    oscillator's second variable, and need only vary.
+    The thermocline is that of the west and that of the whole Pacific. A predictor is left out, with
+    a warning, if it is much shorter than those before it, is collinear with them, or is a centred
+    mean beside a monthly target. The first one is the oscillator's second variable, and need only
+    vary.
     """
     sst = column(indices, target)
     chosen = monthly_means(sst).to_dataset()
@@ -137,7 +138,7 @@ def _is_collinear(shared: xr.Dataset) -> bool:
 def prepare(
     indices: xr.Dataset, target: str, predictors: Sequence[str] | None, is_forecast: bool = True
 ) -> xr.Dataset:
-    """The monthly target in degC, then any thermocline predictor, then the other predictors.
+    """Check the indices, make them monthly, and order them: target, thermocline, others.
 
     Args:
         predictors: Their names, or None for the `standard_predictors`.
@@ -165,7 +166,7 @@ def prepare(
 def prepare_for_calibration(
     indices: xr.Dataset, target: str, predictors: Sequence[str] | None
 ) -> xr.Dataset:
-    """The record that `prepare` gives, with every index an anomaly that is taken as monthly."""
+    """Prepare the indices for a fit, for which each must be an anomaly that is taken as monthly."""
     prepared = prepare(indices, target, predictors, is_forecast=False)
     complete_months(prepared)
     need = Need(baseline="zero mean", centred_means="warn")
@@ -175,7 +176,7 @@ def prepare_for_calibration(
 def prepare_for_outlook(
     indices: xr.Dataset, target: str, predictors: Sequence[str] | None
 ) -> xr.Dataset:
-    """The record that `prepare` gives for the target's anomalies, up to their newest month."""
+    """Prepare the indices for an outlook: the target's anomalies, up to their newest month."""
     indices = as_indices(indices)
     sst = anomaly_column(indices, target)
     prepared = prepare(indices.assign({sst.name: sst}), str(sst.name), predictors)

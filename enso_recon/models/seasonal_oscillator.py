@@ -251,7 +251,7 @@ class SeasonalOscillator:
         return self.advance(rest, draws)[12 * _SPIN_UP_YEARS :, 0]
 
     def simulate(self, years: int, *, members: int = 1, seed: int = 0) -> xr.Dataset:
-        """Each index by (member, time) in its own units, from a January after spin-up."""
+        """Run the oscillator after spin-up, and give each index by (member, time)."""
         require_run(years, members, seed, arrays=3 * len(self.names), spin_up_years=_SPIN_UP_YEARS)
         path = self.free_run(self.noise_draws(years, members, seed))
         series = {
@@ -271,7 +271,7 @@ def thermocline_quantity(name: str) -> Quantity | None:
 def derived_oscillator(
     names: tuple[str, ...], scales: np.ndarray, parameters: Parameters
 ) -> SeasonalOscillator:
-    """The paper's oscillator in this form, for T and, if the second index is one, a thermocline.
+    """Write the paper's oscillator in this form, for T and for a second index of heat content.
 
     Only the indices' standard deviations come from data, as in the paper's phase plot. Further
     indices just decay as the model's SST does over a month.
@@ -308,7 +308,10 @@ def derived_oscillator(
 
 
 def matrix_root(covariance: np.ndarray) -> np.ndarray:
-    """The symmetric square root, which exists even where one noise drives every variable."""
+    """The symmetric square root of a covariance matrix.
+
+    Unlike a Cholesky factor, it exists even where one noise drives every variable.
+    """
     variances, eigenvectors = np.linalg.eigh(covariance)
     return eigenvectors * np.sqrt(np.maximum(variances, 0)) @ eigenvectors.T
 
@@ -349,12 +352,12 @@ class Record(NamedTuple):
 
 
 def standardise(indices: xr.Dataset, scales: np.ndarray) -> Record:
-    """Indices that have been through `prepare`, divided by their standard deviations, `scales`."""
+    """Divide indices that have been through `prepare` by their standard deviations, `scales`."""
     return Record(indices.to_dataarray().values.T / scales, indices.time.values)
 
 
 def complete_months(indices: xr.Dataset) -> xr.Dataset:
-    """The months that have every index, which must be enough to fit to."""
+    """Keep the months that have every index, and refuse a record with too few to fit to."""
     shared = indices.dropna("time")
     if shared.sizes["time"] < 12 * LEAST_YEARS:
         raise ShortRecordError(

@@ -111,7 +111,7 @@ class TextbookOscillator:
         return np.eye(2) + self._operator
 
     def simulate(self, years: int, *, members: int = 1, seed: int = 0) -> xr.Dataset:
-        """A seeded run in steps of one month, which are the steps that were fitted.
+        """Run the oscillator from a seed, in the steps of one month that it was fitted for.
 
         It starts from a draw of the stationary distribution, and so needs no spin-up.
 
@@ -171,7 +171,7 @@ class TextbookOscillator:
 
     @classmethod
     def from_dataset(cls, stored: xr.Dataset) -> "TextbookOscillator":
-        """The fit that `save` stored, from the Dataset that `load` gives.
+        """Rebuild the fit from the Dataset that `load` has read.
 
         Raises:
             InputError: The Dataset is something else.

@@ -31,7 +31,7 @@ def anomalies(
     detrend: bool = False,
     trend_period: Period | None = None,
 ) -> Record:
-    """The record less its seasonal cycle, on the same time steps.
+    """Take the seasonal cycle out of a record, on its own time steps.
 
     Monthly data loses each calendar month's mean. Finer data loses its mean and four annual
     harmonics, a cycle with no steps at month ends that is defined on 29 February.

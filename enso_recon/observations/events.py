@@ -40,10 +40,11 @@ class Winters(NamedTuple):
 
 
 def classify(nino3: np.ndarray, nino4: np.ndarray, months: np.ndarray) -> Winters:
-    """The winters of monthly anomalies in degC along the last axis; `months` has January as 0.
+    """Classify the winters of monthly anomalies in degC, which lie along the last axis.
 
-    One is an El Niño if either index exceeds 0.5, and eastern if Niño 3 is the warmer. It is
-    extreme if Niño 3 reaches 2.5 from April to March. Otherwise, either below -0.5 is La Niña.
+    `months` has January as 0. One is an El Niño if either index exceeds 0.5, and eastern if Niño 3
+    is the warmer. It is extreme if Niño 3 reaches 2.5 from April to March. Otherwise, either below
+    -0.5 is La Niña.
     """
     januaries = np.flatnonzero(months[1:-1] == 0) + 1
     east, centre = (
@@ -60,7 +61,7 @@ def classify(nino3: np.ndarray, nino4: np.ndarray, months: np.ndarray) -> Winter
 
 
 def winters(indices: xr.Dataset, **sections: xr.DataArray) -> xr.Dataset:
-    """Each winter's `kind`, by the year of its January, with the indices that decide it.
+    """Classify each winter as a `kind` of El Niño, La Niña or neutral, by its January's year.
 
     Args:
         indices: Anomalies that include `nino3` and `nino4`, in degC.
@@ -139,7 +140,7 @@ def _composites(
 
 
 def seasonal_index(indices: xr.Dataset) -> xr.DataArray:
-    """RONI, else ONI, else the centred 3-month mean of Niño 3.4 or T_E, by centre month."""
+    """Choose the index of the episodes: RONI, else ONI, else Niño 3.4 or T_E by season."""
     name = next(name for name in ("roni", "oni", "nino34", "t_e") if name in indices)
     series = monthly_means(indices[name])
     if is_centred_mean(series):
@@ -163,7 +164,7 @@ def _rounded(values: np.ndarray | float) -> np.ndarray:
 
 
 def episodes(seasonal: xr.DataArray) -> xr.Dataset:
-    """Each run of five or more overlapping seasons at or beyond 0.5 degC, by `episode`.
+    """Find each run of five or more overlapping seasons at or beyond 0.5 degC, by `episode`.
 
     `is_open` marks one that touches a gap or an end of the record, and so may be longer. The
     attributes `phase` and `seasons` describe the run that ends the record, however short.

@@ -59,7 +59,7 @@ def box_mean(section: xr.DataArray, region: Region) -> tuple[xr.DataArray, float
 
 
 def indices(section: xr.DataArray, band: tuple[float, float] = EQUATORIAL_BAND) -> xr.Dataset:
-    """The indices that a section covers: anomalies if it holds anomalies, else absolute values.
+    """Compute the indices that a section covers, which are anomalies if it holds anomalies.
 
     Args:
         section: SST, thermocline depth or zonal wind by (time, lon), as `section` gives it. A bare
@@ -192,7 +192,7 @@ def relative_indices(nino34: xr.DataArray, tropics: xr.DataArray) -> xr.Dataset:
 
 
 def cut_to(relative: xr.Dataset, period: Period | None) -> xr.Dataset:
-    """The period's months, with no season that reaches beyond them."""
+    """Cut the relative indices to the period, and blank each season that reaches beyond it."""
     cut = within(relative, period)
     return cut.assign(
         roni=cut.roni.where(cut.rnino34.rolling(time=3, center=True).mean().notnull())

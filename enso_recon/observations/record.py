@@ -125,13 +125,13 @@ def lacking_notes(
 
 
 def in_order(names: Iterable[str]) -> list[str]:
-    """The equatorial Pacific's names first, in their usual order."""
+    """Sort index names, with the equatorial Pacific's first and in their usual order."""
     first = [*REGIONS, "oni"]
     return sorted(names, key=lambda name: first.index(name) if name in first else len(first))
 
 
 def pack_sections(sections: Sections) -> xr.Dataset:
-    """The sections of `index_sections` in one dataset, for storing."""
+    """Put the sections of `index_sections` in one dataset, for storing."""
     equatorial, southern, boxes = (*sections, None, None)[:3]
     assert equatorial is not None
     packed = equatorial.to_dataset()
@@ -142,7 +142,7 @@ def pack_sections(sections: Sections) -> xr.Dataset:
 
 
 def unpack_sections(packed: xr.Dataset) -> Sections:
-    """The reverse of `pack_sections`."""
+    """Take the sections out of the dataset that `pack_sections` made."""
     kind = next(kind for kind in UNITS if kind in packed)
     southern = (
         packed.nino12_band.rename(kind, nino12_lon="lon") if "nino12_band" in packed else None
@@ -163,7 +163,7 @@ def field_indices(
     select: Mapping[str, Any] | None = None,
     stamps: str | None = None,
 ) -> xr.Dataset:
-    """Every index that a gridded field covers, as `enso-recon indices` prints them.
+    """Compute every index that a gridded field covers, as `enso-recon indices` prints them.
 
     Args:
         files: Paths or glob patterns of netCDF files or Zarr stores, or an xarray object.
@@ -210,7 +210,7 @@ def assemble(
     detrend: bool = False,
     own_boxes: Sequence[str] = (),
 ) -> tuple[dict[str, xr.DataArray], xr.Dataset]:
-    """Anomaly sections on their own time steps, and all monthly anomaly indices.
+    """Make the anomaly sections on their own time steps, and all monthly anomaly indices.
 
     Everything is cut to the years of the SST. An index that is given directly wins over the same
     index from a section.

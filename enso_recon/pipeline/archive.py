@@ -37,7 +37,7 @@ def keep_outlooks(name: str, folder: Path) -> None:
 
 
 def earlier_files(folder: Path, target: xr.DataArray) -> list[Path]:
-    """Where the first outlook from each month before the target's newest is, if it was issued.
+    """List the paths of the first outlook from each month before the target's newest.
 
     One from the newest month has nothing to be set against, so keeping it outdates no result.
     """

@@ -83,7 +83,7 @@ class Audit:
         return self._outdated | unpublished | forced_at_source | fetch
 
     def finish(self) -> None:
-        """Do what follows the last job of a run that succeeded."""
+        """Publish what is still unpublished, keep the outlooks, and fail if a download did."""
         files = Fingerprints()
         outdated = outdated_steps(self.steps, files)
         made = self.build.built_as({path: self.steps[path] for path in self._outdated - outdated})
@@ -112,7 +112,7 @@ class Audit:
 
 
 def hold_until_exit(path: Path) -> None:
-    """Take the lock for good, unless this process has it, or `enso-recon` holds it for us."""
+    """Take the lock until exit, unless this process has it or `enso-recon` holds it for us."""
     if not is_launched() and path.resolve() not in _held_until_exit:
         _acquire(path, quietly=False)
         _held_until_exit.add(path.resolve())

@@ -91,7 +91,7 @@ class _Loader(yaml.SafeLoader):
 
 
 def read_config(path: PathLike) -> Config:
-    """The settings in a YAML or JSON file, not yet merged or checked."""
+    """Read the settings in a YAML or JSON file, without merging or checking them."""
     with naming(path):
         try:
             with Path(path).open("rb") as file:
@@ -125,7 +125,7 @@ def read_schema(name: str) -> Config:
 
 
 def resolve(changes: Mapping[str, Any]) -> Config:
-    """The defaults with `changes` applied and shorthands written out. Bad settings are refused."""
+    """Apply `changes` to the defaults, write out the shorthands, and refuse bad settings."""
     defaults = read_config(WORKFLOW_ROOT / "config" / "config.yaml")
     schema = read_schema("config")
     if _defines_its_own("paper", changes):
@@ -185,7 +185,10 @@ def dataset_files(entry: Mapping[str, Any]) -> list[str]:
 
 
 def _defines_its_own(name: str, changes: Mapping[str, Any]) -> bool:
-    """Whether the user's dataset of that name has an SST, as it may from before ours existed."""
+    """Whether the user defines a whole dataset of that name, with an SST of its own.
+
+    It may date from before ours had the name.
+    """
     datasets = changes.get("datasets")
     dataset = datasets.get(name) if isinstance(datasets, Mapping) else None
     if not isinstance(dataset, Mapping):
@@ -196,7 +199,7 @@ def _defines_its_own(name: str, changes: Mapping[str, Any]) -> bool:
 
 
 def merge(old: Any, new: Any, path: tuple[str, ...] = ()) -> Any:
-    """Mappings merge key by key, but `models`, a grid and a dataset's field are replaced whole."""
+    """Merge mappings key by key, but replace `models`, a grid and a dataset's field whole."""
     whole = path == ("sweep", "grid") or (len(path) == 3 and path[0] == "datasets")
     whole |= path == ("models",) and new is not None
     if new is None and isinstance(old, Mapping) and not whole:

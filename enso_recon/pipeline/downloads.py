@@ -86,7 +86,7 @@ def is_complete(plan: Plan) -> bool:
 
 
 def complete_downloads(plan: Plan) -> Downloads:
-    """The earlier downloads if nothing is lacking, else those that fetch what is."""
+    """Fetch what is lacking, or describe the earlier downloads if nothing is."""
     if not plan.sources or is_complete(plan):
         earlier = earlier_downloads(plan)
         optional = (kind for kind, source in plan.sources.items() if source.is_optional)
@@ -96,12 +96,12 @@ def complete_downloads(plan: Plan) -> Downloads:
 
 
 def earlier_downloads(plan: Plan) -> Downloads:
-    """What is known of downloads whose receipt holds."""
+    """Read the manifests of downloads whose receipt holds."""
     return Downloads({kind: read_json(plan.manifest(kind)) for kind in plan.sources})
 
 
 def warn_of(downloads: Downloads) -> None:
-    """Say which fields are absent, old, or not what they seem. Every run does."""
+    """Warn of each field that is absent, old, or not what it seems."""
     now = datetime.datetime.now(datetime.UTC)
     for content in downloads.manifests.values():
         for warning in filter(None, (content["failure"], content["warning"], *content["notes"])):
@@ -175,7 +175,7 @@ def _last_piece(content: Manifest) -> str:
 
 
 def _obstacle(plan: Plan, done: Downloads, caches: Mapping[str, "Cache"]) -> str:
-    """Why results must not be built from what a failure has left, if they must not."""
+    """The reason not to build results from what a failed download has left, or else nothing."""
     if "sst" in done.absent:
         return "No report can be made without SST."
     folder = f"results/{plan.name}"

@@ -58,7 +58,7 @@ class Work:
         self.fingerprints |= Fingerprints().of(paths)
 
     def load(self) -> dict[str, "xr.Dataset"]:
-        """The inputs that are one netCDF file each."""
+        """Load the inputs that are one netCDF file each."""
         return {name: load(path) for name, path in self.inputs.items() if isinstance(path, str)}
 
     def save(self, results: Mapping[str, "xr.Dataset | dict[str, Any] | str | Path"]) -> None:

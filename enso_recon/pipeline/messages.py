@@ -111,7 +111,7 @@ class _Relay(logging.Handler):
             self._send(done=fields["done"], total=fields["total"], rule=self._last_rule)
 
     def _send_messages_of(self, job: dict[str, Any]) -> None:
-        """A job may run on another machine, so its messages come by way of its own log."""
+        """Relay the messages in a job's log, since the job may have run on another machine."""
         for path in job.get("log", [])[:1]:
             for level, message in read_messages(Path(path)):
                 self._send(level=level, message=message)

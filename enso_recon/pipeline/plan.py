@@ -49,7 +49,7 @@ def frozen_settings(config: Config) -> dict[str, Any]:
 
 
 def read_description(path: Path) -> dict[str, Any]:
-    """The checked content of a snapshot.json. Errors leave the naming of the file to the caller."""
+    """Read and check a snapshot.json. Errors leave the naming of the file to the caller."""
     try:
         description = read_json(path)
     except DamagedFileError:
@@ -98,7 +98,7 @@ class Snapshot:
         return [str(self.folder / name) for name in names if name in self.description["files"]]
 
     def configuration(self, changes: Mapping[str, Any]) -> Config:
-        """The snapshot's settings with the user's changes, which cannot be to the data."""
+        """Apply the user's changes to the snapshot's settings, and refuse any to its data."""
         with naming("configuration"):
             if changes.get("observations", self.name) != self.name:
                 raise InputError("a snapshot brings its own observations. Name one or the other.")
@@ -258,7 +258,7 @@ class Plan:
         }
 
     def manifest(self, kind: str) -> str:
-        """The record of a field's downloads."""
+        """The path of the manifest of a field's downloads."""
         return f"data/sections/{self.name}/{kind}.manifest.json"
 
     def years(self, kind: str, this_year: int) -> range:

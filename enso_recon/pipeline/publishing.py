@@ -72,7 +72,7 @@ class Build:
         return f"{self.folder}/receipts/{step}.json"
 
     def downloaded(self, kind: str, part: str) -> str:
-        """What the steps know of a downloaded field: its "values", or its "manifest"."""
+        """The path of the file that tells the steps of a download's "values" or "manifest"."""
         return f"{self.folder}/downloads/{kind}.{part}.json"
 
     def published(self, built: str) -> str | None:
@@ -111,7 +111,7 @@ def refuse_inputs_among_outputs(build: Build, steps: Steps, unwanted: Iterable[s
 
 
 def refuse_others_records(build: Build, manifests: Iterable[str]) -> None:
-    """Refuse a first run if a file of the user's has the name of one of the workflow's records."""
+    """Refuse a first run if a file of the user's has the name of one of our state files."""
     if Path(build.folder, "receipts").is_dir() or _has_results(build):
         return
     for path in (build.ledger, build.run_record, build.sweep_record, *manifests):
@@ -120,7 +120,7 @@ def refuse_others_records(build: Build, manifests: Iterable[str]) -> None:
 
 
 def write_record(build: Build, content: dict[str, Any], path: str) -> None:
-    """Write one of the workflow's records. Any other file in its place is first kept as a copy."""
+    """Write one of the workflow's state files. Any other file in its place is kept as a copy."""
     if Path(path).is_file() and not _holds(Path(path), _RECORD_STAMP):
         _keep_copies(build, [Path(path)], Fingerprints())
     write_json(content, path)

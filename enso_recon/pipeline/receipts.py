@@ -98,7 +98,10 @@ def _files_in(path: str, ancestors: frozenset[Path] = frozenset()) -> list[Path]
 
 
 def _status(path: str) -> str:
-    """The system sets a file's change time at every write or move, and no copy can preserve it."""
+    """A digest of a file's real path, size and times, which stands in for its content.
+
+    The system sets the change time at every write or move, and no copy can preserve it.
+    """
     try:
         found = [(file, os.path.realpath(file), file.stat()) for file in _files_in(path)]
     except OSError:
@@ -190,7 +193,7 @@ class Step(NamedTuple):
     def declared(
         cls, inputs: Iterable[str], outputs: Iterable[str], params: Mapping[str, Any]
     ) -> "Step":
-        """The step of a rule or of its job. The `params` must be all the settings that it uses."""
+        """Describe the step of a rule or of its job. The `params` must be all of its settings."""
         inputs = sorted(set(map(str, inputs)))
         outputs = sorted(map(str, outputs))
         digest = digest_of([inputs, outputs, sorted(params.items()), library_versions()])

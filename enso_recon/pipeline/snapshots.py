@@ -128,7 +128,7 @@ def freeze(name: str, directory: Path, output: Path) -> None:
 
 
 def _finished_run(build: Build, directory: Path) -> dict[str, Any]:
-    """The run's record, if the files that it names are still as they were."""
+    """Read the run's state file, and refuse it if a file that it names has changed."""
     results = directory / "results" / build.name
     try:
         run = read_json(directory / build.run_record)
@@ -217,7 +217,7 @@ def origin(plan: Plan) -> dict[str, Any] | None:
 
 
 def _caveats(plan: Plan) -> list[str]:
-    """Why this run's results may not be those of the run that was frozen."""
+    """List the reasons why this run's results may differ from those of the frozen run."""
     assert plan.snapshot
     found = []
     then, now = plan.snapshot.description["software"], software()
@@ -241,7 +241,7 @@ def _refuse_a_folder_that_a_run_writes(deposit: Deposit, build: Build) -> None:
 
 
 def _refuse_the_name_of_other_results(deposit: Deposit, build: Build, copy: Path) -> None:
-    """A snapshot called noaa must not take the place of the user's own run of that name."""
+    """Refuse a snapshot whose name, such as noaa, is that of the user's own results."""
     try:
         is_a_snapshots = bool(read_json(build.run_record)["as_of"])
     except (OSError, DamagedFileError, LookupError):
@@ -281,7 +281,10 @@ def _restore(deposit: Deposit, copy: Path, client: Client) -> dict[str, Any]:
 
 
 def _unpack_outlooks(archive: Path, folder: Path) -> list[Path]:
-    """The archive is not compressed, so it cannot unpack to more than its own size."""
+    """Unpack the archive of outlooks, and refuse one that `freeze` could not have written.
+
+    It must not be compressed, so that it cannot unpack to more than its own size.
+    """
     try:
         with zipfile.ZipFile(archive) as packed:
             members = packed.infolist()

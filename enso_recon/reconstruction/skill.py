@@ -23,7 +23,9 @@ LEAST_TYPICAL_YEARS = 10
 
 
 def skill(estimate: xr.DataArray, observed: xr.DataArray) -> dict[str, xr.DataArray]:
-    """The `SCORES` over time. The correlation is blind to a wrong size; the other two are not.
+    """Compute the correlation, the Nash-Sutcliffe efficiency and the amplitude, over time.
+
+    The correlation is blind to a wrong size, and the other two are not.
 
     NSE = 1 - mean((estimate - observed)^2) / var(observed)     (Nash and Sutcliffe 1970)
     amplitude = s.d.(estimate) / s.d.(observed)

@@ -9,7 +9,7 @@ from enso_recon.forecast import FORECAST_SCORES
 
 
 def _text(value: object) -> object:
-    """A spreadsheet would run a cell that starts like a formula."""
+    """Put a quote before text that a spreadsheet would run as a formula."""
     return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")) else value
 
 
@@ -19,7 +19,7 @@ def _csv(table: pd.DataFrame, digits: str = "%.4f") -> str:
 
 
 def indices_csv(indices: xr.Dataset) -> str:
-    """`time` as an ISO date, then one column for each index; a gap is an empty cell."""
+    """Write the indices as CSV: an ISO date, then a column for each. A gap is an empty cell."""
     times = indices.time.values
     stamps = times.astype("datetime64[D]")
     if np.unique(stamps).size < stamps.size:
@@ -29,7 +29,7 @@ def indices_csv(indices: xr.Dataset) -> str:
 
 
 def ranking_csv(card: xr.Dataset, has_details: bool = False) -> str:
-    """One row for each model, best first. One that was fitted to the record has an empty rank."""
+    """Write the ranking as CSV, best first. A model that was fitted to the record has no rank."""
     columns = ["rank", "log_score", "crps", "p_value"]
     if has_details:
         columns += ["log_score_error", "drivers", "in_sample", "borrowed", "same_box"]
@@ -38,7 +38,7 @@ def ranking_csv(card: xr.Dataset, has_details: bool = False) -> str:
 
 
 def hindcast_csv(hindcasts: xr.Dataset) -> str:
-    """One row for each model and lead: the scores, then the ends of each one's 5-95% range."""
+    """Write CSV with a row for each model and lead: the scores, then their 5-95% ranges."""
     skill = hindcasts[list(FORECAST_SCORES)]
     for name in FORECAST_SCORES:
         for position, end in enumerate(("low", "high")):
@@ -47,7 +47,7 @@ def hindcast_csv(hindcasts: xr.Dataset) -> str:
 
 
 def outlook_csv(outlook: xr.Dataset) -> str:
-    """One row for each season: its percentiles in degC, and each phase's chance in percent."""
+    """Write CSV with a row for each season: its percentiles in degC, and each phase's percent."""
     table = {
         "time": outlook.centre.values.astype("datetime64[D]").astype(str),
         "season": outlook.season.values,
@@ -70,7 +70,7 @@ def whole_percents(shares: np.ndarray) -> np.ndarray:
 
 
 def sweep_csv(points: xr.Dataset) -> str:
-    """One row for each point, with the observation's percentile for each statistic."""
+    """Write CSV with a row for each point, and the record's percentile for each statistic."""
     table = points.drop_dims("statistic", errors="ignore").to_dataframe()
     settings = [name for name in table if name.startswith("set_")]
     table = table[

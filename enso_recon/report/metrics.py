@@ -46,7 +46,7 @@ class Skill(NamedTuple):
 
 
 def metrics(results: Results, skill: Skill, today: datetime.date) -> dict[str, Any]:
-    """Everything that the report states, from the results keyed by file name."""
+    """Gather every number that the report states, from the results keyed by file name."""
     usable = {name: result for name, result in results.items() if "skipped" not in result.attrs}
     indices, model = results["indices"], results["model"]
     content = {
@@ -145,7 +145,7 @@ def _calibration(fit: xr.Dataset) -> dict[str, Any]:
 
 
 def _plain(value: Any) -> Any:
-    """JSON's own types, with null for what is not finite."""
+    """Convert a value to JSON's own types, with null for what is not finite."""
     if isinstance(value, xr.DataArray | np.ndarray | np.generic):
         value = np.asarray(value).tolist()
     if isinstance(value, Mapping):

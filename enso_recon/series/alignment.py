@@ -29,7 +29,7 @@ LEAST_BASIN_SHARE = 0.3
 
 
 def anomaly_section(data: object, kind: str) -> xr.DataArray:
-    """A section of `kind` in its usual units, by rising time and rising longitude from 0 to 360.
+    """Check a section of `kind`, convert its units, and sort it by time and by longitude 0-360.
 
     Raises:
         InputError: It is no section, is of another quantity, or is no anomaly.
@@ -68,7 +68,7 @@ def _anomaly_indices(indices: object) -> dict[str, xr.DataArray]:
 
 
 def on_one_axis(sections: Mapping[str, object], indices: object = None) -> dict[str, xr.DataArray]:
-    """The monthly anomalies that are given, by name, with NaN in the months that one lacks."""
+    """Check the anomalies, and put their monthly means on one axis, with NaN where one has none."""
     given = {
         kind: anomaly_section(data, kind) for kind, data in sections.items() if data is not None
     }
@@ -88,7 +88,7 @@ def time_of(given: Mapping[str, xr.DataArray]) -> np.ndarray:
 
 
 def on_one_step(sst: xr.DataArray, wind: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
-    """Both sections with stamps that match: as they are, by day, or else as monthly means."""
+    """Give both sections stamps that match: as they are, by day, or else as monthly means."""
     step = cadence(sst.time.values)
     is_same_step = step == cadence(wind.time.values)
     if is_same_step and np.intersect1d(sst.time, wind.time).size >= LEAST_SHARED_STEPS:

@@ -57,14 +57,14 @@ def season_names(centres: np.ndarray) -> list[str]:
 
 
 def decimal_years(times: np.ndarray) -> np.ndarray:
-    """Years with their elapsed fraction, so that leap years are no special case."""
+    """Convert stamps to years with their elapsed fraction, which allows for leap years."""
     year = times.astype("datetime64[Y]")
     start, end = year.astype("datetime64[s]"), (year + 1).astype("datetime64[s]")
     return years_of(times) + (times - start) / (end - start)
 
 
 def cadence(times: np.ndarray) -> str:
-    """One of "single", "sub-daily", "daily", "sub-monthly" (such as weekly) and "monthly"."""
+    """Name the usual step: "single", "sub-daily", "daily", "sub-monthly" or "monthly"."""
     steps = np.diff(np.unique(times)) / DAY
     if steps.size == 0:
         return "single"
@@ -80,7 +80,7 @@ def span_label(times: np.ndarray) -> str:
 
 
 def decode_times(time: xr.DataArray) -> np.ndarray:
-    """Stamps as datetime64[s]."""
+    """Convert a time axis to dates, as datetime64[s]."""
     values = np.atleast_1d(time.values)
     if values.size == 0:
         raise InputError("has no time steps. Download or make it again.")
@@ -181,14 +181,17 @@ def _decode_years(values: np.ndarray) -> np.ndarray:
 
 
 def _from_months(elapsed: np.ndarray, rounding: float) -> np.ndarray:
-    """Months since 1970. One that is within `rounding` of a month's start is taken to be at it."""
+    """Convert months since 1970 to dates. One within `rounding` of a month's start is at it."""
     months, part = np.divmod(elapsed + rounding, 1)
     days = np.where(part > 2 * rounding, np.ceil(27 * (part - rounding)), 0).astype(np.int64)
     return months.astype(np.int64).astype("datetime64[M]").astype("datetime64[s]") + days * DAY
 
 
 def _decode_digits(values: np.ndarray, form: str) -> np.ndarray:
-    """Dates written as the number YYYYMM, YYYYMMDD or YYYYMMDDHH. A model's years need `form`."""
+    """Decode dates written as the number YYYYMM, YYYYMMDD or YYYYMMDDHH.
+
+    A model's years need `form`.
+    """
     stated = re.search(r"yyyym[mo](dd)?", form.replace("%Y%m%d", "yyyymmdd"), re.IGNORECASE)
     if not (values >= (101 if stated else 100001)).all():
         raise ValueError("not dates")
@@ -200,7 +203,10 @@ def _decode_digits(values: np.ndarray, form: str) -> np.ndarray:
 
 
 def _relabel(dates: np.ndarray) -> np.ndarray:
-    """Gregorian dates with the same labels. Where a day has none, its month is stretched to fit."""
+    """Convert dates of any calendar to Gregorian ones with the same year, month and day.
+
+    Where a day has no such date, its month is stretched to fit.
+    """
     year, month, day, second = np.array(
         [(d.year, d.month, d.day, 3600 * d.hour + 60 * d.minute + d.second) for d in dates]
     ).T

@@ -18,7 +18,7 @@ LEAST_SHARE_OF_MONTH = 0.8
 
 
 def dated(record: Record) -> Record:
-    """The record with datetime64 stamps in rising order, whatever its calendar was."""
+    """Give the record datetime64 stamps in rising order, whatever its calendar was."""
     if "time" not in record.dims:
         raise InputError("the data has no dimension called time. Rename its time axis.")
     times = decode_times(record.time)
@@ -27,16 +27,17 @@ def dated(record: Record) -> Record:
 
 
 def as_record(data: Record) -> Record:
-    """A Dataset or a DataArray by time, from either of those or from their pandas kin."""
+    """Convert xarray or pandas data to a Dataset or a DataArray by time."""
     is_a_table = isinstance(data, xr.Dataset | pd.DataFrame)
     record: Any = as_indices(data) if is_a_table else require(data, Need(axes=None))
     return record
 
 
 def monthly_means(record: Record) -> Record:
-    """Every month from the first to the last, stamped on the 1st, with NaN where data is lacking.
+    """Average a record to months, from its first to its last, with NaN where data is lacking.
 
-    A month of finer steps needs 80% of them, and must not be cut by the record's start or end.
+    Each month is stamped on the 1st. A month of finer steps needs 80% of them, and must not be cut
+    by the record's start or end.
 
     Args:
         record: Anything with a `time` axis, of any calendar.
@@ -103,7 +104,7 @@ def require_neighbouring_months(sst: xr.DataArray, subject: str) -> None:
 
 
 def _is_monthly_means(record: xr.DataArray | xr.Dataset) -> bool:
-    """Whether these are series that `monthly_means` would give again, as every refit asks it to."""
+    """Whether the record is monthly means already, so that `monthly_means` has nothing to do."""
     series = record.data_vars.variables.values() if isinstance(record, xr.Dataset) else [record]
     if list(record.coords) != ["time"] or not series or record.time.attrs:
         return False

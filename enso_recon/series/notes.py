@@ -39,7 +39,7 @@ def steps_in_words(times: np.ndarray) -> str:
 
 @contextmanager
 def quietly() -> Iterator[None]:
-    """Record remarks without warning of them, for data that is reported on elsewhere."""
+    """Keep notes without warning of them, for data that is reported on elsewhere."""
     was_disabled, log.disabled = log.disabled, True
     try:
         yield

@@ -16,7 +16,10 @@ Settings = TypeVar("Settings", bound=Any)
 
 
 def year_blocks(years: np.ndarray, usable: np.ndarray, folds: int = FOLDS) -> list[np.ndarray]:
-    """Masks that split `years` into runs, each with about as many years that have usable steps."""
+    """Split the steps into blocks of whole years, each with about as many usable years.
+
+    Each block is given as a mask.
+    """
     firsts = [block[0] for block in np.array_split(np.unique(years[usable]), folds) if block.size]
     block_of = np.searchsorted(firsts[1:], years, side="right")
     return [block_of == block for block in range(len(firsts))]
@@ -28,7 +31,10 @@ def best_settings(
     error: Callable[[Settings], float],
     least_gain: float,
 ) -> Settings:
-    """Change one field of a named tuple at a time, while that cuts the error by that share."""
+    """Search for the settings with the least error, by changing one field at a time.
+
+    A change is kept only if it cuts the error by the share `least_gain`.
+    """
     known, best, before = cache(error), start, None
     while best != before:
         before = best

@@ -23,9 +23,9 @@ class Sample(NamedTuple):
 
 
 def sample() -> Sample:
-    """Real but coarse data for 1991-2021: HadISST, NCEP's 10 m wind, and ORAS5's H_W to 2020.
+    """Load the bundled data for 1991-2021: HadISST, NCEP's 10 m wind, and ORAS5's H_W to 2020.
 
-    The HadISST is for non-commercial use.
+    They are real but coarse, and the HadISST is for non-commercial use.
 
     Returns:
         Its `files` ("sst", "wind" and "h_w"), the anomaly sections `sst` and `wind`, and `indices`.

@@ -11,12 +11,12 @@ log = logging.getLogger("enso_recon")
 
 
 def skipped(reason: str) -> xr.Dataset:
-    """An empty result."""
+    """An empty result, whose attribute `skipped` gives the reason."""
     return xr.Dataset(attrs={"skipped": reason})
 
 
 def unless_too_short(compute: Callable[[], xr.Dataset]) -> xr.Dataset:
-    """The result, or an empty one that says why a short record could not give it."""
+    """Compute a result, or give an empty one that says why the record is too short for it."""
     try:
         return compute()
     except ShortRecordError as error:

@@ -124,7 +124,7 @@ def comparison(
     model: Mapping[str, Any],
     simulation: Mapping[str, int],
 ) -> dict[str, xr.Dataset]:
-    """The scorecard of the whole record, that of its later half, and the calibrated oscillator.
+    """Score the models on the whole record and on its later half, and keep the calibrated fit.
 
     Args:
         inputs: `indices`, `observed_modes`, the long run of each model that is not fitted, and
@@ -180,7 +180,10 @@ def _held_out_scorecard(
 
 
 def _require_segments(indices: xr.Dataset, simulation: Mapping[str, int]) -> None:
-    """A model that can be run for longer must not borrow its ranges as a short run does."""
+    """Refuse simulation settings that give too few segments as long as the record.
+
+    A model that can be run for longer must not borrow its ranges as a short run does.
+    """
     members = simulation["members"]
     years = simulation["years"] // members
     record_years = -(-indices.sizes["time"] // 12)
@@ -208,7 +211,7 @@ def _unfitted_run(
 
 
 def _fits(names: Sequence[str], setting: Setting) -> tuple[dict[str, Any], dict[str, str]]:
-    """The models that the record can give, and why it cannot give each of the others."""
+    """Fit each named model, and give the reason for each that the record cannot give."""
     fits = {}
     reasons = {}
     for name in names:
@@ -236,7 +239,10 @@ def _entrants(
 
 
 def _scorecard(indices: xr.Dataset, runs: Runs, setting: Setting) -> xr.Dataset:
-    """The kinds of El Niño get their rows if any model has them, though not all do."""
+    """Score the runs in the registry's order.
+
+    The kinds of El Niño get their rows if any model has them, though not all do.
+    """
     if not runs:
         raise InputError("models: the record can give none of these. Add one that needs no fit.")
     has_diversity = [{"nino3", "nino4"} <= each.keys() for each in (indices, *runs.values())]

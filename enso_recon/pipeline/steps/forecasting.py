@@ -32,7 +32,7 @@ def forecasts(
     detrend: bool,
     seed: int,
 ) -> dict[str, xr.Dataset]:
-    """The outlook and hindcasts of Niño 3.4 (or else T_E) and of RONI, and `verification`.
+    """Make the outlook and hindcasts of Niño 3.4 (or else T_E) and of RONI, and `verification`.
 
     Args:
         watch: A function that is told of the kept outlooks on which the results depend.

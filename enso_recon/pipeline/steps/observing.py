@@ -50,7 +50,7 @@ def field_section(
     boxes: Mapping[str, Mapping[str, float]],
     source: Mapping[str, Any] | None,
 ) -> Results:
-    """The field's `section`, from files or else from the cache, and for SST its `sst_map`.
+    """Read a field's `section` from files or else from the cache, and for SST its `sst_map`.
 
     Args:
         values: For a downloaded field, the file that says which of the cache's values are meant.
@@ -84,7 +84,7 @@ def frozen_section(files: Sequence[str]) -> dict[str, Path]:
 
 @contextmanager
 def as_frozen(path: str) -> Iterator[None]:
-    """Wrap the reading of a snapshot's file, which may hold anything."""
+    """Turn a failure to read a snapshot's file, which may hold anything, into one message."""
     try:
         yield
     except (LookupError, ValueError, StopIteration):
@@ -113,7 +113,7 @@ def anomalies(
     detrend: bool,
     boxes: Sequence[str],
 ) -> dict[str, xr.Dataset | str]:
-    """Each kind's anomalies, `indices` with their `table`, `episodes` and `winters`.
+    """Make each field's anomalies, the `indices` with their `table`, `episodes` and `winters`.
 
     With them come the index `series` that were given, as tables or in a snapshot's `frozen` file.
     """
@@ -167,7 +167,7 @@ def _seasonal_index(
 
 
 def further_runs(datasets: Mapping[str, Any], frozen: Sequence[str]) -> dict[str, xr.Dataset]:
-    """All the `runs` in one bundle. One that cannot be read is left out, and named in its notes.
+    """Read the further `runs` into one bundle. One that cannot be read is named in its notes.
 
     Args:
         datasets: Each run's entry by name, with its files written out.
@@ -226,7 +226,7 @@ def _runs_of(name: str, dataset: Mapping[str, Any]) -> dict[str, xr.Dataset | En
 
 
 def _joined(parts: Sequence[xr.Dataset | EnsoReconError], period: Period | None) -> xr.Dataset:
-    """One run from files of different indices or of different years, such as a scenario's."""
+    """Join files of different indices or of different years, such as a scenario's, into one run."""
     pieces: dict[str, list[xr.DataArray]] = {}
     for part in parts:
         if isinstance(part, EnsoReconError):

@@ -34,7 +34,7 @@ def report(
     credits: Sequence[str],
     snapshot: Mapping[str, Any] | None,
 ) -> tuple[dict[str, dict[str, Any] | str], str]:
-    """The `metrics` and the `page`, given the files of the figures and of the manifests.
+    """Make the `metrics` and the `page`, given the files of the figures and of the manifests.
 
     With them comes the day from which they must no longer speak of the present, if they do. A
     snapshot's report speaks of the day on which it was frozen, and so never ages.
@@ -72,7 +72,7 @@ def _skill(results: Mapping[str, xr.Dataset]) -> Skill:
 def sweep_summary(
     batches: Sequence[str], indices: xr.Dataset, figure: Sequence[str]
 ) -> dict[str, xr.Dataset | str]:
-    """All `points` of the files in `batches`, and their `table`. It draws them into `figure`."""
+    """Join the `points` of the files in `batches`, make their `table`, and draw the `figure`."""
     from enso_recon.comparison.sweep import join_points  # It brings in the models.
 
     points = join_points([load(path) for path in batches])
