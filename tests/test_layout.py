@@ -21,7 +21,7 @@ MODULES = {
     if path.parent != PACKAGE or not path.stem.startswith("__")
 }
 LOOSE = ["errors", "machine", "progress", "regions", "storage"]
-READING = ["reading.axes", "reading.netcdf", "reading.time_axis"]
+READING = ["reading.axes", "reading.netcdf"]
 MODELLING = ["series", "observations", "chen_zhang", "models"]
 SCIENCE = [*MODELLING, "reconstruction", "forecast", "comparison"]
 # The report computes no skill, so of the science it reads only what names and orders results.

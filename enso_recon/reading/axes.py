@@ -1,6 +1,7 @@
-"""Finding a variable's time, latitude, longitude and vertical coordinates."""
+"""Finding a variable's coordinates, and reading its times or a forecast's valid times."""
 
 import re
+from collections.abc import Hashable
 from typing import NamedTuple
 
 import cftime
@@ -9,11 +10,33 @@ import xarray as xr
 
 from enso_recon.errors import InputError, unknown_name
 from enso_recon.reading.netcdf import unpack
+from enso_recon.series.calendars import DAY, cadence, days_in, decode_times, months_of
 
 # Far above real use: hourly steps for five centuries, or a global grid of 0.02 degrees.
 MOST_TIME_STEPS = 5_000_000
 MOST_GRID_CELLS = 200_000_000
 MOST_AXIS_VALUES = 100_000
+
+
+STAMPS = ("start", "end")
+_SLACK = 2 * DAY  # Bounds may end on a month's last day, and February may lack its 29th.
+_DATE_NAME = re.compile(r"(current_|ref_)?date|yyyy_?m[mo](_?dd)?|ymd?", re.IGNORECASE)
+_CLOSES_ITS_MONTHS = re.compile(r"\b(CESM|CCSM|CAM|POP|E3SM|EAM)\d*\b")
+
+
+_START_NAME = re.compile(
+    r"s|(init(ial)?(i[sz]ation)?|start|issue|ref|(forecast_)?reference|indexing)_?(time|date)?",
+    re.IGNORECASE,
+)
+_LEAD_NAME = re.compile(
+    r"((month|day)s?_)?leads?(_?time)?(_?(month|day|hour)s?)?|(forecast|fcst|fc)_?(period|month|lead|hour)",
+    re.IGNORECASE,
+)
+# These are leads only with units of time, or beside a start.
+_DOUBTFUL_LEAD_NAME = re.compile(r"l|lt|ltime|step|tau|horizon|target|forecast_?time\d?", re.I)
+_SECONDS = {"second": 1, "minute": 60, "hour": 3600, "day": 86400, "week": 604800}
+_MONTHS = {"month": 1, "year": 12}
+_FIRST_MONTH_IS_ONE = ("forecastMonth", "fcmonth", "leadtime_month")  # ECMWF's names.
 
 
 class _Signs(NamedTuple):
@@ -158,3 +181,259 @@ def _score_by_description(name: str, variable: xr.Variable, role: str) -> int:
     if role == "level" and "positive" in variable.attrs:
         return 3
     return 2 if is_named else 0
+
+
+class TimeAxis(NamedTuple):
+    """Stamps as datetime64[s], the file's calendar, and remarks on what was inferred.
+
+    Attributes:
+        is_sure: Whether bounds, the user or our own format say in which step each stamp lies.
+    """
+
+    times: np.ndarray
+    calendar: str
+    notes: list[str]
+    is_sure: bool
+
+
+def find_time(dataset: xr.Dataset, field: xr.DataArray) -> xr.DataArray | None:
+    """The field's time coordinate, or else the starts of its forecasts."""
+    time = find_axis(dataset, field, "time")
+    return find_start(dataset, field) if time is None else time
+
+
+def read_valid_times(
+    dataset: xr.Dataset, field: xr.DataArray, stamps: str | None = None
+) -> tuple[tuple[Hashable, ...], TimeAxis]:
+    """The dimension along which the field's time runs, if any, and the times that it is for.
+
+    A forecast that is dated by its start is moved on by its lead.
+    """
+    time = find_time(dataset, field)
+    if time is None:
+        time = require_axis(dataset, field, "time")
+    axis = read_time_axis(dataset, time, stamps)
+    lead, start = find_lead(dataset, field), find_start(dataset, field)
+    is_start = start is not None and start.name == time.name
+    if lead is None and is_start and str(time.name).lower().startswith("init"):
+        axis.notes.append(
+            f"is dated by {time.name}, as a forecast's starts are, and has no lead. The dates are "
+            "used as they are. To move them on, keep the coordinate `lead`."
+        )
+    if lead is None or (lead.size > 1 and time.size > 1 and lead.dims != time.dims):
+        return time.dims, axis
+    if not is_start and (start is not None or lead.size > 1 or "valid" in str(time.name)):
+        return time.dims, axis
+    valid = valid_times(axis.times, lead)
+    if valid is not None and is_start:
+        if (valid == axis.times).all():
+            return time.dims, axis
+        note = f"is a forecast, and is dated by its start, {time.name}, plus {lead_in_words(lead)}."
+        return lead.dims if lead.size > 1 else time.dims, TimeAxis(
+            valid, axis.calendar, [note], True
+        )
+    if valid is None or (valid - axis.times).max() > _SLACK:
+        axis.notes.append(_unmoved_note(lead, is_start, has_units=valid is not None))
+    return time.dims, axis
+
+
+def _unmoved_note(lead: xr.DataArray, is_start: bool, has_units: bool) -> str:
+    """The warning for a forecast whose dates could not safely be moved on by its lead."""
+    remedies = []
+    if not has_units:
+        remedies.append(f"give {lead.name} units such as months")
+    if not is_start:
+        remedies.append("give its time the standard_name forecast_reference_time")
+    return (
+        f"is a forecast with {lead_in_words(lead)}, and its dates "
+        f"{'are' if is_start else 'may be'} those of the starts. They are used as they are. "
+        f"To move them on by the lead, {', and '.join(remedies)}."
+    )
+
+
+def read_time_axis(dataset: xr.Dataset, time: xr.DataArray, stamps: str | None = None) -> TimeAxis:
+    """The axis `time`. A stamp that closes its bounds moves to their middle.
+
+    Args:
+        stamps: "start" or "end", to say where in its step a stamp lies if no bounds tell.
+    """
+    notes: list[str] = []
+    try:
+        times = decode_times(time)
+    except InputError:
+        if (found := _dates_beside(dataset, time)) is None:
+            raise
+        notes.append(f"its axis {time.name} gives no dates, so they are taken from {found[0]}.")
+        times = found[1]
+    decoded = getattr(np.ravel(time.values)[0], "calendar", "standard")
+    calendar = str(time.attrs.get("calendar", time.attrs.get("calendar_type", decoded))).lower()
+    declared = time.attrs.get("bounds") or time.encoding.get("bounds")
+    bounds = _bounds(dataset, time, declared)
+    for ends in bounds:
+        if (inside := _inside(times, time, ends)) is not None:
+            return TimeAxis(with_stamps(inside, stamps), calendar, notes, True)
+    is_sure = bool(stamps) or "format_version" in dataset.attrs
+    if not is_sure:
+        described = (dataset.attrs.get(key, "") for key in ("source", "model", "title", "case"))
+        notes += slip_notes(times, "" if bounds else declared, " ".join(map(str, described)))
+    return TimeAxis(with_stamps(times, stamps), calendar, notes, is_sure)
+
+
+def slip_notes(times: np.ndarray, lost_bounds: object = "", description: str = "") -> list[str]:
+    """A remark if stamps on the 1st, with no bounds, show a sign of closing the month before."""
+    on_the_first = (times == times.astype("datetime64[M]")).all()
+    if not on_the_first or cadence(times) not in ("monthly", "single"):
+        return []
+    first, last = months_of(np.array([times.min(), times.max()]))
+    if lost_bounds:
+        sign = f"has lost its time bounds, {lost_bounds}"
+    elif (first, last) == (1, 0):
+        sign = "has no usable time bounds, and runs from a February to a January"
+    elif first != 0 and (model := _CLOSES_ITS_MONTHS.search(description)):
+        sign = f"has no usable time bounds, and comes from {model[0]}"
+    else:
+        return []
+    return [
+        f"{sign}. If each stamp closes its month, as CESM's do, it is read a month late. Settle "
+        "that with --stamps end or --stamps start (for `run`, as in --stamps sst=end)."
+    ]
+
+
+def with_stamps(times: np.ndarray, stamps: str | None) -> np.ndarray:
+    """The stamps, each moved into the step before it if they are said to be at the "end"."""
+    if stamps is not None and stamps not in STAMPS:
+        raise unknown_name("stamps", stamps, STAMPS)
+    return times - np.timedelta64(1, "s") if stamps == "end" else times
+
+
+def _dates_beside(dataset: xr.Dataset, time: xr.DataArray) -> tuple[str, np.ndarray] | None:
+    """The name and dates of a variable such as NCAR's `date`, or of `year` with `month`."""
+    beside = {
+        str(name).lower(): dataset[name]
+        for name, variable in dataset.variables.items()
+        if variable.dims == time.dims and name != time.name
+    }
+    options = {name: found for name, found in beside.items() if _DATE_NAME.fullmatch(name)}
+    if {"year", "month"} <= beside.keys():
+        digits = (
+            10_000 * beside["year"].astype(float) + 100 * beside["month"] + beside.get("day", 1)
+        )
+        options["year and month"] = digits.drop_attrs().assign_attrs(units="YYYYMMDD")
+    for name, option in options.items():
+        try:
+            return name, decode_times(option)
+        except InputError:
+            continue
+    return None
+
+
+def _bounds(dataset: xr.Dataset, time: xr.DataArray, declared: object) -> list[xr.Variable]:
+    """Each (step, 2) array that may be the bounds. Tools drop the attribute that names them."""
+    variables, found = dataset.variables, []
+    for name, variable in variables.items():
+        named = name == declared or re.search("bnd|bound|edge", str(name), re.IGNORECASE)
+        pairs = [dim for dim in variable.dims if dim not in time.dims]
+        along_time = set(time.dims) <= set(variable.dims) and len(pairs) == 1
+        of_time = time.ndim or name == declared or "time" in str(name).lower()
+        if named and of_time and along_time and variable.sizes[pairs[0]] == 2:
+            found.append(variable.transpose(..., pairs[0]))
+    if {"average_T1", "average_T2"} <= variables.keys():  # GFDL's.
+        ends = [variables["average_T1"], variables["average_T2"]]
+        found.append(xr.Variable.concat(ends, "end").transpose(..., "end"))
+    return found
+
+
+def _inside(times: np.ndarray, time: xr.DataArray, bounds: xr.Variable) -> np.ndarray | None:
+    """The stamps, or the bounds' middles if the stamps close them; None if the bounds are junk."""
+    ends = bounds.values.reshape(-1, 2)
+    own = bounds.attrs if " since " in str(bounds.attrs.get("units")) else {}
+
+    def decoded(values: np.ndarray) -> np.ndarray:
+        return decode_times(xr.DataArray(values, attrs=time.attrs | own))
+
+    try:
+        lower, upper = decoded(ends[-1])
+        if len(ends) != times.size or not lower < upper or not lower <= times[-1] <= upper + _SLACK:
+            return None
+        if times[-1] < upper:
+            return times
+        lower, upper = decoded(ends[:, 0]), decoded(ends[:, 1])
+    except InputError:
+        return None
+    if not ((upper <= times) & (times <= upper + _SLACK)).all():
+        return None
+    return np.where(lower < upper, lower + (upper - lower) // 2, times - np.timedelta64(1, "s"))
+
+
+def find_start(dataset: xr.Dataset, field: xr.DataArray) -> xr.DataArray | None:
+    """The coordinate that says when each forecast of the field started, if there is one."""
+    for name, variable in dataset.variables.items():
+        is_named = variable.attrs.get("standard_name") == "forecast_reference_time" or (
+            _START_NAME.fullmatch(str(name)) and holds_dates(variable)
+        )
+        if is_named and _is_coordinate(variable, field) and name != field.name:
+            return dataset[name]
+    return None
+
+
+def find_lead(dataset: xr.Dataset, field: xr.DataArray) -> xr.DataArray | None:
+    """The coordinate that says how far ahead the field was forecast, if there is one."""
+    has_start = find_start(dataset, field) is not None
+    for name, variable in dataset.variables.items():
+        if name == field.name or not _is_coordinate(variable, field):
+            continue
+        is_named = (
+            variable.attrs.get("standard_name") == "forecast_period"
+            or _LEAD_NAME.fullmatch(str(name))
+            or (name == "L" and not variable.attrs.get("units"))  # The IRI's name for it.
+            or re.search(r"(?i)\blead\b", str(variable.attrs.get("long_name", "")))
+            or (_DOUBTFUL_LEAD_NAME.fullmatch(str(name)) and (has_start or _unit(dataset[name])))
+        )
+        if is_named and not holds_dates(variable):
+            return dataset[name]
+    return None
+
+
+def valid_times(starts: np.ndarray, lead: xr.DataArray) -> np.ndarray | None:
+    """The starts plus the lead, or None if the lead has no units of time.
+
+    A lead of 0 months, or of 0.5 as NMME writes it, is the month of the start.
+    """
+    unit = _unit(lead)
+    if unit is None:
+        return None
+    if lead.dtype.kind == "m":
+        return starts + lead.values.ravel().astype("timedelta64[s]")
+    counts = unpack(lead.values.ravel(), lead.attrs)
+    if np.isnan(counts).any():
+        return None
+    if unit in _SECONDS:
+        return starts + np.round(counts * _SECONDS[unit]).astype("timedelta64[s]")
+    elapsed = np.floor(counts * _MONTHS[unit]).astype(int) - (lead.name in _FIRST_MONTH_IS_ONE)
+    start_months = starts.astype("datetime64[M]")
+    months = start_months + elapsed
+    return months + np.minimum(starts - start_months, (days_in(months) - 1) * DAY)
+
+
+def lead_in_words(lead: xr.DataArray) -> str:
+    """The lead as messages name it, such as 'lead = 5 months'."""
+    if lead.size > 1:
+        return str(lead.name)
+    value = lead.values.ravel()[0]
+    if lead.dtype.kind == "m":
+        return f"{lead.name} = {value / DAY:g} days"
+    return f"{lead.name} = {value} {lead.attrs.get('units', '')}".strip()
+
+
+def _is_coordinate(variable: xr.Variable, field: xr.DataArray) -> bool:
+    fits = variable.ndim <= 1 and set(variable.dims) <= set(field.dims)
+    return fits and 0 < variable.size <= MOST_TIME_STEPS
+
+
+def _unit(lead: xr.DataArray) -> str | None:
+    if lead.dtype.kind not in "fiu":
+        return "second" if lead.dtype.kind == "m" else None
+    units = str(lead.attrs.get("units", "")).strip().lower().removesuffix("s")
+    if units in (*_SECONDS, *_MONTHS):
+        return units
+    return next((unit for unit in ("month", "day", "hour") if unit in str(lead.name).lower()), None)

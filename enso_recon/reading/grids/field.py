@@ -17,6 +17,7 @@ from enso_recon.reading.axes import (
     coordinate_values,
     find_axis,
     position_on,
+    read_valid_times,
     require_axis,
 )
 from enso_recon.reading.grids import conversion, levels
@@ -31,7 +32,6 @@ from enso_recon.reading.grids.variables import (
     words_on,
 )
 from enso_recon.reading.netcdf import read_window, unpack
-from enso_recon.reading.time_axis import read_valid_times
 from enso_recon.series.units import DEPTH, SEA_TEMPERATURE, SST, WIND, Measure, is_depth, metres_per
 
 _MANY_VALUES = 50_000_000

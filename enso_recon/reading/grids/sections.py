@@ -12,11 +12,11 @@ import xarray as xr
 from enso_recon.errors import InputError, naming
 from enso_recon.machine import require_memory
 from enso_recon.progress import counted
+from enso_recon.reading.axes import slip_notes
 from enso_recon.reading.grids.field import GriddedField
 from enso_recon.reading.grids.tropics import box_means
 from enso_recon.reading.grids.weights import Band, BandWeights, band_weights
 from enso_recon.reading.netcdf import open_raw
-from enso_recon.reading.time_axis import slip_notes
 from enso_recon.regions import (
     BASINS,
     EQUATORIAL_BAND,

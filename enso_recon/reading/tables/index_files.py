@@ -11,12 +11,11 @@ import xarray as xr
 
 from enso_recon.errors import EnsoReconError, InputError, naming
 from enso_recon.machine import require_memory
-from enso_recon.reading.axes import find_axis
+from enso_recon.reading.axes import find_axis, find_time, read_valid_times, with_stamps
 from enso_recon.reading.netcdf import is_netcdf, open_raw, unpack
 from enso_recon.reading.tables.describing import described, described_as, without_codes
 from enso_recon.reading.tables.layouts import sheet_series
 from enso_recon.reading.tables.sheets import read_sheets, refuse_gzipped_table, refuse_markup
-from enso_recon.reading.time_axis import find_time, read_valid_times, with_stamps
 from enso_recon.regions import REGIONS
 from enso_recon.series.calendars import cadence, season_names
 from enso_recon.series.description import CENTRED_MEAN, is_member_axis, with_description
