@@ -29,8 +29,6 @@ PATIENCE = 180 * ONE_DAY
 # A cached year is already a section, so only a new download can mend how it was reduced. Raise a
 # kind's number when its values change, and say here what the earlier method got wrong.
 METHODS = {"thermocline": (2, "left out the cells where the 20 degC isotherm is at the surface")}
-
-
 _FIELDS = {"sst": "SST", "thermocline": "thermocline", "wind": "wind", "tropics": "tropical SST"}
 
 
@@ -93,16 +91,6 @@ class Failures(NamedTuple):
 
     years: dict[int, str]
     unchecked: dict[int, str]
-
-
-def checksum(piece: xr.DataArray | None) -> str:
-    """See `Entry.checksum`."""
-    if piece is None:
-        return ""
-    seconds = piece.time.values.astype("datetime64[s]").astype("<i8")
-    values = np.nan_to_num(piece.values, nan=np.inf).astype("<f4")
-    parts = (seconds, piece.lon.values.astype("<f4"), values)
-    return hashlib.sha256(b"".join(part.tobytes() for part in parts)).hexdigest()
 
 
 @dataclass(frozen=True)
@@ -279,6 +267,21 @@ def _plain(value: object) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
+def checksum(piece: xr.DataArray | None) -> str:
+    """See `Entry.checksum`."""
+    if piece is None:
+        return ""
+    seconds = piece.time.values.astype("datetime64[s]").astype("<i8")
+    values = np.nan_to_num(piece.values, nan=np.inf).astype("<f4")
+    parts = (seconds, piece.lon.values.astype("<f4"), values)
+    return hashlib.sha256(b"".join(part.tobytes() for part in parts)).hexdigest()
+
+
+def values_checksum(entries: Iterable[Entry]) -> str:
+    """One checksum over all the entries' values."""
+    return hashlib.sha256("".join(entry.checksum for entry in entries).encode()).hexdigest()
+
+
 def manifest(cache: Cache, years: range, this_year: int) -> dict[str, Any]:
     """Each piece's URL, times, checksum and last date, with one checksum over all values."""
     entries = cache.entries(years)
@@ -294,11 +297,6 @@ def manifest(cache: Cache, years: range, this_year: int) -> dict[str, Any]:
         "checksum": values_checksum(entries),
         "pieces": [asdict(entry) for entry in entries],
     }
-
-
-def values_checksum(entries: Iterable[Entry]) -> str:
-    """One checksum over all the entries' values."""
-    return hashlib.sha256("".join(entry.checksum for entry in entries).encode()).hexdigest()
 
 
 def stall_warning(source: Source, entries: list[Entry]) -> str | None:

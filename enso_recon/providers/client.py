@@ -30,51 +30,17 @@ from enso_recon.storage import writing
 
 log = logging.getLogger("enso_recon")
 
-
 Downloader = Callable[[str, str, Any], object]
 """What pooch calls with a URL, the scratch file to fill, and itself."""
-
-
 T = TypeVar("T")
+
+_PSL, _PSL_PAUSE, _USUAL_PAUSE = "psl.noaa.gov", 4.0, 0.5
 LONGEST_RETRY_AFTER = 900.0
 _LONGEST_BACKOFF = 300.0
 _THROTTLED_FACTOR = 30  # With the usual back-off, a 429 costs 1, 2, 4 and then 5 minutes.
-_PSL, _PSL_PAUSE, _USUAL_PAUSE = "psl.noaa.gov", 4.0, 0.5
 _OUTAGE = {408, 425, 500, 502, 503, 504}
 _RETRIES_OF_BAD_REPLY = 3
 _LEAST_GAIN = 1e-3  # The share of a file that an attempt must add, to cost no retry.
-
-
-def retrieve(url: str, file: Path, downloader: Downloader, sha256: str | None = None) -> None:
-    """Have pooch download `url` to `file`, which appears only once it is whole and checked.
-
-    A file that is there already is kept if it has the hash `sha256`, or if no hash is given.
-
-    Raises:
-        ValueError: What arrived does not have that hash.
-    """
-    import pooch  # It imports much that a run with a full cache never needs.
-
-    store = pooch.Pooch(
-        file.parent.absolute(), "", registry={file.name: sha256}, urls={file.name: url}
-    )
-    logger = pooch.get_logger()
-    usual_level = logger.level
-    logger.setLevel(logging.WARNING)  # It would name each of some hundred requests.
-    try:
-        with writing(file):
-            store.fetch(file.name, downloader=downloader)
-            file.chmod(_usual_permissions(file.parent))
-    finally:
-        logger.setLevel(usual_level)
-
-
-def _usual_permissions(folder: Path) -> int:
-    """The permissions that a new file gets there. pooch makes its files private instead."""
-    with tempfile.TemporaryDirectory(dir=folder) as scratch:
-        example = Path(scratch, "example")
-        example.touch()
-        return example.stat().st_mode & 0o777
 
 
 class Clock:
@@ -252,6 +218,33 @@ class Client:
         return self.retries
 
 
+def _kind(error: DownloadError) -> str:
+    if isinstance(error, ThrottledError):
+        return "throttled"
+    if isinstance(error, NoAnswerError) or status_of(error) in _OUTAGE:
+        return "outage"
+    return "bad reply" if isinstance(error, CutError | UnusableError) else "refusal"
+
+
+def _received(transfer: Transfer, read: Callable[[Path], T], furthest: int) -> T:
+    transfer.attempt()
+    try:
+        return read(transfer.file)
+    except WriteError:
+        raise
+    except InputError as error:
+        cause = str(error).removeprefix(f"{transfer.file}: ").split(". ")[0].rstrip(".")
+        message = f"the reply from {transfer.place} {cause}"
+        # A server may cut a file and call it whole. Only asking for more of it can tell.
+        if isinstance(error, DamagedFileError) and transfer.received > furthest:
+            transfer.total = None
+        else:
+            transfer.received = 0
+        raise (CutError if isinstance(error, DamagedFileError) else UnusableError)(
+            message
+        ) from None
+
+
 class Download(Generic[T]):
     """The `downloader` of one file. A reply is checked here, so pooch never stores a bad one.
 
@@ -287,28 +280,33 @@ class Download(Generic[T]):
         self.version = transfer.version
 
 
-def _kind(error: DownloadError) -> str:
-    if isinstance(error, ThrottledError):
-        return "throttled"
-    if isinstance(error, NoAnswerError) or status_of(error) in _OUTAGE:
-        return "outage"
-    return "bad reply" if isinstance(error, CutError | UnusableError) else "refusal"
+def retrieve(url: str, file: Path, downloader: Downloader, sha256: str | None = None) -> None:
+    """Have pooch download `url` to `file`, which appears only once it is whole and checked.
 
+    A file that is there already is kept if it has the hash `sha256`, or if no hash is given.
 
-def _received(transfer: Transfer, read: Callable[[Path], T], furthest: int) -> T:
-    transfer.attempt()
+    Raises:
+        ValueError: What arrived does not have that hash.
+    """
+    import pooch  # It imports much that a run with a full cache never needs.
+
+    store = pooch.Pooch(
+        file.parent.absolute(), "", registry={file.name: sha256}, urls={file.name: url}
+    )
+    logger = pooch.get_logger()
+    usual_level = logger.level
+    logger.setLevel(logging.WARNING)  # It would name each of some hundred requests.
     try:
-        return read(transfer.file)
-    except WriteError:
-        raise
-    except InputError as error:
-        cause = str(error).removeprefix(f"{transfer.file}: ").split(". ")[0].rstrip(".")
-        message = f"the reply from {transfer.place} {cause}"
-        # A server may cut a file and call it whole. Only asking for more of it can tell.
-        if isinstance(error, DamagedFileError) and transfer.received > furthest:
-            transfer.total = None
-        else:
-            transfer.received = 0
-        raise (CutError if isinstance(error, DamagedFileError) else UnusableError)(
-            message
-        ) from None
+        with writing(file):
+            store.fetch(file.name, downloader=downloader)
+            file.chmod(_usual_permissions(file.parent))
+    finally:
+        logger.setLevel(usual_level)
+
+
+def _usual_permissions(folder: Path) -> int:
+    """The permissions that a new file gets there. pooch makes its files private instead."""
+    with tempfile.TemporaryDirectory(dir=folder) as scratch:
+        example = Path(scratch, "example")
+        example.touch()
+        return example.stat().st_mode & 0o777

@@ -20,10 +20,152 @@ from enso_recon.storage import read_json, write_json, writing
 
 log = logging.getLogger("enso_recon")
 
-
-_LAG = 7 * ONE_DAY  # By now, a day's file should be there.
 PRELIMINARY = "{_preliminary}"
+_LAG = 7 * ONE_DAY  # By now, a day's file should be there.
 _ABSENT_DAYS_AT_THE_END = 3
+
+
+@dataclass
+class DailyFiles:
+    """Fetches days from the first of the source's `daily_urls` that has them."""
+
+    cache: Cache
+    client: Client
+    scratch: Path
+    today: datetime.date
+    _broken: dict[str, DownloadError] = field(default_factory=dict)
+
+    def can_serve(self, year: int) -> bool:
+        """Whether the year is the open end of a cached record, which takes few files."""
+        return bool(self.cache.source.daily_urls) and self.cache.is_open_end(year, self.today)
+
+    def deliver(self, years: Sequence[int]) -> Iterator[Delivery]:
+        """Each of these years: what is cached, with its open months from the daily files."""
+        source = self.cache.source
+        for year in years:
+            entry, piece = self.cache.read(year)
+            borrowed = set(entry.borrowed.split()) if entry else set()
+            template = entry.borrowed_from if entry else ""
+            for part, used in self._open_months(year):
+                template = used
+                kept = [] if piece is None else [without(piece, days_of(part))]
+                piece = joined([*kept, part])
+                borrowed.add(f"{days_of(part)[0]:%Y-%m}")
+            url = entry.url if entry else self.client.address(fill(source.url, self.today))
+            reached = entry.source_reached if entry else ""
+            yield Delivery(year, piece, url, reached, " ".join(sorted(borrowed)), template)
+
+    def _open_months(self, year: int) -> Iterator[tuple[xr.DataArray, str]]:
+        source = self.cache.source
+        daily, yesterday = replace(source, step="daily"), self.today - ONE_DAY
+        found_any, absent = False, list[datetime.date]()
+        for month in Window.months(year).split(1):
+            if not source.steps(month, yesterday) or self.cache.is_settled(year, month):
+                continue
+            log.info("%s, %s: asking for its daily files", source.label, f"{month.first:%Y-%m}")
+            days, parts, template = daily.steps(month, yesterday), list[xr.DataArray](), ""
+            for day in days:
+                if len(absent) == _ABSENT_DAYS_AT_THE_END:
+                    break
+                if found := self._day(day):
+                    parts, template, absent = [*parts, found[0]], found[1], []
+                else:
+                    absent.append(day)
+            lacking = source.step == "monthly" and len(parts) < len(days)
+            is_new = self.cache.last_date(year) < str(month.last)
+            if lacking and is_new and month.last < self.today - _LAG:
+                raise DownloadError(f"the daily files lack some days of {month.first:%Y-%m}")
+            if (part := joined(parts)) is not None:
+                found_any = True
+                if source.step == "daily":
+                    yield part, template
+                elif not lacking:
+                    mean = part.astype(float).mean("time", skipna=False, keepdims=True)
+                    yield part.isel(time=[0]).copy(data=mean.values.astype(np.float32)), template
+            if len(absent) == _ABSENT_DAYS_AT_THE_END:
+                break
+        if absent and not found_any and absent[0] < self.today - _LAG:
+            raise DownloadError(f"no host has the daily file of {absent[0]}")
+
+    def _day(self, day: datetime.date) -> tuple[xr.DataArray, str] | None:
+        """The day's section and the template of its URL, or None if no host has it."""
+        source = replace(self.cache.source, step="daily")
+
+        def read(file: Path) -> xr.DataArray:
+            section = checked_section(file, source, self.today)
+            if days_of(section) != [day]:
+                raise InputError(f"does not hold {day}")
+            return section
+
+        def has_other_host(_: DownloadError) -> bool:
+            return len(self._broken) < len(source.daily_urls) - 1
+
+        for template in source.daily_urls:
+            endings = ("", "_preliminary") if PRELIMINARY in template else ("",)
+            for ending in () if template in self._broken else endings:
+                url = fill(template, day).replace(PRELIMINARY, ending)
+                try:
+                    section = self.client.get(
+                        url, self.scratch, read, has_alternative=has_other_host
+                    )
+                except DownloadError as error:
+                    if status_of(error) != 404:
+                        self._broken[template] = error
+                        break
+                else:
+                    return section, self.client.address(template)
+        if len(self._broken) == len(source.daily_urls):
+            raise next(iter(self._broken.values()))
+        return None
+
+
+@dataclass
+class MonthlyFiles:
+    """Fetches months from the source's `monthly_url`."""
+
+    cache: Cache
+    client: Client
+    scratch: Path
+    today: datetime.date
+
+    def can_serve(self, year: int) -> bool:
+        """Whether the year is the open end of a cached record, which takes few files."""
+        return bool(self.cache.source.monthly_url) and self.cache.is_open_end(year, self.today)
+
+    def deliver(self, years: Sequence[int]) -> Iterator[Delivery]:
+        """Each of these years. Recent months count as borrowed, since this host may be ahead."""
+        source = self.cache.source
+        assert source.monthly_url
+        template = self.client.address(source.monthly_url)
+        for year in years:
+            piece = joined(self._months(year))
+            recent = (day for day in days_of(piece) if day > self.today - PATIENCE)
+            borrowed = " ".join(f"{day:%Y-%m}" for day in recent)
+            url, reached = template.replace("{year}", str(year)), self.cache.last_date(year + 1)
+            yield Delivery(year, piece, url, reached, borrowed, template if borrowed else "")
+
+    def _months(self, year: int) -> Iterator[xr.DataArray]:
+        for first in self.cache.source.steps(Window.months(year), self.today - ONE_DAY):
+            try:
+                yield self._month(first)
+            except DownloadError as error:
+                is_due = self.cache.source.due(Window.months(year, first.month, 1), self.today)
+                stalled = first.month > 1 and year >= self.today.year - 1
+                if status_of(error) != 404 or (is_due and not stalled):
+                    raise
+                return
+
+    def _month(self, first: datetime.date) -> xr.DataArray:
+        source = self.cache.source
+        assert source.monthly_url
+
+        def read(file: Path) -> xr.DataArray:
+            piece = checked_section(file, source, self.today)
+            if days_of(piece) != [first]:
+                raise InputError(f"does not hold {first:%Y-%m}")
+            return piece
+
+        return self.client.get(fill(source.monthly_url, first), self.scratch, read)
 
 
 @dataclass(frozen=True)
@@ -193,146 +335,3 @@ class WholeFiles:
                 raise DownloadError(f"the kept file cannot be used ({error})") from None
         finally:
             file.unlink(missing_ok=True)
-
-
-@dataclass
-class MonthlyFiles:
-    """Fetches months from the source's `monthly_url`."""
-
-    cache: Cache
-    client: Client
-    scratch: Path
-    today: datetime.date
-
-    def can_serve(self, year: int) -> bool:
-        """Whether the year is the open end of a cached record, which takes few files."""
-        return bool(self.cache.source.monthly_url) and self.cache.is_open_end(year, self.today)
-
-    def deliver(self, years: Sequence[int]) -> Iterator[Delivery]:
-        """Each of these years. Recent months count as borrowed, since this host may be ahead."""
-        source = self.cache.source
-        assert source.monthly_url
-        template = self.client.address(source.monthly_url)
-        for year in years:
-            piece = joined(self._months(year))
-            recent = (day for day in days_of(piece) if day > self.today - PATIENCE)
-            borrowed = " ".join(f"{day:%Y-%m}" for day in recent)
-            url, reached = template.replace("{year}", str(year)), self.cache.last_date(year + 1)
-            yield Delivery(year, piece, url, reached, borrowed, template if borrowed else "")
-
-    def _months(self, year: int) -> Iterator[xr.DataArray]:
-        for first in self.cache.source.steps(Window.months(year), self.today - ONE_DAY):
-            try:
-                yield self._month(first)
-            except DownloadError as error:
-                is_due = self.cache.source.due(Window.months(year, first.month, 1), self.today)
-                stalled = first.month > 1 and year >= self.today.year - 1
-                if status_of(error) != 404 or (is_due and not stalled):
-                    raise
-                return
-
-    def _month(self, first: datetime.date) -> xr.DataArray:
-        source = self.cache.source
-        assert source.monthly_url
-
-        def read(file: Path) -> xr.DataArray:
-            piece = checked_section(file, source, self.today)
-            if days_of(piece) != [first]:
-                raise InputError(f"does not hold {first:%Y-%m}")
-            return piece
-
-        return self.client.get(fill(source.monthly_url, first), self.scratch, read)
-
-
-@dataclass
-class DailyFiles:
-    """Fetches days from the first of the source's `daily_urls` that has them."""
-
-    cache: Cache
-    client: Client
-    scratch: Path
-    today: datetime.date
-    _broken: dict[str, DownloadError] = field(default_factory=dict)
-
-    def can_serve(self, year: int) -> bool:
-        """Whether the year is the open end of a cached record, which takes few files."""
-        return bool(self.cache.source.daily_urls) and self.cache.is_open_end(year, self.today)
-
-    def deliver(self, years: Sequence[int]) -> Iterator[Delivery]:
-        """Each of these years: what is cached, with its open months from the daily files."""
-        source = self.cache.source
-        for year in years:
-            entry, piece = self.cache.read(year)
-            borrowed = set(entry.borrowed.split()) if entry else set()
-            template = entry.borrowed_from if entry else ""
-            for part, used in self._open_months(year):
-                template = used
-                kept = [] if piece is None else [without(piece, days_of(part))]
-                piece = joined([*kept, part])
-                borrowed.add(f"{days_of(part)[0]:%Y-%m}")
-            url = entry.url if entry else self.client.address(fill(source.url, self.today))
-            reached = entry.source_reached if entry else ""
-            yield Delivery(year, piece, url, reached, " ".join(sorted(borrowed)), template)
-
-    def _open_months(self, year: int) -> Iterator[tuple[xr.DataArray, str]]:
-        source = self.cache.source
-        daily, yesterday = replace(source, step="daily"), self.today - ONE_DAY
-        found_any, absent = False, list[datetime.date]()
-        for month in Window.months(year).split(1):
-            if not source.steps(month, yesterday) or self.cache.is_settled(year, month):
-                continue
-            log.info("%s, %s: asking for its daily files", source.label, f"{month.first:%Y-%m}")
-            days, parts, template = daily.steps(month, yesterday), list[xr.DataArray](), ""
-            for day in days:
-                if len(absent) == _ABSENT_DAYS_AT_THE_END:
-                    break
-                if found := self._day(day):
-                    parts, template, absent = [*parts, found[0]], found[1], []
-                else:
-                    absent.append(day)
-            lacking = source.step == "monthly" and len(parts) < len(days)
-            is_new = self.cache.last_date(year) < str(month.last)
-            if lacking and is_new and month.last < self.today - _LAG:
-                raise DownloadError(f"the daily files lack some days of {month.first:%Y-%m}")
-            if (part := joined(parts)) is not None:
-                found_any = True
-                if source.step == "daily":
-                    yield part, template
-                elif not lacking:
-                    mean = part.astype(float).mean("time", skipna=False, keepdims=True)
-                    yield part.isel(time=[0]).copy(data=mean.values.astype(np.float32)), template
-            if len(absent) == _ABSENT_DAYS_AT_THE_END:
-                break
-        if absent and not found_any and absent[0] < self.today - _LAG:
-            raise DownloadError(f"no host has the daily file of {absent[0]}")
-
-    def _day(self, day: datetime.date) -> tuple[xr.DataArray, str] | None:
-        """The day's section and the template of its URL, or None if no host has it."""
-        source = replace(self.cache.source, step="daily")
-
-        def read(file: Path) -> xr.DataArray:
-            section = checked_section(file, source, self.today)
-            if days_of(section) != [day]:
-                raise InputError(f"does not hold {day}")
-            return section
-
-        def has_other_host(_: DownloadError) -> bool:
-            return len(self._broken) < len(source.daily_urls) - 1
-
-        for template in source.daily_urls:
-            endings = ("", "_preliminary") if PRELIMINARY in template else ("",)
-            for ending in () if template in self._broken else endings:
-                url = fill(template, day).replace(PRELIMINARY, ending)
-                try:
-                    section = self.client.get(
-                        url, self.scratch, read, has_alternative=has_other_host
-                    )
-                except DownloadError as error:
-                    if status_of(error) != 404:
-                        self._broken[template] = error
-                        break
-                else:
-                    return section, self.client.address(template)
-        if len(self._broken) == len(source.daily_urls):
-            raise next(iter(self._broken.values()))
-        return None

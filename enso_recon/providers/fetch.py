@@ -40,8 +40,6 @@ log = logging.getLogger("enso_recon")
 
 _FAILURES_IN_A_ROW = 3
 _GONE = (404, 410)
-
-
 _SIGNATURE_BYTES = 64
 
 
@@ -70,6 +68,34 @@ def update(
         all_history: Also ask for every year.
     """
     return _Update(cache, client, years).run(refresh or all_history, all_history)
+
+
+def describe_change(source: Source, outcome: Outcome, entries: list[Entry]) -> str:
+    """One line: what a refresh gained or revised, the last date, and any days that are missing."""
+    unit, gained = "day" if source.step == "daily" else "month", outcome.gained
+    parts = [f"gained {gained:,} {unit}{'s' * (gained != 1)}"] if gained else []
+    parts += [f"revised {_runs(outcome.revised)}"] if outcome.revised else []
+    parts += [f"could not fetch {_runs(outcome.failures)}"] if outcome.failures else []
+    parts = [*(parts or ["nothing new"]), f"last date {_last_date(entries) or 'none'}"]
+    last = datetime.date.fromisoformat(_last_date(entries) or "0001-01-01")
+    if missing := sum(len(source.steps(Window.months(e.year), last)) - e.steps for e in entries):
+        parts.append(f"{missing:,} missing {unit}{'s' * (missing != 1)}")
+    if source.last_date:
+        parts.append(f"ended on {source.last_date}")
+    return f"{source.label}: {'; '.join(parts)}"
+
+
+def probe(source: Source, client: Client) -> str | None:
+    """What is wrong with each route of the source that fails, or None if none does."""
+    problems = []
+    with tempfile.TemporaryDirectory() as folder:
+        questions = _Questions(source, replace(client, retries=0, backoff=0), Path(folder))
+        for route, ask in questions.by_route():
+            try:
+                ask()
+            except DownloadError as error:
+                problems.append(f"{route}: {error}")
+    return "; ".join(problems) or None
 
 
 class _Update:
@@ -351,19 +377,6 @@ class _Update:
         return f"{'; '.join(dict.fromkeys(map(str, errors)))}. {remedy}"
 
 
-def probe(source: Source, client: Client) -> str | None:
-    """What is wrong with each route of the source that fails, or None if none does."""
-    problems = []
-    with tempfile.TemporaryDirectory() as folder:
-        questions = _Questions(source, replace(client, retries=0, backoff=0), Path(folder))
-        for route, ask in questions.by_route():
-            try:
-                ask()
-            except DownloadError as error:
-                problems.append(f"{route}: {error}")
-    return "; ".join(problems) or None
-
-
 @dataclass
 class _Questions:
     """Each asks for the record's first step, or for the first bytes of the file that holds it."""
@@ -414,18 +427,3 @@ class _Questions:
         record = self.client.get(fill(self.source.index_url, self.day), self.scratch, find)
         url = fill(self.source.url, self.day)
         self.client.get(url, self.scratch, windows.whole_record, byte_range=record.byte_range)
-
-
-def describe_change(source: Source, outcome: Outcome, entries: list[Entry]) -> str:
-    """One line: what a refresh gained or revised, the last date, and any days that are missing."""
-    unit, gained = "day" if source.step == "daily" else "month", outcome.gained
-    parts = [f"gained {gained:,} {unit}{'s' * (gained != 1)}"] if gained else []
-    parts += [f"revised {_runs(outcome.revised)}"] if outcome.revised else []
-    parts += [f"could not fetch {_runs(outcome.failures)}"] if outcome.failures else []
-    parts = [*(parts or ["nothing new"]), f"last date {_last_date(entries) or 'none'}"]
-    last = datetime.date.fromisoformat(_last_date(entries) or "0001-01-01")
-    if missing := sum(len(source.steps(Window.months(e.year), last)) - e.steps for e in entries):
-        parts.append(f"{missing:,} missing {unit}{'s' * (missing != 1)}")
-    if source.last_date:
-        parts.append(f"ended on {source.last_date}")
-    return f"{source.label}: {'; '.join(parts)}"

@@ -21,28 +21,27 @@ _LEAST_LONGITUDES_WITH_DATA = 0.8
 _LEAST_SEA = 0.5  # Each latitude of the basins is over 60% sea.
 
 
-def days_of(piece: xr.DataArray | None) -> list[datetime.date]:
-    """The first day of each step."""
-    return [] if piece is None else piece.time.values.astype("datetime64[D]").tolist()
+def checked_reply(
+    data: Path | xr.Dataset,
+    source: Source,
+    window: Window,
+    today: datetime.date,
+    known_end: str = "",
+) -> xr.DataArray:
+    """The checked section in a reply to a request for `window`.
 
-
-def during(piece: xr.DataArray, window: Window) -> xr.DataArray:
-    """The steps that begin inside `window`."""
-    return piece.isel(
-        time=[n for n, d in enumerate(days_of(piece)) if window.first <= d <= window.last]
-    )
-
-
-def without(piece: xr.DataArray, days: Iterable[datetime.date]) -> xr.DataArray:
-    """The steps that begin on other days."""
-    unwanted = set(days)
-    return piece.isel(time=[n for n, day in enumerate(days_of(piece)) if day not in unwanted])
-
-
-def joined(parts: Iterable[xr.DataArray | None]) -> xr.DataArray | None:
-    """Checked sections of different steps as one, or None if they have no step."""
-    filled = [part for part in parts if part is not None and part.size]
-    return xr.concat(filled, "time", join="override").sortby("time") if filled else None
+    A lone step marks a request that lost its times, unless the source is known to end there.
+    """
+    whole = checked_section(data, source, today)
+    piece, due = during(whole, window), source.due(window, today)
+    days = days_of(piece)
+    if len(days) == 1 and len(due) > 1 and str(source.step_end(days[0])) != known_end:
+        raise InputError(f"has a single step, where {len(due)} were asked for")
+    if days and len(days) < len(source.steps(window, source.step_end(days[-1]))) / 2:
+        raise InputError(f"lacks most of the steps from {window.first} to {days[-1]}")
+    if due and not days and any(day > window.last for day in days_of(whole)):
+        raise InputError(f"has nothing from {window.first} to {window.last}")
+    return piece
 
 
 def checked_section(data: Path | xr.Dataset, source: Source, today: datetime.date) -> xr.DataArray:
@@ -98,29 +97,6 @@ def _grid_behind(piece: xr.DataArray, file: Path | xr.Dataset, source: Source) -
     return grid.assign_coords(time=piece.time).assign_attrs(piece.attrs)
 
 
-def checked_reply(
-    data: Path | xr.Dataset,
-    source: Source,
-    window: Window,
-    today: datetime.date,
-    known_end: str = "",
-) -> xr.DataArray:
-    """The checked section in a reply to a request for `window`.
-
-    A lone step marks a request that lost its times, unless the source is known to end there.
-    """
-    whole = checked_section(data, source, today)
-    piece, due = during(whole, window), source.due(window, today)
-    days = days_of(piece)
-    if len(days) == 1 and len(due) > 1 and str(source.step_end(days[0])) != known_end:
-        raise InputError(f"has a single step, where {len(due)} were asked for")
-    if days and len(days) < len(source.steps(window, source.step_end(days[-1]))) / 2:
-        raise InputError(f"lacks most of the steps from {window.first} to {days[-1]}")
-    if due and not days and any(day > window.last for day in days_of(whole)):
-        raise InputError(f"has nothing from {window.first} to {window.last}")
-    return piece
-
-
 def check_year(
     piece: xr.DataArray | None,
     source: Source,
@@ -136,3 +112,27 @@ def check_year(
     missing = sorted(set(expected) - set(days))
     if len(missing) > max(1, MOST_MISSING * len(expected)):
         raise InputError(f"lacks {len(missing)} of {len(expected)} steps, from {missing[0]} on")
+
+
+def days_of(piece: xr.DataArray | None) -> list[datetime.date]:
+    """The first day of each step."""
+    return [] if piece is None else piece.time.values.astype("datetime64[D]").tolist()
+
+
+def during(piece: xr.DataArray, window: Window) -> xr.DataArray:
+    """The steps that begin inside `window`."""
+    return piece.isel(
+        time=[n for n, d in enumerate(days_of(piece)) if window.first <= d <= window.last]
+    )
+
+
+def without(piece: xr.DataArray, days: Iterable[datetime.date]) -> xr.DataArray:
+    """The steps that begin on other days."""
+    unwanted = set(days)
+    return piece.isel(time=[n for n, day in enumerate(days_of(piece)) if day not in unwanted])
+
+
+def joined(parts: Iterable[xr.DataArray | None]) -> xr.DataArray | None:
+    """Checked sections of different steps as one, or None if they have no step."""
+    filled = [part for part in parts if part is not None and part.size]
+    return xr.concat(filled, "time", join="override").sortby("time") if filled else None

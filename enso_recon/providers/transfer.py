@@ -29,11 +29,6 @@ _CHUNK = 2**14
 _OVERLAP = 2**10
 
 
-def without_query(url: str) -> str:
-    """A subset's parameters would fill the screen."""
-    return url.partition("?")[0]
-
-
 class NoAnswerError(DownloadError):
     """The server hung up, or stayed silent."""
 
@@ -101,15 +96,6 @@ class ThrottledError(StatusError):
 def status_of(error: DownloadError) -> int | None:
     """The HTTP status behind the error, if there is one."""
     return error.response.status_code if isinstance(error, StatusError) else None
-
-
-def in_words(size: float) -> str:
-    """A number of bytes, as people say it.
-
-    >>> in_words(2.2e9), in_words(477e6)
-    ('2.2 GB', '477 MB')
-    """
-    return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:.0f} MB"
 
 
 @dataclass
@@ -267,3 +253,17 @@ class Transfer:
 def _version_of(response: requests.Response) -> str:
     tag = response.headers.get("ETag", "")
     return tag if tag and not tag.startswith("W/") else response.headers.get("Last-Modified", "")
+
+
+def without_query(url: str) -> str:
+    """A subset's parameters would fill the screen."""
+    return url.partition("?")[0]
+
+
+def in_words(size: float) -> str:
+    """A number of bytes, as people say it.
+
+    >>> in_words(2.2e9), in_words(477e6)
+    ('2.2 GB', '477 MB')
+    """
+    return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:.0f} MB"

@@ -17,12 +17,10 @@ MOST_TIME_STEPS = 5_000_000
 MOST_GRID_CELLS = 200_000_000
 MOST_AXIS_VALUES = 100_000
 
-
 STAMPS = ("start", "end")
 _SLACK = 2 * DAY  # Bounds may end on a month's last day, and February may lack its 29th.
 _DATE_NAME = re.compile(r"(current_|ref_)?date|yyyy_?m[mo](_?dd)?|ymd?", re.IGNORECASE)
 _CLOSES_ITS_MONTHS = re.compile(r"\b(CESM|CCSM|CAM|POP|E3SM|EAM)\d*\b")
-
 
 _START_NAME = re.compile(
     r"s|(init(ial)?(i[sz]ation)?|start|issue|ref|(forecast_)?reference|indexing)_?(time|date)?",
@@ -66,6 +64,19 @@ _SIGNS = {
         1,
     ),
 }
+
+
+class TimeAxis(NamedTuple):
+    """Stamps as datetime64[s], the file's calendar, and remarks on what was inferred.
+
+    Attributes:
+        is_sure: Whether bounds, the user or our own format say in which step each stamp lies.
+    """
+
+    times: np.ndarray
+    calendar: str
+    notes: list[str]
+    is_sure: bool
 
 
 def find_axis(dataset: xr.Dataset, field: xr.DataArray, role: str) -> xr.DataArray | None:
@@ -137,14 +148,6 @@ def position_on(dataset: xr.Dataset, name: str, label: object) -> int:
     return int(matches.argmax())
 
 
-def holds_dates(variable: xr.Variable) -> bool:
-    """Whether the variable has CF's units of time, or has been decoded to dates."""
-    if variable.dtype.kind == "O" and variable.size:
-        return isinstance(variable[(0,) * variable.ndim].values.item(), cftime.datetime)
-    units = str(variable.attrs.get("units", ""))
-    return variable.dtype.kind == "M" or bool(re.fullmatch(_SIGNS["time"].units, units, re.I))
-
-
 def _score(name: str, variable: xr.Variable, role: str) -> int:
     """How surely the variable plays the role, from 0 for not at all to 4."""
     if score := _score_by_description(name, variable, role):
@@ -155,13 +158,6 @@ def _score(name: str, variable: xr.Variable, role: str) -> int:
     has_other_role = any(_score_by_description(name, variable, other) for other in _SIGNS)
     is_time = role != "time" and holds_dates(variable)
     return int(not (has_other_role or is_time or _is_no_axis(name, variable)))
-
-
-def _is_no_axis(name: str, variable: xr.Variable) -> bool:
-    standard_name = str(variable.attrs.get("standard_name", "")).strip()
-    return bool(
-        re.match("grid_|projection_|forecast_", standard_name) or re.search("bnds|bounds", name)
-    )
 
 
 def _score_by_description(name: str, variable: xr.Variable, role: str) -> int:
@@ -183,17 +179,19 @@ def _score_by_description(name: str, variable: xr.Variable, role: str) -> int:
     return 2 if is_named else 0
 
 
-class TimeAxis(NamedTuple):
-    """Stamps as datetime64[s], the file's calendar, and remarks on what was inferred.
+def _is_no_axis(name: str, variable: xr.Variable) -> bool:
+    standard_name = str(variable.attrs.get("standard_name", "")).strip()
+    return bool(
+        re.match("grid_|projection_|forecast_", standard_name) or re.search("bnds|bounds", name)
+    )
 
-    Attributes:
-        is_sure: Whether bounds, the user or our own format say in which step each stamp lies.
-    """
 
-    times: np.ndarray
-    calendar: str
-    notes: list[str]
-    is_sure: bool
+def holds_dates(variable: xr.Variable) -> bool:
+    """Whether the variable has CF's units of time, or has been decoded to dates."""
+    if variable.dtype.kind == "O" and variable.size:
+        return isinstance(variable[(0,) * variable.ndim].values.item(), cftime.datetime)
+    units = str(variable.attrs.get("units", ""))
+    return variable.dtype.kind == "M" or bool(re.fullmatch(_SIGNS["time"].units, units, re.I))
 
 
 def find_time(dataset: xr.Dataset, field: xr.DataArray) -> xr.DataArray | None:
@@ -235,20 +233,6 @@ def read_valid_times(
     if valid is None or (valid - axis.times).max() > _SLACK:
         axis.notes.append(_unmoved_note(lead, is_start, has_units=valid is not None))
     return time.dims, axis
-
-
-def _unmoved_note(lead: xr.DataArray, is_start: bool, has_units: bool) -> str:
-    """The warning for a forecast whose dates could not safely be moved on by its lead."""
-    remedies = []
-    if not has_units:
-        remedies.append(f"give {lead.name} units such as months")
-    if not is_start:
-        remedies.append("give its time the standard_name forecast_reference_time")
-    return (
-        f"is a forecast with {lead_in_words(lead)}, and its dates "
-        f"{'are' if is_start else 'may be'} those of the starts. They are used as they are. "
-        f"To move them on by the lead, {', and '.join(remedies)}."
-    )
 
 
 def read_time_axis(dataset: xr.Dataset, time: xr.DataArray, stamps: str | None = None) -> TimeAxis:
@@ -394,6 +378,11 @@ def find_lead(dataset: xr.Dataset, field: xr.DataArray) -> xr.DataArray | None:
     return None
 
 
+def _is_coordinate(variable: xr.Variable, field: xr.DataArray) -> bool:
+    fits = variable.ndim <= 1 and set(variable.dims) <= set(field.dims)
+    return fits and 0 < variable.size <= MOST_TIME_STEPS
+
+
 def valid_times(starts: np.ndarray, lead: xr.DataArray) -> np.ndarray | None:
     """The starts plus the lead, or None if the lead has no units of time.
 
@@ -415,6 +404,29 @@ def valid_times(starts: np.ndarray, lead: xr.DataArray) -> np.ndarray | None:
     return months + np.minimum(starts - start_months, (days_in(months) - 1) * DAY)
 
 
+def _unit(lead: xr.DataArray) -> str | None:
+    if lead.dtype.kind not in "fiu":
+        return "second" if lead.dtype.kind == "m" else None
+    units = str(lead.attrs.get("units", "")).strip().lower().removesuffix("s")
+    if units in (*_SECONDS, *_MONTHS):
+        return units
+    return next((unit for unit in ("month", "day", "hour") if unit in str(lead.name).lower()), None)
+
+
+def _unmoved_note(lead: xr.DataArray, is_start: bool, has_units: bool) -> str:
+    """The warning for a forecast whose dates could not safely be moved on by its lead."""
+    remedies = []
+    if not has_units:
+        remedies.append(f"give {lead.name} units such as months")
+    if not is_start:
+        remedies.append("give its time the standard_name forecast_reference_time")
+    return (
+        f"is a forecast with {lead_in_words(lead)}, and its dates "
+        f"{'are' if is_start else 'may be'} those of the starts. They are used as they are. "
+        f"To move them on by the lead, {', and '.join(remedies)}."
+    )
+
+
 def lead_in_words(lead: xr.DataArray) -> str:
     """The lead as messages name it, such as 'lead = 5 months'."""
     if lead.size > 1:
@@ -423,17 +435,3 @@ def lead_in_words(lead: xr.DataArray) -> str:
     if lead.dtype.kind == "m":
         return f"{lead.name} = {value / DAY:g} days"
     return f"{lead.name} = {value} {lead.attrs.get('units', '')}".strip()
-
-
-def _is_coordinate(variable: xr.Variable, field: xr.DataArray) -> bool:
-    fits = variable.ndim <= 1 and set(variable.dims) <= set(field.dims)
-    return fits and 0 < variable.size <= MOST_TIME_STEPS
-
-
-def _unit(lead: xr.DataArray) -> str | None:
-    if lead.dtype.kind not in "fiu":
-        return "second" if lead.dtype.kind == "m" else None
-    units = str(lead.attrs.get("units", "")).strip().lower().removesuffix("s")
-    if units in (*_SECONDS, *_MONTHS):
-        return units
-    return next((unit for unit in ("month", "day", "hour") if unit in str(lead.name).lower()), None)

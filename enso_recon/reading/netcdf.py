@@ -22,6 +22,8 @@ from netCDF4 import default_fillvals
 
 from enso_recon.errors import DamagedFileError, InputError, naming
 
+Slices = tuple[slice, ...]
+
 _SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 _ZARR_MARKS = ("zarr.json", ".zgroup", ".zarray", ".zmetadata")
 _GZIP = b"\x1f\x8b"
@@ -34,30 +36,7 @@ _OTHER_FORMATS = {
     b"PK": "is a zip archive. Unpack it, and name the netCDF files or the Zarr store inside.",
     b"<": f"is a web page, not netCDF. {_FETCH_AGAIN}",
 }
-
-
 _DEFLATE, _SHUFFLE = 1, 2  # HDF5's numbers for its filters.
-
-
-Slices = tuple[slice, ...]
-
-
-def first_bytes(path: Path) -> bytes:
-    """The start of a file, which tells its format."""
-    if path.is_dir():
-        raise InputError(f"{path}: is a folder. Name the files in it.")
-    try:
-        with path.open("rb") as file:
-            return file.read(64)
-    except OSError as error:
-        raise InputError(
-            f"{path}: cannot be read ({error.strerror}). Name a file that you may read."
-        ) from None
-
-
-def is_netcdf(path: Path) -> bool:
-    """Whether the file starts as netCDF or gzip does, or the folder is a Zarr store."""
-    return _is_zarr(path) or first_bytes(path).startswith((*_SIGNATURES, _GZIP))
 
 
 @contextmanager
@@ -79,6 +58,24 @@ def open_raw(path: Path) -> Iterator[xr.Dataset]:
         except (OSError, RuntimeError, EOFError, zlib.error) as error:
             cause = getattr(error, "strerror", None) or error
             raise DamagedFileError(f"is damaged or cut short ({cause}). {_FETCH_AGAIN}") from None
+
+
+def is_netcdf(path: Path) -> bool:
+    """Whether the file starts as netCDF or gzip does, or the folder is a Zarr store."""
+    return _is_zarr(path) or first_bytes(path).startswith((*_SIGNATURES, _GZIP))
+
+
+def first_bytes(path: Path) -> bytes:
+    """The start of a file, which tells its format."""
+    if path.is_dir():
+        raise InputError(f"{path}: is a folder. Name the files in it.")
+    try:
+        with path.open("rb") as file:
+            return file.read(64)
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be read ({error.strerror}). Name a file that you may read."
+        ) from None
 
 
 def _open(path: Path, **options: Any) -> xr.Dataset:
@@ -159,6 +156,33 @@ def _require_whole_classic_file(path: Path, signature: bytes, dataset: xr.Datase
         )
 
 
+def unpack(stored: np.ndarray, attrs: Mapping[Any, Any]) -> np.ndarray:
+    """Floats with the packing undone, and NaN for fill values and never-written cells."""
+    fills = [np.ravel(attrs[key]) for key in ("_FillValue", "missing_value") if key in attrs]
+    if stored.dtype.itemsize > 1:
+        fills.append(np.ravel(default_fillvals[stored.dtype.str[1:]]))
+    with np.errstate(invalid="ignore", over="ignore"):
+        codes = [
+            fill.astype(float).astype(stored.dtype) for fill in fills if _castable(fill, stored)
+        ]
+    missing = np.isin(stored, np.concatenate(codes)) if codes else False
+    if str(attrs.get("_Unsigned", "")).lower() == "true" and stored.dtype.kind == "i":
+        stored = stored.view(stored.dtype.str.replace("i", "u"))
+    values = stored.astype(float)
+    if "scale_factor" in attrs or "add_offset" in attrs:
+        values = values * float(attrs.get("scale_factor", 1)) + float(attrs.get("add_offset", 0))
+    values[missing | ~(np.abs(values) < 1e19)] = np.nan
+    return values
+
+
+def _castable(fill: np.ndarray, stored: np.ndarray) -> bool:
+    try:
+        numbers = fill.astype(float)
+    except ValueError:
+        return False
+    return stored.dtype.kind == "f" or bool((np.abs(numbers) < 2 ** (8 * stored.itemsize)).all())
+
+
 def read_window(
     path: str, name: str, variable: xr.Variable, window: Mapping[Any, slice]
 ) -> np.ndarray | None:
@@ -233,30 +257,3 @@ def _cut(
         return np.frombuffer(plain, dtype).reshape(shape)[inside]
     planes = np.frombuffer(plain, np.uint8).reshape(-1, *shape)[:, *inside]
     return np.stack(list(planes), axis=-1).view(dtype)[..., 0]
-
-
-def unpack(stored: np.ndarray, attrs: Mapping[Any, Any]) -> np.ndarray:
-    """Floats with the packing undone, and NaN for fill values and never-written cells."""
-    fills = [np.ravel(attrs[key]) for key in ("_FillValue", "missing_value") if key in attrs]
-    if stored.dtype.itemsize > 1:
-        fills.append(np.ravel(default_fillvals[stored.dtype.str[1:]]))
-    with np.errstate(invalid="ignore", over="ignore"):
-        codes = [
-            fill.astype(float).astype(stored.dtype) for fill in fills if _castable(fill, stored)
-        ]
-    missing = np.isin(stored, np.concatenate(codes)) if codes else False
-    if str(attrs.get("_Unsigned", "")).lower() == "true" and stored.dtype.kind == "i":
-        stored = stored.view(stored.dtype.str.replace("i", "u"))
-    values = stored.astype(float)
-    if "scale_factor" in attrs or "add_offset" in attrs:
-        values = values * float(attrs.get("scale_factor", 1)) + float(attrs.get("add_offset", 0))
-    values[missing | ~(np.abs(values) < 1e19)] = np.nan
-    return values
-
-
-def _castable(fill: np.ndarray, stored: np.ndarray) -> bool:
-    try:
-        numbers = fill.astype(float)
-    except ValueError:
-        return False
-    return stored.dtype.kind == "f" or bool((np.abs(numbers) < 2 ** (8 * stored.itemsize)).all())

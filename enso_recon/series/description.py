@@ -30,13 +30,9 @@ from enso_recon.series.units import MEASURES, SST, conversion_from, is_energy, m
 CENTRED_MEAN = "time: mean (centred 3-month mean)"
 MONTHLY_INDEX_OF = {"oni": "nino34", "roni": "rnino34"}
 """The indices that are centred 3-month means by definition, and of which monthly index."""
-_STEPS_TO_SHOW_A_MEAN = 24
-_LARGEST_MEAN_OF_ANOMALIES = 0.3  # In s.d.
+
 _WHOLE_BASIN = ("wwv", "h_m", "h_mean")
-_SHALLOWEST_DEPTH = 40  # In m. A series that stays nearer to zero may be an anomaly.
 _SST_INDICES = {*RELATIVE.keys(), *RELATIVE.values(), *BASINS}
-
-
 ENSO_IN_FULL = re.compile(r"(?i)el ni[nñ]o\W+southern oscillation(?! index)")
 _FILLER = r"\W+(?:(?:values?|anomal\w+|is|are|for|means?|when)\W+){0,2}"
 _POSITIVE_EASTERLY = re.compile(
@@ -57,7 +53,9 @@ _THREE_MONTH_MEAN = re.compile(
 _OFF_CENTRE = re.compile(r"(?i)trailing|ending|preceding|previous")
 _ONI = re.compile(r"(?i)\W*r?oni([ _](v\d|index|values?))?( ?\(.*\))?")
 
-
+_STEPS_TO_SHOW_A_MEAN = 24
+_LARGEST_MEAN_OF_ANOMALIES = 0.3  # In s.d.
+_SHALLOWEST_DEPTH = 40  # In m. A series that stays nearer to zero may be an anomaly.
 _LARGEST_STEP = 20  # In median steps, which is 13 s.d. of Gaussian ones.
 _MONTHS_TO_SHOW_A_CYCLE = 48
 _LEAST_SHARE_OF_CHANGES = 0.2
@@ -113,65 +111,6 @@ _WORDS = {
 }
 
 
-def quantity_named(*texts: str) -> Quantity:
-    """The quantity that the first telling text names: an index's name, a heading or a title.
-
-    >>> [str(quantity_named(text)) for text in ("Niño 3.4", "SOI", "850 MB TRADE WIND INDEX", "x")]
-    ['sst', 'pressure_index', 'easterly_wind', 'unknown']
-    """
-    for text in texts:
-        if (name := base_name(text)) in REGIONS:
-            return Quantity(REGIONS[name].field)
-        if plain_name(text) in _SST_INDICES:
-            return Quantity.SST
-        words = " ".join(map(name_key, re.split(r"[\W_]+", ENSO_IN_FULL.sub("ENSO", text))))
-        for quantity, pattern in _WORDS.items():
-            if re.search(rf"\b({pattern})(anom|anomaly)?\b", words):
-                return quantity
-    return Quantity.UNKNOWN
-
-
-def wind_named(text: str) -> Quantity | None:
-    """`WIND` or `EASTERLY_WIND`, if the text says in which direction the wind is positive."""
-    if _POSITIVE_WESTERLY.search(text):
-        return Quantity.WIND
-    return Quantity.EASTERLY_WIND if _POSITIVE_EASTERLY.search(text) else None
-
-
-def names_centred_mean(text: str) -> bool:
-    """Whether a heading, a long name or a title speaks of centred 3-month means.
-
-    >>> [names_centred_mean(text) for text in ("ONI_v5", "T (3-month smoothed)", "3-month lead")]
-    [True, True, False]
-    """
-    if _OFF_CENTRE.search(text):
-        return False
-    return bool(_ONI.fullmatch(text) or _THREE_MONTH_MEAN.search(text))
-
-
-def quantity_of(series: xr.DataArray) -> Quantity:
-    """The series' stated quantity, or else what its names or its units show."""
-    stated = str(series.attrs.get("quantity", ""))
-    if stated in tuple(Quantity) and stated != Quantity.UNKNOWN:
-        return Quantity(stated)
-    if is_energy(str(series.attrs.get("units", ""))):
-        return Quantity.HEAT_CONTENT
-    standard_name = str(series.attrs.get("standard_name", ""))
-    long_name = str(series.attrs.get("long_name", ""))
-    named = quantity_named(standard_name, str(series.name or ""), long_name)
-    if named is Quantity.UNKNOWN and field_of_units(series) == "wind":
-        return Quantity.WIND
-    if named is Quantity.HEAT_CONTENT and field_of_units(series) == "thermocline":
-        return Quantity.THERMOCLINE  # A volume over its area is a mean depth.
-    return named
-
-
-def field_of_units(series: xr.DataArray) -> str | None:
-    """The kind of field, "sst", "thermocline" or "wind", that has units like the series'."""
-    units = str(series.attrs.get("units", ""))
-    return next((kind for kind in UNITS if conversion_from(units, MEASURES[kind].spellings)), None)
-
-
 def with_description(
     series: xr.DataArray,
     quantity: Quantity | str | None = None,
@@ -197,11 +136,106 @@ def with_description(
     return series.assign_attrs(attrs)
 
 
+def quantity_of(series: xr.DataArray) -> Quantity:
+    """The series' stated quantity, or else what its names or its units show."""
+    stated = str(series.attrs.get("quantity", ""))
+    if stated in tuple(Quantity) and stated != Quantity.UNKNOWN:
+        return Quantity(stated)
+    if is_energy(str(series.attrs.get("units", ""))):
+        return Quantity.HEAT_CONTENT
+    standard_name = str(series.attrs.get("standard_name", ""))
+    long_name = str(series.attrs.get("long_name", ""))
+    named = quantity_named(standard_name, str(series.name or ""), long_name)
+    if named is Quantity.UNKNOWN and field_of_units(series) == "wind":
+        return Quantity.WIND
+    if named is Quantity.HEAT_CONTENT and field_of_units(series) == "thermocline":
+        return Quantity.THERMOCLINE  # A volume over its area is a mean depth.
+    return named
+
+
+def quantity_named(*texts: str) -> Quantity:
+    """The quantity that the first telling text names: an index's name, a heading or a title.
+
+    >>> [str(quantity_named(text)) for text in ("Niño 3.4", "SOI", "850 MB TRADE WIND INDEX", "x")]
+    ['sst', 'pressure_index', 'easterly_wind', 'unknown']
+    """
+    for text in texts:
+        if (name := base_name(text)) in REGIONS:
+            return Quantity(REGIONS[name].field)
+        if plain_name(text) in _SST_INDICES:
+            return Quantity.SST
+        words = " ".join(map(name_key, re.split(r"[\W_]+", ENSO_IN_FULL.sub("ENSO", text))))
+        for quantity, pattern in _WORDS.items():
+            if re.search(rf"\b({pattern})(anom|anomaly)?\b", words):
+                return quantity
+    return Quantity.UNKNOWN
+
+
+def wind_named(text: str) -> Quantity | None:
+    """`WIND` or `EASTERLY_WIND`, if the text says in which direction the wind is positive."""
+    if _POSITIVE_WESTERLY.search(text):
+        return Quantity.WIND
+    return Quantity.EASTERLY_WIND if _POSITIVE_EASTERLY.search(text) else None
+
+
+def field_of_units(series: xr.DataArray) -> str | None:
+    """The kind of field, "sst", "thermocline" or "wind", that has units like the series'."""
+    units = str(series.attrs.get("units", ""))
+    return next((kind for kind in UNITS if conversion_from(units, MEASURES[kind].spellings)), None)
+
+
+def is_height(series: xr.DataArray) -> bool:
+    """Whether a thermocline is positive upward, as it says or as its negative values show."""
+    if str(series.attrs.get("positive", "")).lower() == "up":
+        return not series.min() > _SHALLOWEST_DEPTH  # The values may have been reversed since.
+    if series.attrs.get("is_anomaly") or not series.max() <= 0:
+        return False
+    metres = metres_per(str(series.attrs.get("units", ""))) or 1
+    return bool(metres * series.median() < -_SHALLOWEST_DEPTH)
+
+
+def as_depth(heights: xr.DataArray) -> xr.DataArray:
+    """The heights as depths, which are positive downward."""
+    return heights.copy(data=-heights.values).assign_attrs(positive="down")
+
+
 def is_centred_mean(series: xr.DataArray) -> bool:
     """Whether each value is a 3-month mean, and so holds the month after its stamp."""
     is_by_name = base_name(str(series.name)) in MONTHLY_INDEX_OF
     words = [series.name, *(series.attrs.get(key, "") for key in ("cell_methods", "long_name"))]
     return is_by_name or any(names_centred_mean(str(text)) for text in words)
+
+
+def names_centred_mean(text: str) -> bool:
+    """Whether a heading, a long name or a title speaks of centred 3-month means.
+
+    >>> [names_centred_mean(text) for text in ("ONI_v5", "T (3-month smoothed)", "3-month lead")]
+    [True, True, False]
+    """
+    if _OFF_CENTRE.search(text):
+        return False
+    return bool(_ONI.fullmatch(text) or _THREE_MONTH_MEAN.search(text))
+
+
+def is_member_axis(name: str) -> bool:
+    """Whether an axis of that name counts the members of an ensemble."""
+    return bool(re.fullmatch(r"(?i).*(member|reali[sz]ation).*|ens(emble)?|number|runs?|m", name))
+
+
+def box_of(series: xr.DataArray) -> Box | None:
+    """The box of which an index is the mean, from its attributes or else from its name.
+
+    The name `h_w` does not tell, since its makers end that box anywhere from 180 to 155W.
+    """
+    name = base_name(str(series.name))
+    region = REGIONS.get(MONTHLY_INDEX_OF.get(name, name))
+    if usable_name(name) in _WHOLE_BASIN:
+        region = WARM_WATER
+    band = band_of(series) or (region.band if region else EQUATORIAL_BAND)
+    west, east = (series.attrs.get(f"geospatial_lon_{end}") for end in ("min", "max"))
+    if isinstance(west, Real) and isinstance(east, Real):
+        return Box(float(west) % 360, float(east) % 360, *band)
+    return Box(region.west, region.east, *band) if region and name != "h_w" else None
 
 
 def band_of(section: xr.DataArray) -> tuple[float, float] | None:
@@ -230,52 +264,6 @@ def stated_box(attrs: Mapping[Any, Any]) -> dict[str, Any]:
     return {key: value for key, value in attrs.items() if str(key).startswith("geospatial_")}
 
 
-def box_of(series: xr.DataArray) -> Box | None:
-    """The box of which an index is the mean, from its attributes or else from its name.
-
-    The name `h_w` does not tell, since its makers end that box anywhere from 180 to 155W.
-    """
-    name = base_name(str(series.name))
-    region = REGIONS.get(MONTHLY_INDEX_OF.get(name, name))
-    if usable_name(name) in _WHOLE_BASIN:
-        region = WARM_WATER
-    band = band_of(series) or (region.band if region else EQUATORIAL_BAND)
-    west, east = (series.attrs.get(f"geospatial_lon_{end}") for end in ("min", "max"))
-    if isinstance(west, Real) and isinstance(east, Real):
-        return Box(float(west) % 360, float(east) % 360, *band)
-    return Box(region.west, region.east, *band) if region and name != "h_w" else None
-
-
-def is_height(series: xr.DataArray) -> bool:
-    """Whether a thermocline is positive upward, as it says or as its negative values show."""
-    if str(series.attrs.get("positive", "")).lower() == "up":
-        return not series.min() > _SHALLOWEST_DEPTH  # The values may have been reversed since.
-    if series.attrs.get("is_anomaly") or not series.max() <= 0:
-        return False
-    metres = metres_per(str(series.attrs.get("units", ""))) or 1
-    return bool(metres * series.median() < -_SHALLOWEST_DEPTH)
-
-
-def as_depth(heights: xr.DataArray) -> xr.DataArray:
-    """The heights as depths, which are positive downward."""
-    return heights.copy(data=-heights.values).assign_attrs(positive="down")
-
-
-def is_member_axis(name: str) -> bool:
-    """Whether an axis of that name counts the members of an ensemble."""
-    return bool(re.fullmatch(r"(?i).*(member|reali[sz]ation).*|ens(emble)?|number|runs?|m", name))
-
-
-def varies_about_zero(series: xr.DataArray, share: float = 1) -> bool:
-    """Whether the mean over time is under that `share` of the s.d., over all places and members."""
-    columns = series.variable.transpose("time", ...).values.reshape(series.sizes["time"], -1)
-    columns = columns[:, ~np.isnan(columns).all(axis=0)]
-    if columns.size == 0:
-        return True
-    mean_square = np.mean(np.nanmean(columns, axis=0) ** 2)
-    return bool(mean_square < share**2 * np.mean(np.nanvar(columns, axis=0)))
-
-
 def is_anomaly(series: xr.DataArray, quantity: Quantity | None = None) -> bool:
     """Whether the series, in its quantity's usual units, has had its climatology taken out.
 
@@ -294,6 +282,16 @@ def is_anomaly(series: xr.DataArray, quantity: Quantity | None = None) -> bool:
     if stated is None and series.sizes["time"] < _STEPS_TO_SHOW_A_MEAN:
         return True
     return varies_about_zero(series) or _is_one_long_event(series, quantity)
+
+
+def varies_about_zero(series: xr.DataArray, share: float = 1) -> bool:
+    """Whether the mean over time is under that `share` of the s.d., over all places and members."""
+    columns = series.variable.transpose("time", ...).values.reshape(series.sizes["time"], -1)
+    columns = columns[:, ~np.isnan(columns).all(axis=0)]
+    if columns.size == 0:
+        return True
+    mean_square = np.mean(np.nanmean(columns, axis=0) ** 2)
+    return bool(mean_square < share**2 * np.mean(np.nanvar(columns, axis=0)))
 
 
 def _is_one_long_event(series: xr.DataArray, quantity: Quantity) -> bool:

@@ -8,13 +8,12 @@ from enso_recon.errors import InputError
 
 Period = tuple[int, int]
 """The first and last year, both included."""
-
+Ends = tuple[float, float]
 
 _DEGREES = r"(\d{1,3}(?:\.\d+)?)\s*(?:°|º|deg)?\s*"
 _TO = r"\s*(?:[-–—]|to)\s*"
 _LONGITUDES = re.compile(rf"(?<![\w.]){_DEGREES}([EW]?){_TO}{_DEGREES}([EW]?)(?![\w.]\w*)", re.I)
 _LATITUDES = re.compile(rf"(?<![\w.]){_DEGREES}([NS]?){_TO}{_DEGREES}([NS]?)(?![\w.]\w*)", re.I)
-Ends = tuple[float, float]
 
 
 def as_period(value: object) -> Period | None:

@@ -20,7 +20,6 @@ _DECIBARS = {"dbars?|db|decibars?": (1.0, 0.0), "bars?": (10.0, 0.0)}
 _DEEPEST_OCEAN = 11_000
 _PRESSURES = {"hpa|hectopascals?|mb|mbar|millibars?": (1.0, 0.0), "pa|pascals?": (0.01, 0.0)}
 
-
 STANDARDISED = "standardized"
 _SAYS_STANDARDISED = re.compile(
     r"(?<![a-z])(?<!not )(?<!non-)(standardi[sz]ed|normali[sz]ed(?! to)|z[ _-]?scores?)"

@@ -26,7 +26,6 @@ _TELLING_MEDIANS = {"degC": (5, 40), "K": (278, 313), "cm": (2000, 40_000)}
 _TIME_AXIS = 2
 _ENOUGH_TO_DECIDE = 50_000  # Sorting more values, in each of many files, would only take longer.
 
-
 _FRACTION = re.compile(
     r"land_?(frac(tion)?|mask|sea_?mask)?|sftlf|lsm|ls_?mask|slm(sk)?|fr_?land|ocnfrac|sftof|"
     r"(land|sea)_(area_fraction|binary_mask)"

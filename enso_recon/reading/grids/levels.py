@@ -14,8 +14,11 @@ WIND_LEVEL_HPA = 850
 _HIGHEST_TRADE_WIND_HPA = 700
 _SURFACE_HPA, _SCALE_HEIGHT, _SURFACE_LAYER = 1000.0, 8600.0, 200.0  # Of the tropics, in m.
 _TROPOPAUSE_HPA = 100.0
+
+THERMOCLINE_TEMPERATURE = 20.0
 _DEEPEST_SURFACE_LEVEL = 10.0
 _DEEPEST_THERMOCLINE = 600.0
+_NEAR_THE_SURFACE = 15.0
 
 _NUMBER = r"(?<![\d.])(\d+(?:\.\d+)?)[ _-]?"
 _PRESSURE_IN_WORDS = re.compile(_NUMBER + r"(hpa|hectopascals?|mbar|mb|millibars?|pa)(?![a-z])")
@@ -25,10 +28,6 @@ _PRESSURE_IN_NAME = re.compile(
     r"(?<![a-z])u(?:a|wnd|wind|grd)?[_.-]?(0\d\d|1000|[1-9]\d[05])(?![\d]|m\b|m_)"
 )
 _DESCRIPTIONS = ("long_name", "description", "level", "level_desc", "original_name")
-
-
-THERMOCLINE_TEMPERATURE = 20.0
-_NEAR_THE_SURFACE = 15.0
 
 
 class Levels(NamedTuple):
@@ -80,6 +79,22 @@ def wind_level(
     return Levels(taken, _judged(pressures[taken], is_exact, insist, notes))
 
 
+def named_wind_level(
+    variable: xr.DataArray, file_name: str, insisted: bool, notes: list[str]
+) -> str:
+    """The label of a wind with no vertical axis. A file's name is only grounds for a warning."""
+    if (pressure := named_pressure(variable)) is not None:
+        return _judged(pressure, True, None if insisted else f"level={pressure:g}", notes)
+    words = file_name.lower()
+    hint = _PRESSURE_IN_WORDS.search(words) or _PRESSURE_IN_NAME.search(words)
+    if hint and 100 < float(hint[1]) < _HIGHEST_TRADE_WIND_HPA:
+        notes.append(
+            f"names no level, but its file's name suggests {hint[1]} hPa, far above the trade "
+            f"winds. Check that it is {WIND_LEVEL_HPA} hPa or the surface."
+        )
+    return ""
+
+
 def named_pressure(variable: xr.DataArray) -> float | None:
     """The level in hPa that a wind's name or description gives."""
     attrs = variable.attrs
@@ -112,24 +127,44 @@ def named_pressure(variable: xr.DataArray) -> float | None:
     return None
 
 
+def _pressures(
+    dataset: xr.Dataset, axis: xr.DataArray, levels: np.ndarray, units: str
+) -> tuple[np.ndarray | None, bool]:
+    """The levels' pressures over the sea in hPa, and whether they are surfaces of that pressure."""
+    if metres := metres_per(units):
+        return _at_height(levels * metres), False
+    words = " ".join(str(axis.attrs.get(k, "")) for k in ("standard_name", "long_name", "units"))
+    follows_terrain = bool(re.search("hybrid|sigma|model.level", words, re.IGNORECASE))
+    if (pressures := pressures_in_hpa(levels, units)) is not None:
+        return pressures, not follows_terrain
+    for names in (("hyam", "hybm"), ("ap", "b"), ("a", "b")):
+        if all(name in dataset.variables and dataset[name].size == levels.size for name in names):
+            fixed, share = (coordinate_values(dataset[name]) for name in names)
+            fixed = fixed / 100 if fixed.max() > 1.5 else fixed * _SURFACE_HPA
+            return fixed + share * _SURFACE_HPA, False
+    are_numbered = (levels == levels.round()).all() and levels.max() < 200
+    if are_numbered or levels.min() <= 0 or levels.max() > 1100:
+        return None, False
+    return (levels * _SURFACE_HPA if levels.max() <= 1 else levels), False
+
+
 def _at_height(metres: Any) -> Any:
     return _SURFACE_HPA * np.exp(-metres / _SCALE_HEIGHT)
 
 
-def named_wind_level(
-    variable: xr.DataArray, file_name: str, insisted: bool, notes: list[str]
-) -> str:
-    """The label of a wind with no vertical axis. A file's name is only grounds for a warning."""
-    if (pressure := named_pressure(variable)) is not None:
-        return _judged(pressure, True, None if insisted else f"level={pressure:g}", notes)
-    words = file_name.lower()
-    hint = _PRESSURE_IN_WORDS.search(words) or _PRESSURE_IN_NAME.search(words)
-    if hint and 100 < float(hint[1]) < _HIGHEST_TRADE_WIND_HPA:
-        notes.append(
-            f"names no level, but its file's name suggests {hint[1]} hPa, far above the trade "
-            f"winds. Check that it is {WIND_LEVEL_HPA} hPa or the surface."
+def _judged(pressure: float, is_exact: bool, insist: str | None, notes: list[str]) -> str:
+    """The level's label. One above the trade winds is refused, with the way to `insist`."""
+    label = f"{'' if is_exact else 'about '}{pressure:.0f} hPa"
+    is_high = pressure < _HIGHEST_TRADE_WIND_HPA
+    if is_high and insist:
+        raise InputError(
+            f"holds the wind at {label}, far above the trade winds. Give {WIND_LEVEL_HPA} hPa, or "
+            f"insist with --select {insist}."
         )
-    return ""
+    if abs(pressure - WIND_LEVEL_HPA) >= 1 or not is_exact:
+        where = ", and far above the trade winds" if is_high else ""
+        notes.append(f"holds the wind at {label}, not {WIND_LEVEL_HPA} hPa{where}.")
+    return label
 
 
 def ocean_levels(axis: xr.DataArray, kind: str, selected: int | None, notes: list[str]) -> Levels:
@@ -170,42 +205,6 @@ def _surface(depth: float, notes: list[str], always: bool = False) -> str:
         return ""
     notes.append(f"the temperature at {depth:.4g} m stands for SST.")
     return f"{depth:g} m"
-
-
-def _judged(pressure: float, is_exact: bool, insist: str | None, notes: list[str]) -> str:
-    """The level's label. One above the trade winds is refused, with the way to `insist`."""
-    label = f"{'' if is_exact else 'about '}{pressure:.0f} hPa"
-    is_high = pressure < _HIGHEST_TRADE_WIND_HPA
-    if is_high and insist:
-        raise InputError(
-            f"holds the wind at {label}, far above the trade winds. Give {WIND_LEVEL_HPA} hPa, or "
-            f"insist with --select {insist}."
-        )
-    if abs(pressure - WIND_LEVEL_HPA) >= 1 or not is_exact:
-        where = ", and far above the trade winds" if is_high else ""
-        notes.append(f"holds the wind at {label}, not {WIND_LEVEL_HPA} hPa{where}.")
-    return label
-
-
-def _pressures(
-    dataset: xr.Dataset, axis: xr.DataArray, levels: np.ndarray, units: str
-) -> tuple[np.ndarray | None, bool]:
-    """The levels' pressures over the sea in hPa, and whether they are surfaces of that pressure."""
-    if metres := metres_per(units):
-        return _at_height(levels * metres), False
-    words = " ".join(str(axis.attrs.get(k, "")) for k in ("standard_name", "long_name", "units"))
-    follows_terrain = bool(re.search("hybrid|sigma|model.level", words, re.IGNORECASE))
-    if (pressures := pressures_in_hpa(levels, units)) is not None:
-        return pressures, not follows_terrain
-    for names in (("hyam", "hybm"), ("ap", "b"), ("a", "b")):
-        if all(name in dataset.variables and dataset[name].size == levels.size for name in names):
-            fixed, share = (coordinate_values(dataset[name]) for name in names)
-            fixed = fixed / 100 if fixed.max() > 1.5 else fixed * _SURFACE_HPA
-            return fixed + share * _SURFACE_HPA, False
-    are_numbered = (levels == levels.round()).all() and levels.max() < 200
-    if are_numbered or levels.min() <= 0 or levels.max() > 1100:
-        return None, False
-    return (levels * _SURFACE_HPA if levels.max() <= 1 else levels), False
 
 
 def isotherm_depth(temperature: np.ndarray, depths: np.ndarray) -> np.ndarray:

@@ -43,7 +43,6 @@ _LONG_NAMES = {
 # Files that overlap may differ by their packing, and by no more.
 AGREEMENT = {"sst": 0.02, "thermocline": 0.5, "wind": 0.02}
 
-
 _OPEN_OCEAN = (165.0, 265.0)
 _WHOLE = 0.95
 
@@ -81,6 +80,29 @@ def section(
     """
     reading = {"variable": variable, "units": units, "select": select, "stamps": stamps}
     return band_sections(data, kind, [], **reading)[0]
+
+
+def index_sections(
+    files: Files | xr.Dataset | xr.DataArray,
+    kind: str,
+    boxes: Mapping[str, BoxIndex] | None = None,
+    **reading: Any,
+) -> list[xr.DataArray | None]:
+    """The equatorial section. Of SST, then also the Niño 1+2 band and the box means, or None.
+
+    Args:
+        boxes: The user's own, beside the basins' and the tropical mean.
+    """
+    if kind != "sst":
+        return band_sections(files, kind, [], **reading)
+    files, reading = _without_bare_array(files, kind, reading)
+    sections = band_sections(files, kind, [REGIONS["nino12"].band], **reading)
+    indices = {"tropics": TROPICS, **BASINS, **(boxes or {})}
+    try:
+        return [*sections, box_means(files, indices, sections[0].source, **reading)]
+    except InputError as error:
+        add_notes(sections[0], [f"is not read beyond the equatorial Pacific. {error}"])
+        return [*sections, None]
 
 
 def band_sections(
@@ -242,29 +264,6 @@ def _label(
     attrs |= field.named_step
     coords = {"time": field.times, "lon": ("lon", band.lon, LONGITUDE_ATTRS)}
     return xr.DataArray(means.copy(), coords, ("time", "lon"), kind, attrs)
-
-
-def index_sections(
-    files: Files | xr.Dataset | xr.DataArray,
-    kind: str,
-    boxes: Mapping[str, BoxIndex] | None = None,
-    **reading: Any,
-) -> list[xr.DataArray | None]:
-    """The equatorial section. Of SST, then also the Niño 1+2 band and the box means, or None.
-
-    Args:
-        boxes: The user's own, beside the basins' and the tropical mean.
-    """
-    if kind != "sst":
-        return band_sections(files, kind, [], **reading)
-    files, reading = _without_bare_array(files, kind, reading)
-    sections = band_sections(files, kind, [REGIONS["nino12"].band], **reading)
-    indices = {"tropics": TROPICS, **BASINS, **(boxes or {})}
-    try:
-        return [*sections, box_means(files, indices, sections[0].source, **reading)]
-    except InputError as error:
-        add_notes(sections[0], [f"is not read beyond the equatorial Pacific. {error}"])
-        return [*sections, None]
 
 
 def usual_share(shares: np.ndarray) -> float:

@@ -28,16 +28,14 @@ from enso_recon.series.description import Quantity, with_description
 from enso_recon.series.joining import merge_in_time
 from enso_recon.storage import Files, expand
 
+PLAUSIBLE = (-3, 45)
+_LATITUDE_ATTRS = {"standard_name": "latitude", "units": "degrees_north", "axis": "Y"}
+
 _LEAST_SPANNED = 0.9
 # Of a box's area. The tropics are 76% sea, so a file of fewer oceans falls short.
 _LEAST_SEA, _LEAST_SEA_IN_THE_TROPICS = 0.3, 0.65
 _LEAST_OF_USUAL = 0.95
-PLAUSIBLE = (-3, 45)
 _AGREEMENT = 0.02
-
-
-_LATITUDE_ATTRS = {"standard_name": "latitude", "units": "degrees_north", "axis": "Y"}
-
 
 _SOUTH, _NORTH, _STEPS, _MOST_CELLS = -21, 21, 12, 400
 

@@ -20,12 +20,9 @@ _SOMETHING_ELSE = re.compile(
     r"mlotst|wspd)\b|salin|height|northward|meridional|\bv.?wind|speed|stress|current|precip|"
     r"pressure|air.temp|metre temp|humid|mixed.layer|sea.level|sea.water.*veloc|\bice\b|error",
 )
-
-
 _OTHER_ISOTHERM = re.compile(
     r"\b(so|[dzt]|iso)(1\d|2[1-9])(chgt|d)?\b|\b(1\d|2[1-9])\W*\w*\W*isotherm"
 )
-
 
 _EASTWARD = re.compile(
     r"zonal(?![ _](mean|av))|eastward|x_wind|\bu[ _-]?(wind|comp)|^u(wnd|as?)?\b"
@@ -68,12 +65,6 @@ KINDS = {
         r"\bu.?wind|zonal.wind|eastward.*wind|u.component of wind",
     ),
 }
-
-
-def words_on(variable: xr.DataArray) -> str:
-    """A variable's name and description, in lower case."""
-    described = (variable.attrs.get(key, "") for key in ("standard_name", "long_name"))
-    return " ".join(map(str, (variable.name, *described))).lower()
 
 
 def choose_variable(dataset: xr.Dataset, kind: str, name: str | None, notes: list[str]) -> str:
@@ -119,26 +110,6 @@ def choose_variable(dataset: xr.Dataset, kind: str, name: str | None, notes: lis
     )
 
 
-def _why_not(variable: xr.DataArray, kind: str) -> str | None:
-    """The refusal of a variable that is easily taken for this kind, but is something else."""
-    if kind == "wind":
-        return why_no_zonal_wind(variable, words_on(variable), has_new_units=False)
-    return why_no_thermocline(variable, words_on(variable)) if kind == "thermocline" else None
-
-
-def mean_behind(dataset: xr.Dataset, name: str) -> str | None:
-    """The constant field that the variable departs from, as Scripps's Argo climatology has it."""
-    mean = name.removesuffix("_ANOMALY") + "_MEAN"
-    beside = name.endswith("_ANOMALY") and mean in dataset.data_vars
-    return mean if beside and set(dataset[mean].dims) < set(dataset[name].dims) else None
-
-
-def _is_nameless(variable: xr.DataArray) -> bool:
-    another_kind = any(_rank(variable, description) for description in KINDS.values())
-    words = words_on(variable)
-    return not (another_kind or _SOMETHING_ELSE.search(words) or _OTHER_ISOTHERM.search(words))
-
-
 def _rank(variable: xr.DataArray, description: Description) -> tuple[int, int, int] | None:
     """Lower is better, and None is no match."""
     name, standard_name = str(variable.name).lower(), variable.attrs.get("standard_name")
@@ -156,6 +127,32 @@ def _rank(variable: xr.DataArray, description: Description) -> tuple[int, int, i
     if name in names:
         return 0, by_name, len(standard_names)
     return (1, 0, 0) if re.search(description.long_name, words) else None
+
+
+def _is_nameless(variable: xr.DataArray) -> bool:
+    another_kind = any(_rank(variable, description) for description in KINDS.values())
+    words = words_on(variable)
+    return not (another_kind or _SOMETHING_ELSE.search(words) or _OTHER_ISOTHERM.search(words))
+
+
+def words_on(variable: xr.DataArray) -> str:
+    """A variable's name and description, in lower case."""
+    described = (variable.attrs.get(key, "") for key in ("standard_name", "long_name"))
+    return " ".join(map(str, (variable.name, *described))).lower()
+
+
+def mean_behind(dataset: xr.Dataset, name: str) -> str | None:
+    """The constant field that the variable departs from, as Scripps's Argo climatology has it."""
+    mean = name.removesuffix("_ANOMALY") + "_MEAN"
+    beside = name.endswith("_ANOMALY") and mean in dataset.data_vars
+    return mean if beside and set(dataset[mean].dims) < set(dataset[name].dims) else None
+
+
+def _why_not(variable: xr.DataArray, kind: str) -> str | None:
+    """The refusal of a variable that is easily taken for this kind, but is something else."""
+    if kind == "wind":
+        return why_no_zonal_wind(variable, words_on(variable), has_new_units=False)
+    return why_no_thermocline(variable, words_on(variable)) if kind == "thermocline" else None
 
 
 def why_no_zonal_wind(variable: xr.DataArray, words: str, has_new_units: bool) -> str | None:

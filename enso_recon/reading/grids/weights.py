@@ -98,31 +98,6 @@ def box_weights(
     return rows[used], columns[used], areas[used] / whole
 
 
-def _width_within(west: np.ndarray, east: np.ndarray, width: float) -> np.ndarray:
-    """The degrees of each cell that lie in a span of that `width`, which is centred on zero."""
-    if width == 360:
-        return east - west
-    return np.clip(east, -width / 2, width / 2) - np.clip(west, -width / 2, width / 2)
-
-
-def _cleaned(lat: np.ndarray, lon: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    lat = np.where(np.abs(lat) <= 90.001, lat, np.nan)
-    lon = np.where(np.abs(lon) <= 1080, lon, np.nan) % 360
-    if lat.ndim == 1:
-        return lat, lon
-    # NEMO writes 0 or -1 as both coordinates over land that it does not compute.
-    unset = ((lat == 0) & (lon == 0)) | ((lat == -1) & (lon == 359))
-    return np.where(unset, np.nan, lat), np.where(unset, np.nan, lon)
-
-
-def _in_pacific(lon: np.ndarray) -> np.ndarray:
-    return (lon >= WEST - _SAME_DEGREES) & (lon <= EAST + _SAME_DEGREES)
-
-
-def _area_between(south: np.ndarray, north: np.ndarray, band: Band) -> np.ndarray:
-    return np.sin(np.radians(np.clip(north, *band))) - np.sin(np.radians(np.clip(south, *band)))
-
-
 def _rectilinear(lat: np.ndarray, lon: np.ndarray, band: Band) -> BandWeights | None:
     rows, last_rows = _each_once(lat.round(4), np.flatnonzero(np.isfinite(lat)))
     if rows.size == 0:
@@ -141,38 +116,6 @@ def _rectilinear(lat: np.ndarray, lon: np.ndarray, band: Band) -> BandWeights | 
     twins = (last_rows[row], last_columns[targets]) if repeats else None
     centres = lon[columns].round(4)
     return BandWeights(centres, rows[row], columns[targets], targets, areas[row], coverage, twins)
-
-
-def _each_once(keys: np.ndarray, among: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The first and the last position `among` these with each key, in the keys' order."""
-    first, last = (
-        each[np.unique(keys[each], return_index=True)[1]] for each in (among, among[::-1])
-    )
-    return first, last
-
-
-def _step(place: np.ndarray, axis: int) -> np.ndarray:
-    """The change of lon + i lat across each cell, from whichever other cells lie beside it."""
-    ahead = np.diff(place, axis=axis, append=np.nan)
-    ahead = (ahead.real + 180) % 360 - 180 + 1j * ahead.imag
-    ahead[np.abs(ahead) < _SAME_DEGREES] = np.nan
-    behind = np.roll(ahead, 1, axis=axis)
-    ahead, behind = (
-        np.where(np.isnan(one) | (abs(one) > _LEAP * abs(other)), other, one)
-        for one, other in ((ahead, behind), (behind, ahead))
-    )
-    return (ahead + behind) / 2
-
-
-def _cell_sizes(lat: np.ndarray, lon: np.ndarray, near: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Each `near` cell's first and last copy in the flat grid, its height and its width."""
-    place = lon + 1j * lat
-    first, last = _each_once(place.round(3).ravel(), np.flatnonzero(near))
-    steps = (_step(place, axis).ravel() for axis in (0, 1))
-    by_row, by_column = (np.where(np.isnan(s[first]), s[last], s[first]) for s in steps)
-    height = np.hypot(by_row.imag, by_column.imag)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        return first, last, height, np.abs((by_row * by_column.conj()).imag) / height
 
 
 def _curvilinear(lat: np.ndarray, lon: np.ndarray, band: Band) -> BandWeights | None:
@@ -206,3 +149,60 @@ def _curvilinear(lat: np.ndarray, lon: np.ndarray, band: Band) -> BandWeights | 
         min(1.0, np.median(np.bincount(targets, weight[kept])) / whole_bin),
         None if (first == last).all() else (np.tile(twins[0], 2)[kept], np.tile(twins[1], 2)[kept]),
     )
+
+
+def _cell_sizes(lat: np.ndarray, lon: np.ndarray, near: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Each `near` cell's first and last copy in the flat grid, its height and its width."""
+    place = lon + 1j * lat
+    first, last = _each_once(place.round(3).ravel(), np.flatnonzero(near))
+    steps = (_step(place, axis).ravel() for axis in (0, 1))
+    by_row, by_column = (np.where(np.isnan(s[first]), s[last], s[first]) for s in steps)
+    height = np.hypot(by_row.imag, by_column.imag)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return first, last, height, np.abs((by_row * by_column.conj()).imag) / height
+
+
+def _step(place: np.ndarray, axis: int) -> np.ndarray:
+    """The change of lon + i lat across each cell, from whichever other cells lie beside it."""
+    ahead = np.diff(place, axis=axis, append=np.nan)
+    ahead = (ahead.real + 180) % 360 - 180 + 1j * ahead.imag
+    ahead[np.abs(ahead) < _SAME_DEGREES] = np.nan
+    behind = np.roll(ahead, 1, axis=axis)
+    ahead, behind = (
+        np.where(np.isnan(one) | (abs(one) > _LEAP * abs(other)), other, one)
+        for one, other in ((ahead, behind), (behind, ahead))
+    )
+    return (ahead + behind) / 2
+
+
+def _cleaned(lat: np.ndarray, lon: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    lat = np.where(np.abs(lat) <= 90.001, lat, np.nan)
+    lon = np.where(np.abs(lon) <= 1080, lon, np.nan) % 360
+    if lat.ndim == 1:
+        return lat, lon
+    # NEMO writes 0 or -1 as both coordinates over land that it does not compute.
+    unset = ((lat == 0) & (lon == 0)) | ((lat == -1) & (lon == 359))
+    return np.where(unset, np.nan, lat), np.where(unset, np.nan, lon)
+
+
+def _each_once(keys: np.ndarray, among: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The first and the last position `among` these with each key, in the keys' order."""
+    first, last = (
+        each[np.unique(keys[each], return_index=True)[1]] for each in (among, among[::-1])
+    )
+    return first, last
+
+
+def _in_pacific(lon: np.ndarray) -> np.ndarray:
+    return (lon >= WEST - _SAME_DEGREES) & (lon <= EAST + _SAME_DEGREES)
+
+
+def _area_between(south: np.ndarray, north: np.ndarray, band: Band) -> np.ndarray:
+    return np.sin(np.radians(np.clip(north, *band))) - np.sin(np.radians(np.clip(south, *band)))
+
+
+def _width_within(west: np.ndarray, east: np.ndarray, width: float) -> np.ndarray:
+    """The degrees of each cell that lie in a span of that `width`, which is centred on zero."""
+    if width == 360:
+        return east - west
+    return np.clip(east, -width / 2, width / 2) - np.clip(west, -width / 2, width / 2)

@@ -41,14 +41,76 @@ _CLOCK = re.compile(
     r"[ T,]+\d{1,2}:\d\d(:\d\d(\.\d+)?)?\s*([ap]m)?\s*(z|utc|[+-]\d\d:?\d\d)?$", re.I
 )
 
-
 _SPREADSHEET_EPOCH = datetime.date(1899, 12, 30)
 _REMEDY = "Write the dates as YYYY-MM or YYYY-MM-DD."
 # In years: a little under a day, and between half a month and a month.
 _LEAST_STEP, _LEAST_MONTHLY_STEP = 0.0019, 0.06
-
-
 _CALENDARS = {"360_day": r"360[ _-]?day|calendar\W+360", "noleap": r"no[ _-]?leap|365_day"}
+
+
+def dated_stamps(cells: dict[int, str], notes: list[str]) -> np.ndarray:
+    """Stamps for a column of dates, keyed by line number."""
+
+    def all_match(pattern: str) -> bool:
+        return all(re.fullmatch(pattern, text) for text in cells.values())
+
+    numbers = all_match(r"\d+([.,]\d+)?") and not all_match(r"\d\d?\.\d{4}")
+    return stamps((numbered_dates if numbers else written_dates)(cells, notes), cells, notes)
+
+
+def stamps(dates: list[Date | None], cells: dict[int, str], notes: list[str]) -> np.ndarray:
+    """Stamps for the dates that were read from `cells`, if there are such days."""
+    known = [date for date in dates if date]
+    has_360_days = all(day <= 30 for *_, day in known)
+    for date, (line, text) in zip(dates, cells.items(), strict=True):
+        if not (date and 1 <= date[1] <= 12 and 1 <= date[2] <= 31):
+            raise InputError(f"line {line}: {text!r} is not a date. Write it as YYYY-MM-DD.")
+        if not (has_360_days or _exists(date)):
+            raise InputError(
+                f"line {line}: {text!r} is not a date, since that month is shorter, and other "
+                "rows rule out a 360-day calendar. Correct it."
+            )
+    if all(map(_exists, known)):
+        return np.array([f"{y:04}-{m:02}-{d:02}" for y, m, d in known], dtype="datetime64[s]")
+    notes.append("its Februaries are too long for real years, so a 360-day calendar is taken.")
+    return decode_times(xr.DataArray([cftime.Datetime360Day(*date) for date in known]))
+
+
+def _exists(date: Date) -> bool:
+    year, month, day = date
+    return day <= 28 or day <= calendar.monthrange(year, month)[1]
+
+
+def counted_stamps(counts: np.ndarray, units: str, text: str, notes: list[str]) -> np.ndarray:
+    """Stamps for counts in `units`, in the calendar that `text` names or their steps show."""
+    name = next((name for name, sign in _CALENDARS.items() if re.search(sign, text, re.I)), None)
+    if name is None and (name := _calendar_of_steps(counts, units)):
+        notes.append(
+            f"its monthly steps show the {name} calendar, so its days are counted in that."
+        )
+    attrs = {"units": re.split("[,;]", units)[0], "calendar": name or "standard"}
+    return decode_times(xr.DataArray(counts, name="time", attrs=attrs))
+
+
+def _calendar_of_steps(counts: np.ndarray, units: str) -> str | None:
+    per_day = {"day": 1, "hour": 24, "minute": 1440, "second": 86400}
+    days = np.sort(counts) / per_day.get(units.lower().split()[0].rstrip("s"), np.nan)
+    if days.size > 3 and (np.diff(days) == 30).all():
+        return "360_day"
+    # Any five real years hold a leap day, but at the turn of some centuries.
+    return "noleap" if days.size > 60 and (days[12:] - days[:-12] == 365).all() else None
+
+
+def looks_like_date(text: str) -> bool:
+    """Whether `text` is a date that could not be a plain number."""
+    if _PLAIN_NUMBER.fullmatch(text):
+        return False
+    parts = _parts(text)
+    if not 2 <= len(parts) <= 3 or not all(p.isdecimal() or month_number(p) for p in parts):
+        return False
+    if re.fullmatch(r"[-+]?\d+([.,]\d{3})+[.,]\d+(?<!\.\d{4})", text):
+        return False
+    return any(part.isdecimal() for part in parts) and not re.search(r"\d[.,]\d+\s|,\S", text)
 
 
 def month_number(text: str) -> int | None:
@@ -65,22 +127,13 @@ def is_season(text: str) -> bool:
     return text.lower() in _SEASONS
 
 
-def _parts(text: str) -> list[str]:
-    plain = re.sub(r"(?<=\d)(st|nd|rd|th|m)(?=\b|\d)", " ", _CLOCK.sub("", text).lower())
-    marks = r"[\s,./\-–_]+|(?<=\d)(?=[a-z]{3})|(?<=[a-z]{3})(?=\d)"  # CPC writes 02SEP1981.
-    return [part for part in re.split(marks, plain) if part]
-
-
-def looks_like_date(text: str) -> bool:
-    """Whether `text` is a date that could not be a plain number."""
-    if _PLAIN_NUMBER.fullmatch(text):
-        return False
-    parts = _parts(text)
-    if not 2 <= len(parts) <= 3 or not all(p.isdecimal() or month_number(p) for p in parts):
-        return False
-    if re.fullmatch(r"[-+]?\d+([.,]\d{3})+[.,]\d+(?<!\.\d{4})", text):
-        return False
-    return any(part.isdecimal() for part in parts) and not re.search(r"\d[.,]\d+\s|,\S", text)
+def latest_year(two_digits: str, notes: list[str]) -> int:
+    """The latest year that ends so, since observations do not reach into the future."""
+    this_year = datetime.date.today().year
+    note = f"two-digit years are taken as {this_year - 99} to {this_year}. Write all four digits."
+    if note not in notes:
+        notes.append(note)
+    return this_year - (this_year - int(two_digits)) % 100
 
 
 def written_dates(cells: dict[int, str], notes: list[str]) -> list[Date | None]:
@@ -91,6 +144,12 @@ def written_dates(cells: dict[int, str], notes: list[str]) -> list[Date | None]:
     parts = {line: _parts(text) for line, text in cells.items()}
     day_first = _is_day_first(parts, cells, notes)
     return [_from_parts(of_cell, day_first, notes) for of_cell in parts.values()]
+
+
+def _parts(text: str) -> list[str]:
+    plain = re.sub(r"(?<=\d)(st|nd|rd|th|m)(?=\b|\d)", " ", _CLOCK.sub("", text).lower())
+    marks = r"[\s,./\-–_]+|(?<=\d)(?=[a-z]{3})|(?<=[a-z]{3})(?=\d)"  # CPC writes 02SEP1981.
+    return [part for part in re.split(marks, plain) if part]
 
 
 def _is_day_first(parts: dict[int, list[str]], cells: dict[int, str], notes: list[str]) -> bool:
@@ -133,15 +192,6 @@ def _from_parts(parts: list[str], day_first: bool, notes: list[str]) -> Date | N
     if not (number and year.isdecimal() and day.isdecimal()):
         return None
     return latest_year(year, notes) if len(year) <= 2 else int(year), number, int(day)
-
-
-def latest_year(two_digits: str, notes: list[str]) -> int:
-    """The latest year that ends so, since observations do not reach into the future."""
-    this_year = datetime.date.today().year
-    note = f"two-digit years are taken as {this_year - 99} to {this_year}. Write all four digits."
-    if note not in notes:
-        notes.append(note)
-    return this_year - (this_year - int(two_digits)) % 100
 
 
 def numbered_dates(cells: dict[int, str], notes: list[str]) -> list[Date | None]:
@@ -218,56 +268,3 @@ def _day_of(decimal_year: float) -> Date:
     day = min(length - 1, int(decimal_year % 1 * length + 0.25))
     date = datetime.date(2000 if length == 366 else 2001, 1, 1) + datetime.timedelta(days=day)
     return year, date.month, date.day
-
-
-def dated_stamps(cells: dict[int, str], notes: list[str]) -> np.ndarray:
-    """Stamps for a column of dates, keyed by line number."""
-
-    def all_match(pattern: str) -> bool:
-        return all(re.fullmatch(pattern, text) for text in cells.values())
-
-    numbers = all_match(r"\d+([.,]\d+)?") and not all_match(r"\d\d?\.\d{4}")
-    return stamps((numbered_dates if numbers else written_dates)(cells, notes), cells, notes)
-
-
-def stamps(dates: list[Date | None], cells: dict[int, str], notes: list[str]) -> np.ndarray:
-    """Stamps for the dates that were read from `cells`, if there are such days."""
-    known = [date for date in dates if date]
-    has_360_days = all(day <= 30 for *_, day in known)
-    for date, (line, text) in zip(dates, cells.items(), strict=True):
-        if not (date and 1 <= date[1] <= 12 and 1 <= date[2] <= 31):
-            raise InputError(f"line {line}: {text!r} is not a date. Write it as YYYY-MM-DD.")
-        if not (has_360_days or _exists(date)):
-            raise InputError(
-                f"line {line}: {text!r} is not a date, since that month is shorter, and other "
-                "rows rule out a 360-day calendar. Correct it."
-            )
-    if all(map(_exists, known)):
-        return np.array([f"{y:04}-{m:02}-{d:02}" for y, m, d in known], dtype="datetime64[s]")
-    notes.append("its Februaries are too long for real years, so a 360-day calendar is taken.")
-    return decode_times(xr.DataArray([cftime.Datetime360Day(*date) for date in known]))
-
-
-def _exists(date: Date) -> bool:
-    year, month, day = date
-    return day <= 28 or day <= calendar.monthrange(year, month)[1]
-
-
-def counted_stamps(counts: np.ndarray, units: str, text: str, notes: list[str]) -> np.ndarray:
-    """Stamps for counts in `units`, in the calendar that `text` names or their steps show."""
-    name = next((name for name, sign in _CALENDARS.items() if re.search(sign, text, re.I)), None)
-    if name is None and (name := _calendar_of_steps(counts, units)):
-        notes.append(
-            f"its monthly steps show the {name} calendar, so its days are counted in that."
-        )
-    attrs = {"units": re.split("[,;]", units)[0], "calendar": name or "standard"}
-    return decode_times(xr.DataArray(counts, name="time", attrs=attrs))
-
-
-def _calendar_of_steps(counts: np.ndarray, units: str) -> str | None:
-    per_day = {"day": 1, "hour": 24, "minute": 1440, "second": 86400}
-    days = np.sort(counts) / per_day.get(units.lower().split()[0].rstrip("s"), np.nan)
-    if days.size > 3 and (np.diff(days) == 30).all():
-        return "360_day"
-    # Any five real years hold a leap day, but at the turn of some centuries.
-    return "noleap" if days.size > 60 and (days[12:] - days[:-12] == 365).all() else None

@@ -35,7 +35,6 @@ _COMPONENT = re.compile(r"zonal|eastward|\bu\b", re.IGNORECASE)
 _FEWEST_TO_SHOW_A_SIGN = 24
 _FEWEST_TO_SHOW_A_MEAN = 120
 
-
 _GAP = r"[ ._,·-]"
 _NINO_IN_NAME = re.compile(
     rf"""nin[oa](?P<gap>{_GAP}*)
@@ -56,7 +55,6 @@ _RELATIVE_TITLE = re.compile(
     r"\brel(ative|\.)?[ _](sst|sea|nino|oni|ocean|ind|anom)|\br(nino|oni\b)|\bnino[\d.+]*r\b"
     r"|(minus|relative to) (the )?(20 ?.?s|tropic)"
 )
-
 
 _USUAL_CODES = (-1000, -32767, -32768)
 _FEWEST_DISTINCT_VALUES = 12
@@ -102,37 +100,6 @@ def described_as(series: xr.DataArray, name: str) -> xr.DataArray:
     series = with_description(series, is_centred=base_name(name) in MONTHLY_INDEX_OF)
     add_notes(series, notes)
     return series
-
-
-def _is_mostly_positive(wind: xr.DataArray) -> bool:
-    """Whether it is never negative for two years, or well above zero on average for ten."""
-    if wind.count() >= _FEWEST_TO_SHOW_A_SIGN and wind.min() >= 0:
-        return True
-    return bool(wind.count() >= _FEWEST_TO_SHOW_A_MEAN and wind.mean() > wind.std() / 2)
-
-
-def _with_stated_box(series: xr.DataArray, title: str) -> xr.DataArray:
-    """The series with the box that its own words or else the title give, unless it has one."""
-    if "geospatial_lon_min" not in series.attrs:
-        for text in (f"{series.name} {series.attrs.get('long_name', '')}", title):
-            if longitudes := stated_longitudes(text):
-                return with_description(series, band=stated_latitudes(text), longitudes=longitudes)
-    return series
-
-
-def _as_depth(heights: xr.DataArray, notes: list[str]) -> xr.DataArray:
-    """The heights as depths, which are positive downward."""
-    notes.append(f"{heights.name} is taken as a height, and its sign is reversed to give a depth.")
-    return as_depth(heights)
-
-
-def _stem(series: xr.DataArray) -> str:
-    """The name that an index shares with its anomaly and its standardised form."""
-    return re.sub(r"(?i)[_ ](anom|anomaly|norm)\b", "", str(series.name))
-
-
-def _is_plain(heading: str) -> bool:
-    return _PLAIN_HEADING.fullmatch(name_key(heading)) is not None
 
 
 def _quantity(series: xr.DataArray, title: str, file_name: str, notes: list[str]) -> Quantity:
@@ -188,6 +155,13 @@ def _wind_with_its_sign(
     return named
 
 
+def _is_mostly_positive(wind: xr.DataArray) -> bool:
+    """Whether it is never negative for two years, or well above zero on average for ten."""
+    if wind.count() >= _FEWEST_TO_SHOW_A_SIGN and wind.min() >= 0:
+        return True
+    return bool(wind.count() >= _FEWEST_TO_SHOW_A_MEAN and wind.mean() > wind.std() / 2)
+
+
 def _says_centred(series: xr.DataArray, titles: Sequence[str], notes: list[str]) -> bool:
     if is_centred_mean(series) or names_centred_mean(str(series.attrs.get("comment", ""))):
         return True
@@ -198,6 +172,15 @@ def _says_centred(series: xr.DataArray, titles: Sequence[str], notes: list[str])
         "Take that out if its values are single months."
     )
     return True
+
+
+def _with_stated_box(series: xr.DataArray, title: str) -> xr.DataArray:
+    """The series with the box that its own words or else the title give, unless it has one."""
+    if "geospatial_lon_min" not in series.attrs:
+        for text in (f"{series.name} {series.attrs.get('long_name', '')}", title):
+            if longitudes := stated_longitudes(text):
+                return with_description(series, band=stated_latitudes(text), longitudes=longitudes)
+    return series
 
 
 def _with_heights_as_depths(series: list[xr.DataArray], notes: list[str]) -> list[xr.DataArray]:
@@ -218,20 +201,19 @@ def _with_heights_as_depths(series: list[xr.DataArray], notes: list[str]) -> lis
     return [_as_depth(one, notes) if goes_with_a_height(one) else one for one in series]
 
 
-def _plain(text: str) -> str:
-    letters = unicodedata.normalize("NFKD", text).lower()
-    return "".join(letter for letter in letters if not unicodedata.combining(letter))
+def _as_depth(heights: xr.DataArray, notes: list[str]) -> xr.DataArray:
+    """The heights as depths, which are positive downward."""
+    notes.append(f"{heights.name} is taken as a height, and its sign is reversed to give a depth.")
+    return as_depth(heights)
 
 
-def nino_boxes(text: str) -> set[str]:
-    """The Niño boxes that the text mentions.
+def _stem(series: xr.DataArray) -> str:
+    """The name that an index shares with its anomaly and its standardised form."""
+    return re.sub(r"(?i)[_ ](anom|anomaly|norm)\b", "", str(series.name))
 
-    >>> sorted(nino_boxes("nino3_4 and Niño 3_1950-2020"))
-    ['nino3', 'nino34']
-    """
-    return {
-        "nino" + re.sub(r"\D", "", match["box"]) for match in _NINO_IN_NAME.finditer(_plain(text))
-    }
+
+def _is_plain(heading: str) -> bool:
+    return _PLAIN_HEADING.fullmatch(name_key(heading)) is not None
 
 
 def name_from_file(file_name: str) -> tuple[str, bool]:
@@ -249,13 +231,15 @@ def name_from_file(file_name: str) -> tuple[str, bool]:
     return RELATIVE[box] if name_says_relative(file_name) else box, False
 
 
-def _runs_on(match: re.Match[str]) -> bool:
-    """Whether the number goes on, as in nino3+4, or may be a length, as in nino3_4month."""
-    box, rest = match["box"], match.string[match.end() :]
-    if box in ("34", "3.4", "12", "1+2"):
-        return False
-    stands_apart = match["gap"] or len(box) > 1
-    return bool((stands_apart and _LENGTH.match(rest)) or (box == "3" and _ANOTHER_BOX.match(rest)))
+def nino_boxes(text: str) -> set[str]:
+    """The Niño boxes that the text mentions.
+
+    >>> sorted(nino_boxes("nino3_4 and Niño 3_1950-2020"))
+    ['nino3', 'nino34']
+    """
+    return {
+        "nino" + re.sub(r"\D", "", match["box"]) for match in _NINO_IN_NAME.finditer(_plain(text))
+    }
 
 
 def name_says_relative(name: str) -> bool:
@@ -266,6 +250,20 @@ def name_says_relative(name: str) -> bool:
 def title_says_relative(title: str) -> bool:
     """Whether the title speaks of a relative index, and not of anomalies relative to a period."""
     return _RELATIVE_TITLE.search(_plain(title)) is not None
+
+
+def _runs_on(match: re.Match[str]) -> bool:
+    """Whether the number goes on, as in nino3+4, or may be a length, as in nino3_4month."""
+    box, rest = match["box"], match.string[match.end() :]
+    if box in ("34", "3.4", "12", "1+2"):
+        return False
+    stands_apart = match["gap"] or len(box) > 1
+    return bool((stands_apart and _LENGTH.match(rest)) or (box == "3" and _ANOTHER_BOX.match(rest)))
+
+
+def _plain(text: str) -> str:
+    letters = unicodedata.normalize("NFKD", text).lower()
+    return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
 
 def without_codes(series: xr.DataArray, notes: list[str]) -> xr.DataArray:

@@ -24,8 +24,7 @@ from enso_recon.reading.tables.sheets import (
 from enso_recon.series.names import known_name, name_key
 from enso_recon.series.units import heading_units
 
-_TITLE_CODE = re.compile(r"(-?[\d.]*99) *= *missing|missing[ _]value\W*?(-?[\d.]*99)\b", re.I)
-
+Span = tuple[int, int]
 
 YEAR = re.compile(
     r"(cal|calendar|start|first|end|last|water|hydro|hydrological|fiscal|i)?(years?|yrs?)"
@@ -42,14 +41,13 @@ OTHER_DATE = re.compile(
     r"t|week|dates|timestamp|yyyymmdd|ym|ymd|yearmon|yrmon?|(dec|decimal|frac)(year|yr|date)"
     r"|(start|begin)(date)?|fecha|datum"
 )
+
 _PROSE = {"of", "the", "in", "is", "are", "for", "and", "with", "over", "on", "by", "series"}
 _UNITS = re.compile(
     r"|(deg|degrees?)?(c|k|celsius(scale)?|kelvin)|c?ms?(1)?|m3|utc|(year|month|day)s?|y*m*d*"
 )
 _PARTS = {"sst": "", "total": "", "ssta": "_anom", "anom": "_anom", "anomaly": "_anom"}
-
-
-Span = tuple[int, int]
+_TITLE_CODE = re.compile(r"(-?[\d.]*99) *= *missing|missing[ _]value\W*?(-?[\d.]*99)\b", re.I)
 
 
 @dataclass(frozen=True)
@@ -173,44 +171,6 @@ def _find_header(sheet: Sheet, data: Rows) -> tuple[int, list[str]]:
     return max((named or wide).items(), default=(0, []))
 
 
-def _uncommented(row: list[str]) -> list[str]:
-    return [*filter(None, [row[0].lstrip("# ")]), *row[1:]] if row[0].startswith("#") else row
-
-
-def _is_knmi_comment(text: str) -> bool:
-    """The Climate Explorer writes `key :: value` and `name [units] words`, and never a header."""
-    match = re.match(r"(\S+) +(::|\[)", text)
-    return match is not None and (match[2] == "::" or not _is_time(match[1]))
-
-
-def _names_time(row: list[str]) -> bool:
-    keys = [name_key(cell) for cell in row]
-    # Single letters also stand in rows of units, so they count only as a year beside a month.
-    return bool(
-        any(map(DATE.fullmatch, keys))
-        or OTHER_DATE.fullmatch(keys[0])
-        or (any(map(YEAR.fullmatch, keys)) and any(map(MONTH.fullmatch, keys)))
-    )
-
-
-def _is_over_time_units(row: list[str], below: list[str]) -> bool:
-    pairs = zip(row, below, strict=False)
-    return any(_is_time(heading) and TIME_UNITS.match(units) for heading, units in pairs)
-
-
-def _is_prose(words: list[str]) -> bool:
-    return any(word in _PROSE or word.endswith(":") or looks_like_date(word) for word in words)
-
-
-def _starts_with_word(row: list[str]) -> bool:
-    cell = next(filter(None, row))
-    return not (is_number(cell) or looks_like_date(cell) or month_number(cell))
-
-
-def _trimmed(row: list[str]) -> list[str]:
-    return row[: max((position for position, cell in enumerate(row) if cell), default=-1) + 1]
-
-
 def _joined(upper: list[str], lower: list[str], header: list[str]) -> list[str]:
     """One header from two rows, where each index stands over its own SST and SSTA."""
     parts = [_PARTS[name_key(cell)] for cell in lower if name_key(cell) in _PARTS]
@@ -225,9 +185,47 @@ def _joined(upper: list[str], lower: list[str], header: list[str]) -> list[str]:
     return [*times, *(name + part for name in names for part in of_each)]
 
 
+def _names_time(row: list[str]) -> bool:
+    keys = [name_key(cell) for cell in row]
+    # Single letters also stand in rows of units, so they count only as a year beside a month.
+    return bool(
+        any(map(DATE.fullmatch, keys))
+        or OTHER_DATE.fullmatch(keys[0])
+        or (any(map(YEAR.fullmatch, keys)) and any(map(MONTH.fullmatch, keys)))
+    )
+
+
 def _is_time(heading: str) -> bool:
     kinds = (YEAR, MONTH, SEASON, DAY, DATE, OTHER_DATE)
     return any(kind.fullmatch(name_key(heading)) for kind in kinds)
+
+
+def _is_over_time_units(row: list[str], below: list[str]) -> bool:
+    pairs = zip(row, below, strict=False)
+    return any(_is_time(heading) and TIME_UNITS.match(units) for heading, units in pairs)
+
+
+def _uncommented(row: list[str]) -> list[str]:
+    return [*filter(None, [row[0].lstrip("# ")]), *row[1:]] if row[0].startswith("#") else row
+
+
+def _is_knmi_comment(text: str) -> bool:
+    """The Climate Explorer writes `key :: value` and `name [units] words`, and never a header."""
+    match = re.match(r"(\S+) +(::|\[)", text)
+    return match is not None and (match[2] == "::" or not _is_time(match[1]))
+
+
+def _is_prose(words: list[str]) -> bool:
+    return any(word in _PROSE or word.endswith(":") or looks_like_date(word) for word in words)
+
+
+def _starts_with_word(row: list[str]) -> bool:
+    cell = next(filter(None, row))
+    return not (is_number(cell) or looks_like_date(cell) or month_number(cell))
+
+
+def _trimmed(row: list[str]) -> list[str]:
+    return row[: max((position for position, cell in enumerate(row) if cell), default=-1) + 1]
 
 
 def with_blanks(table: Table, rows: Rows, width: int) -> Rows:

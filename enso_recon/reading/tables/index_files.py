@@ -32,19 +32,16 @@ from enso_recon.series.names import (
 from enso_recon.series.notes import add_notes, notes_of, quietly
 from enso_recon.storage import PathLike, load
 
-_NO_SERIES = "has no dated series of numbers. Give a date and a value per row."
 Series = dict[str, xr.DataArray]
+Runs = dict[str, xr.Dataset | EnsoReconError]
 
-
+MOST_RUNS = 10_000
+_MODEL_AXES = ("model", "models", "source_id", "source", "experiment", "experiment_id")
+_NO_SERIES = "has no dated series of numbers. Give a date and a value per row."
 _KEPT_ATTRS = re.compile(
     r"long_name|standard_name|units|comment|quantity|cell_methods|is_anomaly|base_period|detrended"
     r"|positive|geospatial_\w+"
 )
-
-
-Runs = dict[str, xr.Dataset | EnsoReconError]
-MOST_RUNS = 10_000
-_MODEL_AXES = ("model", "models", "source_id", "source", "experiment", "experiment_id")
 
 
 def read_indices(path: PathLike, *, stamps: str | None = None) -> xr.Dataset:
@@ -78,22 +75,45 @@ def read_indices(path: PathLike, *, stamps: str | None = None) -> xr.Dataset:
             return dataset_indices(dataset, path, stamps)
 
 
-def dataset_indices(dataset: xr.Dataset, path: Path, stamps: str | None = None) -> xr.Dataset:
-    """What `read_indices` gives, for an open netCDF file or a part of one."""
-    notes: list[str] = []
-    series = _monthly(netcdf_series(dataset, path.name, stamps, notes), path)
-    series = {name: _noted(one, notes) for name, one in series.items()}
-    remarks = (note for one in series.values() for note in notes_of(one))
-    add_notes(xr.Dataset(attrs={"source": path.name}), remarks)
-    return _joined(series, path)
+def index_series(
+    tables: Sequence[str], named: Mapping[str, Mapping[str, Any]]
+) -> dict[str, xr.DataArray]:
+    """The known indices of whole `tables`, then those `named`, as in the configuration."""
+    series: dict[str, xr.DataArray] = {}
+    for path in tables:
+        series |= _usable_series(read_indices(path), path, _columns_named(path, named))
+    for name, entry in named.items():
+        read = (read_indices(path, stamps=entry.get("stamps")) for path in entry["files"])
+        parts = [_one_series(table, name, entry) for table in read]
+        merged = merge_in_time(parts, tolerance=0)
+        merged = _noted(merged, [note for part in parts for note in notes_of(part)])
+        merged.attrs["source"] = entry.get("label", merged.source)
+        if base_name(name) in REGIONS and base_name(str(merged.name)) in RELATIVE.values():
+            add_notes(merged, [f"holds the relative index {merged.name}, here used as {name}."])
+        if ends := entry.get("longitudes"):
+            merged = with_description(merged, longitudes=(ends[0] % 360, ends[1] % 360))
+        series[standard_name(name)] = described_as(merged, name)
+    return series
 
 
-def _joined(series: Series, path: Path) -> xr.Dataset:
-    """The series on one time axis, with all their remarks, which have been warned of."""
-    found = monthly_means(xr.Dataset(series, attrs={"source": path.name}))
-    with quietly():
-        add_notes(found, (note for one in series.values() for note in notes_of(one)))
-    return found
+def read_runs(path: PathLike) -> Runs:
+    """The file's runs by name, each as indices by `time` and perhaps `member`.
+
+    A file is one run, which is named after it, unless it has an axis such as `model`. A run that
+    cannot be read is given as its error, so that the others can still be used.
+    """
+    path = Path(path)
+    try:
+        with naming(path):
+            if not is_netcdf(path):
+                return {path.stem: read_indices(path)}
+            with open_raw(path) as dataset:
+                require_memory(dataset.nbytes, "reading it", "Keep fewer members or years.")
+                if "format_version" in dataset.attrs and "member" in dataset.dims:
+                    return {path.stem: load(path)}  # Our own long runs need no decoding.
+                return _netcdf_runs(dataset, path)
+    except EnsoReconError as error:
+        return {path.stem: error}
 
 
 def _table_series(path: Path, stamps: str | None) -> Series:
@@ -128,105 +148,14 @@ def _table_series(path: Path, stamps: str | None) -> Series:
     return {name: _noted(one, left_out) for name, one in found.items()}
 
 
-def _noted(series: xr.DataArray, notes: list[str]) -> xr.DataArray:
-    with quietly():
-        add_notes(series, notes)
-    return series
-
-
-def _monthly(series: list[xr.DataArray], path: Path) -> Series:
-    found: Series = {}
-    for one in series:
-        if one.isnull().all():
-            continue
-        name = standard_name(str(one.name))
-        if name in found:
-            raise InputError(f"has two columns called {name!r}. Rename one.")
-        record = merge_in_time([one.assign_attrs(source=str(path))], tolerance=0)
-        _require_months(record.time.values)
-        found[name] = monthly_means(record).rename(name).assign_attrs(source=path.name)
-    if not found:
-        raise InputError(_NO_SERIES)
-    return found
-
-
-def _require_months(times: np.ndarray) -> None:
-    months = times.astype("datetime64[M]").astype(int)
-    if times.size > 2 and cadence(times) == "monthly" and np.diff(months).min() > 1:
-        raise InputError("has no two months in a row. Give monthly or finer values.")
-
-
-def index_series(
-    tables: Sequence[str], named: Mapping[str, Mapping[str, Any]]
-) -> dict[str, xr.DataArray]:
-    """The known indices of whole `tables`, then those `named`, as in the configuration."""
-    series: dict[str, xr.DataArray] = {}
-    for path in tables:
-        series |= _usable_series(read_indices(path), path, _columns_named(path, named))
-    for name, entry in named.items():
-        read = (read_indices(path, stamps=entry.get("stamps")) for path in entry["files"])
-        parts = [_one_series(table, name, entry) for table in read]
-        merged = merge_in_time(parts, tolerance=0)
-        merged = _noted(merged, [note for part in parts for note in notes_of(part)])
-        merged.attrs["source"] = entry.get("label", merged.source)
-        if base_name(name) in REGIONS and base_name(str(merged.name)) in RELATIVE.values():
-            add_notes(merged, [f"holds the relative index {merged.name}, here used as {name}."])
-        if ends := entry.get("longitudes"):
-            merged = with_description(merged, longitudes=(ends[0] % 360, ends[1] % 360))
-        series[standard_name(name)] = described_as(merged, name)
-    return series
-
-
-def _columns_named(path: str, named: Mapping[str, Mapping[str, Any]]) -> set[str]:
-    """The keys of the table's columns that are asked for by name."""
-    return {
-        name_key(base_name(entry.get("column", name)))
-        for name, entry in named.items()
-        if path in entry["files"]
-    }
-
-
-def _usable_series(table: xr.Dataset, path: str, asked_for: set[str]) -> Series:
-    """The table's series that the analyses know, with a warning of those that are left out."""
-    headings: dict[str, list[str]] = {}
-    left_out = []
-    for heading in map(str, table):
-        if name := usable_name(heading):
-            headings.setdefault(name, []).append(heading)
-        elif name_key(base_name(heading)) not in asked_for:
-            left_out.append(heading)
-    if not headings:
-        raise InputError(
-            f"{path}: has no index with a known name; it has {', '.join(map(str, table))}. "
-            "Say which is which, as in --index h_w=FILE, or under `indices`."
-        )
-    series = {}
-    for name in [
-        *(n for n in REGIONS if n in headings),
-        *(n for n in headings if n not in REGIONS),
-    ]:
-        # A provider's own anomaly wins over its absolute values.
-        anomalies = [heading for heading in headings[name] if "anom" in name_key(heading)]
-        chosen, *repeats = anomalies or headings[name]
-        series[name] = described_as(table[chosen], name)
-        left_out += repeats
-    if left_out:
-        note = (
-            f"left out the columns {', '.join(left_out)}, which are no further known index. To "
-            "keep one, name it with --index and --column, or under `indices`."
-        )
-        add_notes(next(iter(series.values())), [note])
-    return series
-
-
-def _one_series(table: xr.Dataset, name: str, entry: Mapping[str, Any]) -> xr.DataArray:
-    only = str(next(iter(table))) if len(table) == 1 else name
-    try:
-        return column(table, entry.get("column", only))
-    except InputError as error:
-        raise InputError(
-            f"{error} Name it with --column {name}=COLUMN, or under `column`."
-        ) from None
+def dataset_indices(dataset: xr.Dataset, path: Path, stamps: str | None = None) -> xr.Dataset:
+    """What `read_indices` gives, for an open netCDF file or a part of one."""
+    notes: list[str] = []
+    series = _monthly(netcdf_series(dataset, path.name, stamps, notes), path)
+    series = {name: _noted(one, notes) for name, one in series.items()}
+    remarks = (note for one in series.values() for note in notes_of(one))
+    add_notes(xr.Dataset(attrs={"source": path.name}), remarks)
+    return _joined(series, path)
 
 
 def netcdf_series(
@@ -279,24 +208,92 @@ def _why_no_series(dataset: xr.Dataset, variable: xr.DataArray, time: xr.DataArr
     )
 
 
-def read_runs(path: PathLike) -> Runs:
-    """The file's runs by name, each as indices by `time` and perhaps `member`.
+def _monthly(series: list[xr.DataArray], path: Path) -> Series:
+    found: Series = {}
+    for one in series:
+        if one.isnull().all():
+            continue
+        name = standard_name(str(one.name))
+        if name in found:
+            raise InputError(f"has two columns called {name!r}. Rename one.")
+        record = merge_in_time([one.assign_attrs(source=str(path))], tolerance=0)
+        _require_months(record.time.values)
+        found[name] = monthly_means(record).rename(name).assign_attrs(source=path.name)
+    if not found:
+        raise InputError(_NO_SERIES)
+    return found
 
-    A file is one run, which is named after it, unless it has an axis such as `model`. A run that
-    cannot be read is given as its error, so that the others can still be used.
-    """
-    path = Path(path)
+
+def _require_months(times: np.ndarray) -> None:
+    months = times.astype("datetime64[M]").astype(int)
+    if times.size > 2 and cadence(times) == "monthly" and np.diff(months).min() > 1:
+        raise InputError("has no two months in a row. Give monthly or finer values.")
+
+
+def _joined(series: Series, path: Path) -> xr.Dataset:
+    """The series on one time axis, with all their remarks, which have been warned of."""
+    found = monthly_means(xr.Dataset(series, attrs={"source": path.name}))
+    with quietly():
+        add_notes(found, (note for one in series.values() for note in notes_of(one)))
+    return found
+
+
+def _noted(series: xr.DataArray, notes: list[str]) -> xr.DataArray:
+    with quietly():
+        add_notes(series, notes)
+    return series
+
+
+def _usable_series(table: xr.Dataset, path: str, asked_for: set[str]) -> Series:
+    """The table's series that the analyses know, with a warning of those that are left out."""
+    headings: dict[str, list[str]] = {}
+    left_out = []
+    for heading in map(str, table):
+        if name := usable_name(heading):
+            headings.setdefault(name, []).append(heading)
+        elif name_key(base_name(heading)) not in asked_for:
+            left_out.append(heading)
+    if not headings:
+        raise InputError(
+            f"{path}: has no index with a known name; it has {', '.join(map(str, table))}. "
+            "Say which is which, as in --index h_w=FILE, or under `indices`."
+        )
+    series = {}
+    for name in [
+        *(n for n in REGIONS if n in headings),
+        *(n for n in headings if n not in REGIONS),
+    ]:
+        # A provider's own anomaly wins over its absolute values.
+        anomalies = [heading for heading in headings[name] if "anom" in name_key(heading)]
+        chosen, *repeats = anomalies or headings[name]
+        series[name] = described_as(table[chosen], name)
+        left_out += repeats
+    if left_out:
+        note = (
+            f"left out the columns {', '.join(left_out)}, which are no further known index. To "
+            "keep one, name it with --index and --column, or under `indices`."
+        )
+        add_notes(next(iter(series.values())), [note])
+    return series
+
+
+def _columns_named(path: str, named: Mapping[str, Mapping[str, Any]]) -> set[str]:
+    """The keys of the table's columns that are asked for by name."""
+    return {
+        name_key(base_name(entry.get("column", name)))
+        for name, entry in named.items()
+        if path in entry["files"]
+    }
+
+
+def _one_series(table: xr.Dataset, name: str, entry: Mapping[str, Any]) -> xr.DataArray:
+    only = str(next(iter(table))) if len(table) == 1 else name
     try:
-        with naming(path):
-            if not is_netcdf(path):
-                return {path.stem: read_indices(path)}
-            with open_raw(path) as dataset:
-                require_memory(dataset.nbytes, "reading it", "Keep fewer members or years.")
-                if "format_version" in dataset.attrs and "member" in dataset.dims:
-                    return {path.stem: load(path)}  # Our own long runs need no decoding.
-                return _netcdf_runs(dataset, path)
-    except EnsoReconError as error:
-        return {path.stem: error}
+        return column(table, entry.get("column", only))
+    except InputError as error:
+        raise InputError(
+            f"{error} Name it with --column {name}=COLUMN, or under `column`."
+        ) from None
 
 
 def _netcdf_runs(dataset: xr.Dataset, path: Path) -> Runs:

@@ -33,16 +33,12 @@ from enso_recon.series.calendars import season_names
 from enso_recon.series.description import CENTRED_MEAN, is_centred_mean
 from enso_recon.series.names import RELATIVE, base_name, known_name, name_key, standard_name
 
-_KNMI_UNITS = re.compile(r"^# *\S+ +\[([^\]]+)\]", re.MULTILINE)
-
-
-_DECLARED_CODE = re.compile(r"\W*missing[ _]value\D*?(-?[\d.]*\d).*", re.IGNORECASE)
-_MOORING_FLAGS = re.compile(r"Q+|S+|M+|S?ID")
-
-
 Months = dict[int, int]
 """Calendar months by the position of their column, from left to right."""
 
+_KNMI_UNITS = re.compile(r"^# *\S+ +\[([^\]]+)\]", re.MULTILINE)
+_DECLARED_CODE = re.compile(r"\W*missing[ _]value\D*?(-?[\d.]*\d).*", re.IGNORECASE)
+_MOORING_FLAGS = re.compile(r"Q+|S+|M+|S?ID")
 _INITIALS = "jfmamjjasond"
 _YEAR = list(range(1, 13))
 
@@ -151,18 +147,6 @@ def series_by_date(table: Table) -> list[xr.DataArray]:
     return series
 
 
-def _names_seasons(cells: list[str], times: np.ndarray) -> bool:
-    """Whether each cell names the three months around its row's time, as DJF does for January."""
-    if not re.search("[A-Za-z]{3}", cells[0]):
-        return False
-    pairs = zip(cells, season_names(times), strict=True)
-    return all(season in re.findall("[A-Z]+", cell.upper()) for cell, season in pairs)
-
-
-def _starts_as_number(cell: str) -> bool:
-    return re.match(r"[-+]?[.,]?\d", cell) is not None and not looks_like_date(cell)
-
-
 def _with_header(table: Table) -> Table:
     """The table under the header that it lacks, which only a single series can do without."""
     used = sorted({n for row in table.data.values() for n, cell in enumerate(row) if cell})
@@ -222,14 +206,16 @@ def _body(table: Table, time_column: int) -> Rows:
     return body
 
 
-def _spans_of_months() -> dict[str, int]:
-    """DJ and Dec-Jan go by their second month, as PSL dates the MEI, and Dec-Feb by its middle."""
-    names = [month_abbr[month].lower() for month in (12, *_YEAR, 1)]
-    return {
-        spelling: month
-        for month, before, this, after in zip(_YEAR, names, names[1:], names[2:], strict=False)
-        for spelling in (before[0] + this[0], before + this, before + after)
-    }
+def _starts_as_number(cell: str) -> bool:
+    return re.match(r"[-+]?[.,]?\d", cell) is not None and not looks_like_date(cell)
+
+
+def _names_seasons(cells: list[str], times: np.ndarray) -> bool:
+    """Whether each cell names the three months around its row's time, as DJF does for January."""
+    if not re.search("[A-Za-z]{3}", cells[0]):
+        return False
+    pairs = zip(cells, season_names(times), strict=True)
+    return all(season in re.findall("[A-Z]+", cell.upper()) for cell, season in pairs)
 
 
 def month_columns(table: Table) -> Months:
@@ -252,6 +238,16 @@ def month_columns(table: Table) -> Months:
         return {}
     start = _first_month(table)
     return {1 + n: (start + n - 1) % 12 + 1 for n in range(12)}
+
+
+def _spans_of_months() -> dict[str, int]:
+    """DJ and Dec-Jan go by their second month, as PSL dates the MEI, and Dec-Feb by its middle."""
+    names = [month_abbr[month].lower() for month in (12, *_YEAR, 1)]
+    return {
+        spelling: month
+        for month, before, this, after in zip(_YEAR, names, names[1:], names[2:], strict=False)
+        for spelling in (before[0] + this[0], before + this, before + after)
+    }
 
 
 def _are_years(table: Table, wide: list[list[str]]) -> bool:
@@ -317,13 +313,6 @@ def series_by_year(table: Table, months: Months) -> list[xr.DataArray]:
     ]
 
 
-def _has_seasons_for_months(header: list[str]) -> bool:
-    """Whether the twelve columns are headed DJF, JFM and so on, or Dec-Feb, Jan-Mar and so on."""
-    names = [month_abbr[month].lower() for month in (*_YEAR, 1, 2)]
-    spans = {first + last for first, last in zip(names, names[2:], strict=False)}
-    return sum(is_season(cell) or name_key(cell) in spans for cell in header) >= len(_YEAR)
-
-
 def _label_column(table: Table, months: Months) -> int:
     """The column that labels the rows: the first of the others that holds the most years."""
     rows = table.data.values()
@@ -363,3 +352,10 @@ def _times(table: Table, label: int, labels: list[str], months: list[int]) -> np
     years = calendar_years(table, heading, all_labels, all_months, months[0] if in_turn else 1)
     elapsed = 12 * (np.array(years) - 1970) + all_months - 1
     return elapsed.astype("datetime64[M]").astype("datetime64[s]")
+
+
+def _has_seasons_for_months(header: list[str]) -> bool:
+    """Whether the twelve columns are headed DJF, JFM and so on, or Dec-Feb, Jan-Mar and so on."""
+    names = [month_abbr[month].lower() for month in (*_YEAR, 1, 2)]
+    spans = {first + last for first, last in zip(names, names[2:], strict=False)}
+    return sum(is_season(cell) or name_key(cell) in spans for cell in header) >= len(_YEAR)

@@ -16,20 +16,13 @@ from pathlib import Path
 from enso_recon.errors import DamagedFileError, InputError
 from enso_recon.reading.tables.dates import looks_like_date, month_number
 
-WORD = re.compile(
-    r"""
-    (?<!\S)\d{1,8}(?=-\d*\.\d) | \S*?\.\d+(?:e[-+]\d+)?(?=-[\d.])  # Fixed columns touch: 1.5-99.9
-    | \d{4}[ ]-[ ]\d{4}(?!\S) | water[ ]year | [a-z]+[ ]since[ ]\d\S*
-    | (?: r?ni[nñ]o[ ](?:1\+2|3\.?4|3|4)(?!\S) | \S+ )
-      (?: [ ]+[(\[] (?:[^\d()\[\]]{1,12} | [a-z]+[ ]since[^)\]]+) [)\]] )?  # A heading's units
-    """,
-    re.IGNORECASE | re.VERBOSE,
-)
-_SAMPLE_LINES = 300
-
+Rows = dict[int, list[str]]
+"""Cells by line number."""
 
 MOST_TABLE_BYTES = 100_000_000
+MOST_WORKBOOK_CELLS = 5_000_000
 _SAMPLE_BYTES = 100_000
+_SAMPLE_LINES = 300
 _OTHER_FORMATS = {
     rb"BZh\d": "is packed with bzip2. Unpack it with `bunzip2`.",
     rb"\xfd7zXZ": "is packed with xz. Unpack it with `unxz`.",
@@ -39,26 +32,27 @@ _OTHER_FORMATS = {
     rb"(?s)GRIB...[\x01\x02]": "is GRIB, not a table. Convert it with `cdo -f nc copy`.",
 }
 
+WORD = re.compile(
+    r"""
+    (?<!\S)\d{1,8}(?=-\d*\.\d) | \S*?\.\d+(?:e[-+]\d+)?(?=-[\d.])  # Fixed columns touch: 1.5-99.9
+    | \d{4}[ ]-[ ]\d{4}(?!\S) | water[ ]year | [a-z]+[ ]since[ ]\d\S*
+    | (?: r?ni[nñ]o[ ](?:1\+2|3\.?4|3|4)(?!\S) | \S+ )
+      (?: [ ]+[(\[] (?:[^\d()\[\]]{1,12} | [a-z]+[ ]since[^)\]]+) [)\]] )?  # A heading's units
+    """,
+    re.IGNORECASE | re.VERBOSE,
+)
+TIME_UNITS = re.compile(r"\b(sec|second|minute|hour|day|month|year)s? since \d[^)\]]*", re.I)
+_BLANKS = {"", "na", "n/a", "nan", "null", "none", "missing", "-", "--", ".", "#n/a", "#nv", "?"}
+_NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE)
 
 _ZIP, _COMPOUND_FILE = (b"PK\x03\x04", b"PK\x05\x06"), b"\xd0\xcf\x11\xe0"
 WORKBOOK_SIGNATURES = (*_ZIP, _COMPOUND_FILE)
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _ENCRYPTED = "is a workbook with a password. Save a copy without one."
-
-
-MOST_WORKBOOK_CELLS = 5_000_000
 # A cell that closes itself has a format but no value, and takes no room.
 _EXCEL_CELL = re.compile(rb"""<(?:\w+:)?c\s[^>]*?\br=["']([A-Z]{1,4})(\d{1,10})["'][^>]*(?<!/)>""")
 _OPEN_DOCUMENT_TAG = re.compile(rb"<table:(table|table-row|(?:covered-)?table-cell)([\s/][^>]*)?>")
 _REPEATS = re.compile(rb"""number-(?:rows|columns)-repeated=["'](\d{1,12})""")
-
-
-Rows = dict[int, list[str]]
-"""Cells by line number."""
-
-TIME_UNITS = re.compile(r"\b(sec|second|minute|hour|day|month|year)s? since \d[^)\]]*", re.I)
-_BLANKS = {"", "na", "n/a", "nan", "null", "none", "missing", "-", "--", ".", "#n/a", "#nv", "?"}
-_NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -73,48 +67,6 @@ class Sheet:
     rows: Rows
     lines: tuple[str, ...] = ()
     name: str = ""
-
-
-def text_sheet(text: str, name: str = "") -> Sheet:
-    """The text, split by the delimiter that makes most sense of it."""
-    text = re.sub(r"\r+\n?", "\n", plain_text(text))
-    sample = "\n".join(text.split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES])
-    try:
-        best = max("\t;|, ", key=lambda mark: len(data_rows(_split(sample, mark))))
-        return Sheet(_split(text, best), tuple(text.split("\n")) if best == " " else (), name)
-    except csv.Error as error:
-        raise InputError(f"cannot be read as a table ({error}). Save it as CSV.") from None
-
-
-def plain_text(text: str) -> str:
-    """The text without invisible marks, and with plain spaces and minus signs."""
-    text = unicodedata.normalize("NFKC", text)
-    return re.sub("[\ufeff\u200b\x1a]", "", text).replace("−", "-").replace("–", "-")
-
-
-def decode(content: bytes) -> str:
-    """The text of a file, by its byte-order mark if it has one."""
-    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return content.decode("utf-32", "replace")
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return content.decode("utf-16", "replace")
-    if b"\0" in content[:4]:
-        return content.decode("utf-16-be" if content[0] == 0 else "utf-16-le", "replace")
-    try:
-        return content.decode("utf-8")
-    except UnicodeDecodeError:
-        return content.decode("cp1252", "replace")  # Digits are the same in every code page.
-
-
-def _split(text: str, delimiter: str) -> Rows:
-    if delimiter == " ":
-        rows = {number: WORD.findall(line) for number, line in enumerate(text.split("\n"), start=1)}
-    else:
-        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-        rows = {}
-        for row in reader:
-            rows[reader.line_num] = [cell.strip().lstrip("'") for cell in row]
-    return {number: row for number, row in rows.items() if any(row)}
 
 
 def read_sheets(path: Path) -> list[Sheet]:
@@ -159,6 +111,48 @@ def refuse_markup(path: Path) -> None:
         raise InputError("is JSON, not a table. Save it as CSV.")
 
 
+def decode(content: bytes) -> str:
+    """The text of a file, by its byte-order mark if it has one."""
+    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return content.decode("utf-32", "replace")
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return content.decode("utf-16", "replace")
+    if b"\0" in content[:4]:
+        return content.decode("utf-16-be" if content[0] == 0 else "utf-16-le", "replace")
+    try:
+        return content.decode("utf-8")
+    except UnicodeDecodeError:
+        return content.decode("cp1252", "replace")  # Digits are the same in every code page.
+
+
+def text_sheet(text: str, name: str = "") -> Sheet:
+    """The text, split by the delimiter that makes most sense of it."""
+    text = re.sub(r"\r+\n?", "\n", plain_text(text))
+    sample = "\n".join(text.split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES])
+    try:
+        best = max("\t;|, ", key=lambda mark: len(data_rows(_split(sample, mark))))
+        return Sheet(_split(text, best), tuple(text.split("\n")) if best == " " else (), name)
+    except csv.Error as error:
+        raise InputError(f"cannot be read as a table ({error}). Save it as CSV.") from None
+
+
+def plain_text(text: str) -> str:
+    """The text without invisible marks, and with plain spaces and minus signs."""
+    text = unicodedata.normalize("NFKC", text)
+    return re.sub("[\ufeff\u200b\x1a]", "", text).replace("−", "-").replace("–", "-")
+
+
+def _split(text: str, delimiter: str) -> Rows:
+    if delimiter == " ":
+        rows = {number: WORD.findall(line) for number, line in enumerate(text.split("\n"), start=1)}
+    else:
+        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+        rows = {}
+        for row in reader:
+            rows[reader.line_num] = [cell.strip().lstrip("'") for cell in row]
+    return {number: row for number, row in rows.items() if any(row)}
+
+
 def workbook_sheets(content: bytes, most_bytes: int) -> list[Sheet]:
     """Every sheet, with formulas as their last results."""
     from python_calamine import CalamineError, CalamineWorkbook, PasswordError
@@ -188,20 +182,6 @@ def workbook_sheets(content: bytes, most_bytes: int) -> list[Sheet]:
         ) from None
 
 
-def _require_workbook(content: bytes, most_bytes: int) -> None:
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        if _WORKBOOK_PARTS.isdisjoint(archive.namelist()):
-            raise InputError(
-                "is a zip archive, not a workbook. Unpack it, and name the table inside."
-            )
-        if sum(part.file_size for part in archive.infolist()) > most_bytes:
-            raise InputError(
-                f"unpacks to over the limit of {most_bytes // 10**6} MB for a table. "
-                "Keep only the monthly indices that you need."
-            )
-        require_small_extent(archive)
-
-
 def _sheet(name: str, values: list[list], first_line: int) -> Sheet:
     filled = {n: row for n, row in enumerate(values, first_line) if row.count("") < len(row)}
     for column in zip(*filled.values(), strict=True):
@@ -224,6 +204,20 @@ def _text(value: object) -> str:
     if isinstance(value, float):
         return repr(value).removesuffix(".0")
     return plain_text(str(value)).replace("\n", " ")
+
+
+def _require_workbook(content: bytes, most_bytes: int) -> None:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        if _WORKBOOK_PARTS.isdisjoint(archive.namelist()):
+            raise InputError(
+                "is a zip archive, not a workbook. Unpack it, and name the table inside."
+            )
+        if sum(part.file_size for part in archive.infolist()) > most_bytes:
+            raise InputError(
+                f"unpacks to over the limit of {most_bytes // 10**6} MB for a table. "
+                "Keep only the monthly indices that you need."
+            )
+        require_small_extent(archive)
 
 
 def require_small_extent(archive: zipfile.ZipFile) -> None:
@@ -278,21 +272,6 @@ def _open_document_extents(xml: bytes) -> list[tuple[int, int]]:
     return extents
 
 
-def is_blank(cell: str) -> bool:
-    """Whether the cell is empty, or a word for a missing value, or Fortran's stars."""
-    return cell.lower().strip("*") in _BLANKS
-
-
-def is_number(cell: str) -> bool:
-    """Whether the cell is a number, with either decimal mark."""
-    return _NUMBER.fullmatch(cell) is not None
-
-
-def whole(cell: str) -> str:
-    """The cell without the zero fraction that programs add to whole numbers."""
-    return re.sub(r"(?<=\d)[.,]0*$", "", cell)
-
-
 def data_rows(rows: Rows) -> Rows:
     """The rows that hold values. Below units such as `months since 1960`, any count is a date."""
     data, counted = {}, False
@@ -317,6 +296,21 @@ def _is_data(row: list[str]) -> bool:
     has_year |= re.fullmatch(r"\d\d?\.[12]\d{3}", row[0]) is not None
     numbers = sum(map(is_number, row))
     return (any(dates) and (numbers > 0 or text == 0)) or (has_year and text < numbers)
+
+
+def is_blank(cell: str) -> bool:
+    """Whether the cell is empty, or a word for a missing value, or Fortran's stars."""
+    return cell.lower().strip("*") in _BLANKS
+
+
+def is_number(cell: str) -> bool:
+    """Whether the cell is a number, with either decimal mark."""
+    return _NUMBER.fullmatch(cell) is not None
+
+
+def whole(cell: str) -> str:
+    """The cell without the zero fraction that programs add to whole numbers."""
+    return re.sub(r"(?<=\d)[.,]0*$", "", cell)
 
 
 def uses_decimal_comma(cells: Iterable[str]) -> bool:

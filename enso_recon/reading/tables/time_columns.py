@@ -23,14 +23,14 @@ from enso_recon.reading.tables.headers import DATE, DAY, MONTH, OTHER_DATE, SEAS
 from enso_recon.reading.tables.sheets import TIME_UNITS, Rows, to_number, whole
 from enso_recon.series.names import name_key
 
-_END = re.compile(r"(date|week|period)?(end|ending|to|stop|until)(date|time)?")
-_CLOCK = re.compile(r"hhmm(ss)?|hh|hr|hour")
-_NUMBERED_DATE = re.compile(r"(1[5-9]|2[0-3])\d\d([.,]\d+|(0[1-9]|1[0-2])([0-3]\d)?)?")
-_CALENDAR_YEAR = re.compile(r"(1[5-9]|2[0-3])\d\d")
-_ANY_HEADING = re.compile(".*")
 Roles = dict[str, int]
 """Positions by role: `date` and perhaps `end`, or `year`, `month` and perhaps `day`; `clock`."""
 
+_END = re.compile(r"(date|week|period)?(end|ending|to|stop|until)(date|time)?")
+_CLOCK = re.compile(r"hhmm(ss)?|hh|hr|hour")
+_ANY_HEADING = re.compile(".*")
+_NUMBERED_DATE = re.compile(r"(1[5-9]|2[0-3])\d\d([.,]\d+|(0[1-9]|1[0-2])([0-3]\d)?)?")
+_CALENDAR_YEAR = re.compile(r"(1[5-9]|2[0-3])\d\d")
 
 _WATER_YEAR = re.compile(r"(water|hydro\w*|fiscal)[\W_]*y(ea)?r|\b[wf]y\b", re.IGNORECASE)
 _OCTOBER = 10
@@ -63,37 +63,6 @@ class _Columns:
         return len(set(rows)) < len(rows)
 
 
-def _is_year(cell: str) -> bool:
-    return (cell.isdecimal() and len(cell) <= 5) or bool(label_years(cell))
-
-
-def _is_day(cell: str) -> bool:
-    return cell.isdecimal() and 1 <= int(cell) <= 31
-
-
-def _is_date(cell: str) -> bool:
-    return looks_like_date(cell) or _NUMBERED_DATE.fullmatch(cell) is not None
-
-
-def _is_day_date(cell: str) -> bool:
-    return looks_like_date(cell) or (
-        len(cell) == len("YYYYMMDD") and cell.isdecimal() and _is_date(cell)
-    )
-
-
-def time_headings(rows: Rows, width: int) -> list[str]:
-    """Headings for the first columns of a table that has none, as far as they hold its time."""
-    columns = _Columns.of([""] * width, rows)
-    if columns.holds(0, month_number) and columns.holds(1, label_years):
-        return ["month", "year"]
-    if width > 2 and columns.holds(0, _is_year) and columns.holds(1, month_number):
-        has_day = width > 3 and all(map(_is_day, columns.cells[2]))
-        return ["year", "month", "day"][: 2 + has_day]
-    if columns.holds(0, _is_day_date) and columns.holds(1, _is_day_date):
-        return ["start", "end"]
-    return ["time", "hour"] if columns.holds(1, lambda cell: ":" in cell) else ["time"]
-
-
 def time_roles(table: Table) -> Roles:
     """The columns that hold the time, by their headings, or failing that by their cells."""
     columns = _Columns.of(table.header, table.data)
@@ -111,8 +80,17 @@ def time_roles(table: Table) -> Roles:
     )
 
 
-def _present(**positions: int | None) -> Roles:
-    return {role: position for role, position in positions.items() if position is not None}
+def time_headings(rows: Rows, width: int) -> list[str]:
+    """Headings for the first columns of a table that has none, as far as they hold its time."""
+    columns = _Columns.of([""] * width, rows)
+    if columns.holds(0, month_number) and columns.holds(1, label_years):
+        return ["month", "year"]
+    if width > 2 and columns.holds(0, _is_year) and columns.holds(1, month_number):
+        has_day = width > 3 and all(map(_is_day, columns.cells[2]))
+        return ["year", "month", "day"][: 2 + has_day]
+    if columns.holds(0, _is_day_date) and columns.holds(1, _is_day_date):
+        return ["start", "end"]
+    return ["time", "hour"] if columns.holds(1, lambda cell: ":" in cell) else ["time"]
 
 
 def _year_and_month(table: Table, columns: _Columns, has_dates: bool) -> Roles:
@@ -185,6 +163,28 @@ def _count_units(table: Table, position: int) -> str:
     return units[0] if units else ""
 
 
+def _present(**positions: int | None) -> Roles:
+    return {role: position for role, position in positions.items() if position is not None}
+
+
+def _is_year(cell: str) -> bool:
+    return (cell.isdecimal() and len(cell) <= 5) or bool(label_years(cell))
+
+
+def _is_day(cell: str) -> bool:
+    return cell.isdecimal() and 1 <= int(cell) <= 31
+
+
+def _is_date(cell: str) -> bool:
+    return looks_like_date(cell) or _NUMBERED_DATE.fullmatch(cell) is not None
+
+
+def _is_day_date(cell: str) -> bool:
+    return looks_like_date(cell) or (
+        len(cell) == len("YYYYMMDD") and cell.isdecimal() and _is_date(cell)
+    )
+
+
 def row_times(table: Table, body: Rows, roles: Roles) -> np.ndarray:
     """The time of each row. A row with a start and an end stands at the day midway."""
     cells = {role: {line: row[n] for line, row in body.items()} for role, n in roles.items()}
@@ -211,12 +211,6 @@ def row_times(table: Table, body: Rows, roles: Roles) -> np.ndarray:
     return times
 
 
-def _clock(cell: str, digits: int) -> int:
-    """Seconds since midnight, for HH, HHMM or HHMMSS, with or without colons."""
-    text = "".join(part.zfill(2) for part in whole(cell).split(":")).zfill(digits).ljust(6, "0")
-    return 3600 * int(text[:2]) + 60 * int(text[2:4]) + int(text[4:]) if text.isdecimal() else 0
-
-
 def _from_year_and_month(
     table: Table, heading: str, cells: dict[str, dict[int, str]]
 ) -> np.ndarray:
@@ -236,35 +230,10 @@ def _from_year_and_month(
     return stamps(dates, texts, table.notes)
 
 
-def label_years(label: str) -> tuple[int, ...]:
-    """The year or the two years that a label names, and none if it is no such label.
-
-    >>> [label_years(label) for label in ("1997", "1999/00", "1997-1998", "1991-2020")]
-    [(1997,), (1999, 2000), (1997, 1998), ()]
-    """
-    match = re.fullmatch(r"(\d{4})(?:[.,]0+|\*| ?[-/_] ?(\d\d|\d{4}))?", label)
-    if not match:
-        return ()
-    year = int(match[1])
-    if not match[2]:
-        return (year,)
-    return (year, year + 1) if f"{year + 1:04}".endswith(match[2]) else ()
-
-
-def is_water_year(text: str) -> bool:
-    """Whether the text speaks of a water year or the like."""
-    return _WATER_YEAR.search(text) is not None
-
-
-def starting_month(labels: list[str], months: list[int], heading: str) -> int:
-    """The month at which the label changes, in rows that run forward or backward."""
-    steps = [*dict.fromkeys(zip(labels, months, strict=True))]
-    for ordered in (steps, steps[::-1]):
-        onward = [(a, b) for a, b in itertools.pairwise(ordered) if b[1] == a[1] % 12 + 1]
-        starts = {b[1] for a, b in onward if a[0] != b[0]} or {ordered[0][1]}
-        if len(starts) == 1 and any(a[0] == b[0] and b[1] == 1 for a, b in onward):
-            return starts.pop()
-    return _OCTOBER if is_water_year(heading) else 1
+def _clock(cell: str, digits: int) -> int:
+    """Seconds since midnight, for HH, HHMM or HHMMSS, with or without colons."""
+    text = "".join(part.zfill(2) for part in whole(cell).split(":")).zfill(digits).ljust(6, "0")
+    return 3600 * int(text[:2]) + 60 * int(text[2:4]) + int(text[4:]) if text.isdecimal() else 0
 
 
 def calendar_years(
@@ -284,6 +253,37 @@ def calendar_years(
         year[0] + (month < start) - (is_last and len(year) == 1)
         for year, month in zip(years, months, strict=True)
     ]
+
+
+def label_years(label: str) -> tuple[int, ...]:
+    """The year or the two years that a label names, and none if it is no such label.
+
+    >>> [label_years(label) for label in ("1997", "1999/00", "1997-1998", "1991-2020")]
+    [(1997,), (1999, 2000), (1997, 1998), ()]
+    """
+    match = re.fullmatch(r"(\d{4})(?:[.,]0+|\*| ?[-/_] ?(\d\d|\d{4}))?", label)
+    if not match:
+        return ()
+    year = int(match[1])
+    if not match[2]:
+        return (year,)
+    return (year, year + 1) if f"{year + 1:04}".endswith(match[2]) else ()
+
+
+def starting_month(labels: list[str], months: list[int], heading: str) -> int:
+    """The month at which the label changes, in rows that run forward or backward."""
+    steps = [*dict.fromkeys(zip(labels, months, strict=True))]
+    for ordered in (steps, steps[::-1]):
+        onward = [(a, b) for a, b in itertools.pairwise(ordered) if b[1] == a[1] % 12 + 1]
+        starts = {b[1] for a, b in onward if a[0] != b[0]} or {ordered[0][1]}
+        if len(starts) == 1 and any(a[0] == b[0] and b[1] == 1 for a, b in onward):
+            return starts.pop()
+    return _OCTOBER if is_water_year(heading) else 1
+
+
+def is_water_year(text: str) -> bool:
+    """Whether the text speaks of a water year or the like."""
+    return _WATER_YEAR.search(text) is not None
 
 
 def _names_last_year(table: Table, heading: str, start: int) -> bool:
