@@ -33,7 +33,7 @@ _FIELDS = {"sst": "SST", "thermocline": "thermocline", "wind": "wind", "tropics"
 
 
 @dataclass(frozen=True)
-class Entry:
+class CachedYear:
     """A piece's line in the manifest. A year that does not exist yet has no steps.
 
     Attributes:
@@ -70,7 +70,7 @@ class Entry:
 
 
 class Delivery(NamedTuple):
-    """What a route has got of one year. `Entry` explains the attributes."""
+    """What a route has got of one year. `CachedYear` explains the attributes."""
 
     year: int
     piece: xr.DataArray | None
@@ -99,7 +99,7 @@ class Cache:
 
     root: Path
     source: Source
-    _held: dict[int, tuple[Entry | None, xr.DataArray | None]] = field(
+    _held: dict[int, tuple[CachedYear | None, xr.DataArray | None]] = field(
         default_factory=dict, init=False, repr=False
     )
 
@@ -115,24 +115,24 @@ class Cache:
 
     @property
     def method(self) -> int:
-        """See `Entry.method`."""
+        """See `CachedYear.method`."""
         return METHODS.get(self.source.kind, (1,))[0]
 
     def file(self, year: int) -> Path:
         """Where the year is kept."""
         return self.folder / f"{year}.nc"
 
-    def read(self, year: int) -> tuple[Entry | None, xr.DataArray | None]:
+    def read(self, year: int) -> tuple[CachedYear | None, xr.DataArray | None]:
         """The year's entry and section. An absent, damaged or outdated file gives neither."""
         if year not in self._held:
             self._held[year] = self._load(year) if self.file(year).exists() else (None, None)
         return self._held[year]
 
-    def _load(self, year: int) -> tuple[Entry | None, xr.DataArray | None]:
+    def _load(self, year: int) -> tuple[CachedYear | None, xr.DataArray | None]:
         try:
             stored = load(self.file(year))
-            names = {f.name for f in fields(Entry)} & stored.attrs.keys()
-            entry = Entry(**{name: _plain(stored.attrs[name]) for name in names})
+            names = {f.name for f in fields(CachedYear)} & stored.attrs.keys()
+            entry = CachedYear(**{name: _plain(stored.attrs[name]) for name in names})
             if entry.definition != self.source.definition:
                 return None, None
             piece = stored.get(self.source.kind)
@@ -154,7 +154,7 @@ class Cache:
         digest, stamp = checksum(piece), now.isoformat()
         same = old and old.checksum == digest and not self.has_moved(old)
         unchanged = old if old and same and old.borrowed == delivery.borrowed else None
-        entry = Entry(
+        entry = CachedYear(
             year=year,
             url=unchanged.url if unchanged and days else delivery.url,
             downloaded=unchanged.downloaded if unchanged else stamp,
@@ -187,7 +187,7 @@ class Cache:
             why = f"{self.failures_file} said before it was damaged. Run `enso-recon refresh`."
             return Failures(dict.fromkeys(self.years()[-1:], why), {})
 
-    def record_failures(self, failures: Failures) -> None:
+    def write_failures(self, failures: Failures) -> None:
         """Replace what `failures` gives."""
         if not any(failures):
             self.failures_file.unlink(missing_ok=True)
@@ -224,7 +224,7 @@ class Cache:
         continues = self.last_date(year) or self.last_date(year - 1) == f"{year - 1}-12-31"
         return bool(continues) and year >= today.year - 1 and self.is_open(year)
 
-    def has_moved(self, entry: Entry) -> bool:
+    def has_moved(self, entry: CachedYear) -> bool:
         """Whether the source's URLs have changed since the entry was fetched."""
         if entry.origin:
             return entry.origin != self.source.origin
@@ -245,7 +245,7 @@ class Cache:
         """The first later year that is known to exist."""
         return next((y for y in self.years() if y > year and self.last_date(y)), None)
 
-    def entries(self, years: range) -> list[Entry]:
+    def entries(self, years: range) -> list[CachedYear]:
         """The entries of those years that are cached."""
         return [entry for year in years if (entry := self.read(year)[0])]
 
@@ -268,7 +268,7 @@ def _plain(value: object) -> Any:
 
 
 def checksum(piece: xr.DataArray | None) -> str:
-    """See `Entry.checksum`."""
+    """See `CachedYear.checksum`."""
     if piece is None:
         return ""
     seconds = piece.time.values.astype("datetime64[s]").astype("<i8")
@@ -277,7 +277,7 @@ def checksum(piece: xr.DataArray | None) -> str:
     return hashlib.sha256(b"".join(part.tobytes() for part in parts)).hexdigest()
 
 
-def values_checksum(entries: Iterable[Entry]) -> str:
+def values_checksum(entries: Iterable[CachedYear]) -> str:
     """One checksum over all the entries' values."""
     return hashlib.sha256("".join(entry.checksum for entry in entries).encode()).hexdigest()
 
@@ -299,9 +299,9 @@ def manifest(cache: Cache, years: range, this_year: int) -> dict[str, Any]:
     }
 
 
-def stall_warning(source: Source, entries: list[Entry]) -> str | None:
+def stall_warning(source: Source, entries: list[CachedYear]) -> str | None:
     """A warning if the step after the last one was overdue when the source was last asked."""
-    last = _last_date(entries)
+    last = last_date_of(entries)
     if not last:
         return None
     following = datetime.date.fromisoformat(last) + ONE_DAY
@@ -317,9 +317,9 @@ def stall_warning(source: Source, entries: list[Entry]) -> str | None:
     )
 
 
-def _failure(source: Source, entries: list[Entry], failures: dict[int, str]) -> str | None:
+def _failure(source: Source, entries: list[CachedYear], failures: dict[int, str]) -> str | None:
     """Whether the field is absent, incomplete or old, and why."""
-    field, last = f"The {_FIELDS[source.kind]} field", _last_date(entries)
+    field, last = f"The {_FIELDS[source.kind]} field", last_date_of(entries)
     why = failures[min(failures)] if failures else "it has none. Choose another period."
     if not last:
         cost = "RONI and the basin indices are left out. " if source.is_optional else ""
@@ -329,29 +329,30 @@ def _failure(source: Source, entries: list[Entry], failures: dict[int, str]) -> 
     held = {entry.year for entry in entries if entry.steps}
     lacking = [year for year in failures if year not in held and year < max(held)]
     state = "incomplete" if lacking else "old" if max(failures) >= max(held) else "unchecked"
-    gap = f"lacks {_runs(lacking)}, and " if lacking else ""
+    gap = f"lacks {years_in_words(lacking)}, and " if lacking else ""
     return (
         f"{field} is {state}: it {gap}ends on {last}. "
-        f"{source.label} could not be fetched for {_runs(failures)}, as {why}"
+        f"{source.label} could not be fetched for {years_in_words(failures)}, as {why}"
     )
 
 
-def _notes(cache: Cache, entries: list[Entry]) -> list[str]:
+def _notes(cache: Cache, entries: list[CachedYear]) -> list[str]:
     source, notes = cache.source, []
     if moved := [entry.year for entry in entries if entry.steps and cache.has_moved(entry)]:
         notes.append(
             f"{source.label}: the URLs under sources.{source.name} have changed, and the cache has "
-            f"{_runs(moved)} from the old ones. `enso-recon refresh` fetches them from the new."
+            f"{years_in_words(moved)} from the old ones. `enso-recon refresh` fetches them from "
+            "the new."
         )
     if earlier := [entry.year for entry in entries if entry.steps and entry.method < cache.method]:
         notes.append(
-            f"{source.label}: an earlier release cached {_runs(earlier)}, and "
+            f"{source.label}: an earlier release cached {years_in_words(earlier)}, and "
             f"{METHODS[source.kind][1]}. `enso-recon refresh` fetches them again."
         )
     unchecked = cache.failures().unchecked
     if kept := [entry.year for entry in entries if entry.year in unchecked]:
         notes.append(
-            f"{source.label}: {_runs(kept)} could not be checked for revisions, as "
+            f"{source.label}: {years_in_words(kept)} could not be checked for revisions, as "
             f"{unchecked[kept[0]]}. The cache lacks nothing of them, and is used. To stop "
             f"checking, set sources.{source.name}.recheck_days to null."
         )
@@ -370,7 +371,7 @@ def _notes(cache: Cache, entries: list[Entry]) -> list[str]:
     return notes
 
 
-def _runs(years: Iterable[int]) -> str:
+def years_in_words(years: Iterable[int]) -> str:
     """
     >>> _runs([2001, 1999, 2000, 2005])
     '1999-2001, 2005'
@@ -380,5 +381,5 @@ def _runs(years: Iterable[int]) -> str:
     return ", ".join(f"{run[0]}-{run[-1]}" if run[1:] else str(run[0]) for run in runs)
 
 
-def _last_date(entries: list[Entry]) -> str:
+def last_date_of(entries: list[CachedYear]) -> str:
     return max((entry.last_date for entry in entries), default="")

@@ -32,10 +32,10 @@ log = logging.getLogger("enso_recon")
 
 Downloader = Callable[[str, str, Any], object]
 """What pooch calls with a URL, the scratch file to fill, and itself."""
-T = TypeVar("T")
+_T = TypeVar("_T")
 
 _PSL, _PSL_PAUSE, _USUAL_PAUSE = "psl.noaa.gov", 4.0, 0.5
-LONGEST_RETRY_AFTER = 900.0
+_LONGEST_RETRY_AFTER = 900.0
 _LONGEST_BACKOFF = 300.0
 _THROTTLED_FACTOR = 30  # With the usual back-off, a 429 costs 1, 2, 4 and then 5 minutes.
 _OUTAGE = {408, 425, 500, 502, 503, 504}
@@ -103,7 +103,7 @@ class Client:
             + urlsplit(url)._replace(scheme="", netloc="").geturl()
         )
 
-    def get(self, url: str, scratch: Path, read: Callable[[Path], T], **options: Any) -> T:
+    def get(self, url: str, scratch: Path, read: Callable[[Path], _T], **options: Any) -> _T:
         """What `read` makes of the reply from `url`, which passes through the folder `scratch`.
 
         Args:
@@ -127,9 +127,9 @@ class Client:
         self,
         url: str,
         transfer: Transfer,
-        read: Callable[[Path], T],
+        read: Callable[[Path], _T],
         has_alternative: Callable[[DownloadError], bool],
-    ) -> T:
+    ) -> _T:
         """Attempt the transfer until `read` accepts its file, and return what `read` gives."""
         host = urlsplit(url).netloc
         is_psl = f".{host}".endswith(f".{_PSL}")
@@ -168,7 +168,7 @@ class Client:
         return self.clock.now().timestamp()
 
     def _await_turn(self, site: _Site) -> None:
-        wait = min(site.next_turn - self._seconds(), max(LONGEST_RETRY_AFTER, self.pause or 0))
+        wait = min(site.next_turn - self._seconds(), max(_LONGEST_RETRY_AFTER, self.pause or 0))
         if wait > 0:
             self.clock.sleep(wait)
 
@@ -182,7 +182,7 @@ class Client:
         """Put off the site's next request, and raise the error if it is not to be retried."""
         asked = error.seconds_asked(self.clock.now()) if isinstance(error, StatusError) else 0.0
         kind = _kind(error)
-        if asked > LONGEST_RETRY_AFTER and kind != "refusal":
+        if asked > _LONGEST_RETRY_AFTER and kind != "refusal":
             assert isinstance(error, StatusError)
             site.closed_by = ThrottledError(error.response, f", and asks for {asked / 60:,.0f} min")
             raise site.closed_by
@@ -226,7 +226,7 @@ def _kind(error: DownloadError) -> str:
     return "bad reply" if isinstance(error, CutError | UnusableError) else "refusal"
 
 
-def _received(transfer: Transfer, read: Callable[[Path], T], furthest: int) -> T:
+def _received(transfer: Transfer, read: Callable[[Path], _T], furthest: int) -> _T:
     transfer.attempt()
     try:
         return read(transfer.file)
@@ -245,7 +245,7 @@ def _received(transfer: Transfer, read: Callable[[Path], T], furthest: int) -> T
         ) from None
 
 
-class Download(Generic[T]):
+class Download(Generic[_T]):
     """The `downloader` of one file. A reply is checked here, so pooch never stores a bad one.
 
     Args:
@@ -259,13 +259,13 @@ class Download(Generic[T]):
         version: The provider's ETag or date for the file.
     """
 
-    content: T
+    content: _T
     version: str
 
     def __init__(
         self,
         client: Client,
-        read: Callable[[Path], T],
+        read: Callable[[Path], _T],
         has_alternative: Callable[[DownloadError], bool] = lambda error: False,
         **options: Any,
     ) -> None:

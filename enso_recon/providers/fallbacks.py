@@ -200,10 +200,10 @@ class KeptFiles:
         """The record of the file from that URL, if the file is there, unaltered and up to date."""
         import pooch
 
-        path, records = self.path(url), self._records()
-        if records is None or not path.is_file():
+        path, listed = self.path(url), self._read_state()
+        if listed is None or not path.is_file():
             return None
-        kept = records.get(path.name) or self._unrecorded(url)
+        kept = listed.get(path.name) or self._unlisted(url)
         if kept is None or kept.url != url or kept.is_outdated:
             return None
         return kept if not kept.sha256 or kept.sha256 == pooch.file_hash(str(path)) else None
@@ -213,7 +213,7 @@ class KeptFiles:
         import pooch
 
         kept = KeptFile(url, now.isoformat(), pooch.file_hash(str(file)), version)
-        self._record(kept)
+        self._write_state(kept)
         with writing(self.path(url)):
             self.path(url).parent.mkdir(exist_ok=True)
             file.replace(self.path(url))
@@ -221,28 +221,28 @@ class KeptFiles:
     def mark_outdated(self, url: str) -> None:
         """Stop using the file from that URL, since the provider has revised its values."""
         if self.path(url).is_file():
-            kept = (self._records() or {}).get(self.path(url).name, KeptFile(url, ""))
-            self._record(replace(kept, is_outdated=True))
+            kept = (self._read_state() or {}).get(self.path(url).name, KeptFile(url, ""))
+            self._write_state(replace(kept, is_outdated=True))
 
     @property
-    def _records_file(self) -> Path:
+    def _state_file(self) -> Path:
         return self.cache.folder / "whole.json"
 
-    def _records(self) -> dict[str, KeptFile] | None:
+    def _read_state(self) -> dict[str, KeptFile] | None:
         """The records by file name. If they are damaged, there are none and no file is trusted."""
-        if not self._records_file.exists():
+        if not self._state_file.exists():
             return {}
         try:
-            stored = read_json(self._records_file)["files"]
-            return {name: KeptFile(**record) for name, record in stored.items()}
+            stored = read_json(self._state_file)["files"]
+            return {name: KeptFile(**fields) for name, fields in stored.items()}
         except (DamagedFileError, LookupError, AttributeError, TypeError):
             return None
 
-    def _record(self, kept: KeptFile) -> None:
-        records = (self._records() or {}) | {self.path(kept.url).name: kept}
-        write_json({"files": {k: asdict(v) for k, v in records.items()}}, self._records_file)
+    def _write_state(self, kept: KeptFile) -> None:
+        listed = (self._read_state() or {}) | {self.path(kept.url).name: kept}
+        write_json({"files": {k: asdict(v) for k, v in listed.items()}}, self._state_file)
 
-    def _unrecorded(self, url: str) -> KeptFile | None:
+    def _unlisted(self, url: str) -> KeptFile | None:
         """An earlier release's file is dated by the file system, unless the source has moved."""
         entries = (self.cache.read(year)[0] for year in self.cache.years())
         if any(self.cache.has_moved(entry) for entry in entries if entry and entry.steps):

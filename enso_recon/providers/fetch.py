@@ -16,8 +16,14 @@ import numpy as np
 
 from enso_recon.errors import DownloadError, InputError
 from enso_recon.progress import bar, on_terminal
-from enso_recon.providers import windows
-from enso_recon.providers.cache import Cache, Delivery, Entry, Failures, _last_date, _runs
+from enso_recon.providers.cache import (
+    Cache,
+    CachedYear,
+    Delivery,
+    Failures,
+    last_date_of,
+    years_in_words,
+)
 from enso_recon.providers.client import Client
 from enso_recon.providers.fallbacks import PRELIMINARY, DailyFiles, MonthlyFiles, WholeFiles
 from enso_recon.providers.plausibility import check_year, checked_reply, days_of, joined, without
@@ -32,7 +38,7 @@ from enso_recon.providers.transfer import (
     status_of,
     without_query,
 )
-from enso_recon.providers.windows import Windows, subset_url
+from enso_recon.providers.windows import Windows, find_grib_record, subset_url, whole_grib_record
 from enso_recon.reading.netcdf import is_netcdf
 from enso_recon.storage import remove_scratch, writing
 
@@ -70,14 +76,14 @@ def update(
     return _Update(cache, client, years).run(refresh or all_history, all_history)
 
 
-def describe_change(source: Source, outcome: Outcome, entries: list[Entry]) -> str:
+def describe_change(source: Source, outcome: Outcome, entries: list[CachedYear]) -> str:
     """One line: what a refresh gained or revised, the last date, and any days that are missing."""
     unit, gained = "day" if source.step == "daily" else "month", outcome.gained
     parts = [f"gained {gained:,} {unit}{'s' * (gained != 1)}"] if gained else []
-    parts += [f"revised {_runs(outcome.revised)}"] if outcome.revised else []
-    parts += [f"could not fetch {_runs(outcome.failures)}"] if outcome.failures else []
-    parts = [*(parts or ["nothing new"]), f"last date {_last_date(entries) or 'none'}"]
-    last = datetime.date.fromisoformat(_last_date(entries) or "0001-01-01")
+    parts += [f"revised {years_in_words(outcome.revised)}"] if outcome.revised else []
+    parts += [f"could not fetch {years_in_words(outcome.failures)}"] if outcome.failures else []
+    parts = [*(parts or ["nothing new"]), f"last date {last_date_of(entries) or 'none'}"]
+    last = datetime.date.fromisoformat(last_date_of(entries) or "0001-01-01")
     if missing := sum(len(source.steps(Window.months(e.year), last)) - e.steps for e in entries):
         parts.append(f"{missing:,} missing {unit}{'s' * (missing != 1)}")
     if source.last_date:
@@ -130,7 +136,7 @@ class _Update:
             log.info("%s: checking %d earlier years for revisions", self.source.label, len(history))
         if wanted := urgent + history:
             self._fetch_blocks(self.source.blocks(urgent) + self.source.blocks(history))
-        self._record_failures(wanted, earlier, refresh, all_history)
+        self._write_failures(wanted, earlier, refresh, all_history)
         return self.outcome
 
     def _restore_from_kept_files(self) -> None:
@@ -141,7 +147,7 @@ class _Update:
                 self._store(delivery, downloaded=downloaded)
         self.stored.clear()  # The provider has not given them, and may yet be asked.
 
-    def _record_failures(
+    def _write_failures(
         self, wanted: list[int], earlier: Failures, refresh: bool, all_history: bool
     ) -> None:
         unchecked = {}
@@ -154,7 +160,7 @@ class _Update:
         years, still_unchecked = (
             {year: why for year, why in group.items() if year not in renewed} for group in earlier
         )
-        self.cache.record_failures(
+        self.cache.write_failures(
             Failures(years | self.outcome.failures, still_unchecked | unchecked)
         )
 
@@ -393,7 +399,7 @@ class _Questions:
         source = self.source
         routes: list[tuple[str, Callable[[], None]]] = []
         if source.index_url:
-            routes.append(("byte range", self._record))
+            routes.append(("byte range", self._grib_record))
         else:
             if source.subset_url:
                 routes.append(("subset", self._subset))
@@ -421,9 +427,9 @@ class _Questions:
         url = fill(template, self.day).replace(PRELIMINARY, "")
         self.client.get(url, self.scratch, read, first_bytes=_SIGNATURE_BYTES)
 
-    def _record(self) -> None:
+    def _grib_record(self) -> None:
         assert self.source.index_url
-        find = partial(windows.find_record, source=self.source, month=self.day)
+        find = partial(find_grib_record, source=self.source, month=self.day)
         record = self.client.get(fill(self.source.index_url, self.day), self.scratch, find)
         url = fill(self.source.url, self.day)
-        self.client.get(url, self.scratch, windows.whole_record, byte_range=record.byte_range)
+        self.client.get(url, self.scratch, whole_grib_record, byte_range=record.byte_range)

@@ -206,10 +206,10 @@ class Transfer:
 
     def _require_room(self) -> None:
         size = self.total or self.usual_size
-        words = f"{self.name} is {'' if self.total else 'about '}{in_words(size)}"
+        words = f"{self.name} is {'' if self.total else 'about '}{_in_words(size)}"
         free = shutil.disk_usage(self.file.parent).free
         if size >= _LARGE and size - self.received + _SPARE_ROOM > free:
-            raise NoRoomError(f"{words}, and the disk has {in_words(free)} free")
+            raise NoRoomError(f"{words}, and the disk has {_in_words(free)} free")
         if size >= _LARGE and not self._announced:
             log.info("%s; downloading it", words)
             self._announced = True
@@ -247,7 +247,7 @@ class Transfer:
 
     def progress(self) -> str:
         """How much has arrived, in words."""
-        return in_words(self.received) + (f" of {in_words(self.total)}" if self.total else "")
+        return _in_words(self.received) + (f" of {_in_words(self.total)}" if self.total else "")
 
 
 def _version_of(response: requests.Response) -> str:
@@ -260,10 +260,10 @@ def without_query(url: str) -> str:
     return url.partition("?")[0]
 
 
-def in_words(size: float) -> str:
+def _in_words(size: float) -> str:
     """A number of bytes, as people say it.
 
-    >>> in_words(2.2e9), in_words(477e6)
+    >>> _in_words(2.2e9), _in_words(477e6)
     ('2.2 GB', '477 MB')
     """
     return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:.0f} MB"

@@ -195,14 +195,14 @@ class Windows:
             )
             return part, url
         url, index_url = fill(source.url, window.first), fill(source.index_url, window.first)
-        find = partial(find_record, source=source, month=window.first)
+        find = partial(find_grib_record, source=source, month=window.first)
         record = self.client.get(index_url, self.scratch, find)
         if record.missing > MOST_MISSING * record.analyses:
             return None, url
         self._missing_analyses[f"{window.first:%Y-%m}"] = record.missing
 
         def read(file: Path) -> xr.DataArray:
-            return checked(read_record(file, source, window.first))
+            return checked(_read_grib_record(file, source, window.first))
 
         return self.client.get(url, self.scratch, read, byte_range=record.byte_range), url
 
@@ -234,7 +234,7 @@ def _is_a_time_out(error: DownloadError) -> bool:
     return silent or status_of(error) in (502, 504)
 
 
-class Record(NamedTuple):
+class GribRecord(NamedTuple):
     """Where a monthly mean lies in its file, and how many of its analyses are missing."""
 
     byte_range: str
@@ -242,7 +242,7 @@ class Record(NamedTuple):
     analyses: int
 
 
-def find_record(index: Path, source: Source, month: datetime.date) -> Record:
+def find_grib_record(index: Path, source: Source, month: datetime.date) -> GribRecord:
     """The source's record in the index of that month's file."""
     lines = [line.split(":") for line in index.read_text(errors="replace").splitlines()]
     lines = [line for line in lines if len(line) > 5 and line[1].isdecimal()]
@@ -254,14 +254,14 @@ def find_record(index: Path, source: Source, month: datetime.date) -> Record:
     timing = ":".join(wanted[0][5:])  # As in "248@3 hour ave(anl),missing=0".
     missing = re.search(r"missing=(\d+)", timing)
     analyses = re.search(r"(\d+)@", timing)
-    return Record(
+    return GribRecord(
         f"{start}-{min(later) - 1 if later else ''}",
         int(missing[1]) if missing else 0,
         int(analyses[1]) if analyses else _ANALYSES_A_DAY * source.step_end(month).day,
     )
 
 
-def read_record(path: Path, source: Source, month: datetime.date) -> xr.Dataset:
+def _read_grib_record(path: Path, source: Source, month: datetime.date) -> xr.Dataset:
     """The zonal wind of `month`, as a dataset that the reading layer takes."""
     try:
         import eccodes
@@ -270,7 +270,7 @@ def read_record(path: Path, source: Source, month: datetime.date) -> xr.Dataset:
             f"{source.label} comes as GRIB2, which needs ecCodes. In the checkout, run "
             '`pip install ".[grib]"`.'
         ) from None
-    content = whole_record(path)
+    content = whole_grib_record(path)
     try:
         message = eccodes.codes_new_from_message(content)
         try:
@@ -299,7 +299,7 @@ def read_record(path: Path, source: Source, month: datetime.date) -> xr.Dataset:
     )
 
 
-def whole_record(path: Path) -> bytes:
+def whole_grib_record(path: Path) -> bytes:
     """The file's bytes, which must be exactly one GRIB2 record."""
     content = path.read_bytes()
     has_its_length = content[:4] == b"GRIB" and int.from_bytes(content[8:16]) == len(content)

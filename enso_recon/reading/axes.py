@@ -13,11 +13,11 @@ from enso_recon.reading.netcdf import unpack
 from enso_recon.series.calendars import DAY, cadence, days_in, decode_times, months_of
 
 # Far above real use: hourly steps for five centuries, or a global grid of 0.02 degrees.
-MOST_TIME_STEPS = 5_000_000
+_MOST_TIME_STEPS = 5_000_000
 MOST_GRID_CELLS = 200_000_000
-MOST_AXIS_VALUES = 100_000
+_MOST_AXIS_VALUES = 100_000
 
-STAMPS = ("start", "end")
+_STAMPS = ("start", "end")
 _SLACK = 2 * DAY  # Bounds may end on a month's last day, and February may lack its 29th.
 _DATE_NAME = re.compile(r"(current_|ref_)?date|yyyy_?m[mo](_?dd)?|ymd?", re.IGNORECASE)
 _CLOSES_ITS_MONTHS = re.compile(r"\b(CESM|CCSM|CAM|POP|E3SM|EAM)\d*\b")
@@ -96,7 +96,7 @@ def find_axis(dataset: xr.Dataset, field: xr.DataArray, role: str) -> xr.DataArr
         return None
     best = [str(name) for name, score in scores.items() if score == max(scores.values())]
     axis = dataset[best[0]]
-    limit = MOST_TIME_STEPS if role == "time" else MOST_AXIS_VALUES
+    limit = _MOST_TIME_STEPS if role == "time" else _MOST_AXIS_VALUES
     if axis.size > (limit := MOST_GRID_CELLS if axis.ndim > 1 else limit):
         raise InputError(
             f"its {role} coordinate has {axis.size:,} values, and the limit is {limit:,}. "
@@ -133,9 +133,9 @@ def position_on(dataset: xr.Dataset, name: str, label: object) -> int:
     """Where the axis `name` has that label. An axis without labels counts from 0."""
     if name not in dataset.dims and not (name in dataset.variables and dataset[name].ndim <= 1):
         raise unknown_name("axis", name, [str(dim) for dim in dataset.dims])
-    if (size := dataset.sizes.get(name, 1)) > MOST_TIME_STEPS:
+    if (size := dataset.sizes.get(name, 1)) > _MOST_TIME_STEPS:
         raise InputError(
-            f"its axis {name} has {size:,} values, and the limit is {MOST_TIME_STEPS:,}. "
+            f"its axis {name} has {size:,} values, and the limit is {_MOST_TIME_STEPS:,}. "
             "Cut the file first."
         )
     labels = np.atleast_1d(dataset[name].values)
@@ -156,7 +156,7 @@ def _score(name: str, variable: xr.Variable, role: str) -> int:
         return 0
     # A file that is laid out for plotting may mark any coordinate as its X or Y axis.
     has_other_role = any(_score_by_description(name, variable, other) for other in _SIGNS)
-    is_time = role != "time" and holds_dates(variable)
+    is_time = role != "time" and _holds_dates(variable)
     return int(not (has_other_role or is_time or _is_no_axis(name, variable)))
 
 
@@ -168,7 +168,7 @@ def _score_by_description(name: str, variable: xr.Variable, role: str) -> int:
     is_named = re.fullmatch(signs.name, name, re.IGNORECASE)
     if re.fullmatch(signs.standard_name, standard_name):
         # Grouping by month or year leaves a coordinate that has the time's standard name.
-        is_leftover = role == "time" and variable.dims != (name,) and not holds_dates(variable)
+        is_leftover = role == "time" and variable.dims != (name,) and not _holds_dates(variable)
         return 1 if is_leftover and not is_named else 4
     if _is_no_axis(name, variable):
         return 0
@@ -186,7 +186,7 @@ def _is_no_axis(name: str, variable: xr.Variable) -> bool:
     )
 
 
-def holds_dates(variable: xr.Variable) -> bool:
+def _holds_dates(variable: xr.Variable) -> bool:
     """Whether the variable has CF's units of time, or has been decoded to dates."""
     if variable.dtype.kind == "O" and variable.size:
         return isinstance(variable[(0,) * variable.ndim].values.item(), cftime.datetime)
@@ -197,7 +197,7 @@ def holds_dates(variable: xr.Variable) -> bool:
 def find_time(dataset: xr.Dataset, field: xr.DataArray) -> xr.DataArray | None:
     """The field's time coordinate, or else the starts of its forecasts."""
     time = find_axis(dataset, field, "time")
-    return find_start(dataset, field) if time is None else time
+    return _find_start(dataset, field) if time is None else time
 
 
 def read_valid_times(
@@ -210,8 +210,8 @@ def read_valid_times(
     time = find_time(dataset, field)
     if time is None:
         time = require_axis(dataset, field, "time")
-    axis = read_time_axis(dataset, time, stamps)
-    lead, start = find_lead(dataset, field), find_start(dataset, field)
+    axis = _read_time_axis(dataset, time, stamps)
+    lead, start = _find_lead(dataset, field), _find_start(dataset, field)
     is_start = start is not None and start.name == time.name
     if lead is None and is_start and str(time.name).lower().startswith("init"):
         axis.notes.append(
@@ -222,11 +222,13 @@ def read_valid_times(
         return time.dims, axis
     if not is_start and (start is not None or lead.size > 1 or "valid" in str(time.name)):
         return time.dims, axis
-    valid = valid_times(axis.times, lead)
+    valid = _valid_times(axis.times, lead)
     if valid is not None and is_start:
         if (valid == axis.times).all():
             return time.dims, axis
-        note = f"is a forecast, and is dated by its start, {time.name}, plus {lead_in_words(lead)}."
+        note = (
+            f"is a forecast, and is dated by its start, {time.name}, plus {_lead_in_words(lead)}."
+        )
         return lead.dims if lead.size > 1 else time.dims, TimeAxis(
             valid, axis.calendar, [note], True
         )
@@ -235,7 +237,7 @@ def read_valid_times(
     return time.dims, axis
 
 
-def read_time_axis(dataset: xr.Dataset, time: xr.DataArray, stamps: str | None = None) -> TimeAxis:
+def _read_time_axis(dataset: xr.Dataset, time: xr.DataArray, stamps: str | None = None) -> TimeAxis:
     """The axis `time`. A stamp that closes its bounds moves to their middle.
 
     Args:
@@ -285,8 +287,8 @@ def slip_notes(times: np.ndarray, lost_bounds: object = "", description: str = "
 
 def with_stamps(times: np.ndarray, stamps: str | None) -> np.ndarray:
     """The stamps, each moved into the step before it if they are said to be at the "end"."""
-    if stamps is not None and stamps not in STAMPS:
-        raise unknown_name("stamps", stamps, STAMPS)
+    if stamps is not None and stamps not in _STAMPS:
+        raise unknown_name("stamps", stamps, _STAMPS)
     return times - np.timedelta64(1, "s") if stamps == "end" else times
 
 
@@ -349,20 +351,20 @@ def _inside(times: np.ndarray, time: xr.DataArray, bounds: xr.Variable) -> np.nd
     return np.where(lower < upper, lower + (upper - lower) // 2, times - np.timedelta64(1, "s"))
 
 
-def find_start(dataset: xr.Dataset, field: xr.DataArray) -> xr.DataArray | None:
+def _find_start(dataset: xr.Dataset, field: xr.DataArray) -> xr.DataArray | None:
     """The coordinate that says when each forecast of the field started, if there is one."""
     for name, variable in dataset.variables.items():
         is_named = variable.attrs.get("standard_name") == "forecast_reference_time" or (
-            _START_NAME.fullmatch(str(name)) and holds_dates(variable)
+            _START_NAME.fullmatch(str(name)) and _holds_dates(variable)
         )
         if is_named and _is_coordinate(variable, field) and name != field.name:
             return dataset[name]
     return None
 
 
-def find_lead(dataset: xr.Dataset, field: xr.DataArray) -> xr.DataArray | None:
+def _find_lead(dataset: xr.Dataset, field: xr.DataArray) -> xr.DataArray | None:
     """The coordinate that says how far ahead the field was forecast, if there is one."""
-    has_start = find_start(dataset, field) is not None
+    has_start = _find_start(dataset, field) is not None
     for name, variable in dataset.variables.items():
         if name == field.name or not _is_coordinate(variable, field):
             continue
@@ -371,24 +373,27 @@ def find_lead(dataset: xr.Dataset, field: xr.DataArray) -> xr.DataArray | None:
             or _LEAD_NAME.fullmatch(str(name))
             or (name == "L" and not variable.attrs.get("units"))  # The IRI's name for it.
             or re.search(r"(?i)\blead\b", str(variable.attrs.get("long_name", "")))
-            or (_DOUBTFUL_LEAD_NAME.fullmatch(str(name)) and (has_start or _unit(dataset[name])))
+            or (
+                _DOUBTFUL_LEAD_NAME.fullmatch(str(name))
+                and (has_start or _lead_unit(dataset[name]))
+            )
         )
-        if is_named and not holds_dates(variable):
+        if is_named and not _holds_dates(variable):
             return dataset[name]
     return None
 
 
 def _is_coordinate(variable: xr.Variable, field: xr.DataArray) -> bool:
     fits = variable.ndim <= 1 and set(variable.dims) <= set(field.dims)
-    return fits and 0 < variable.size <= MOST_TIME_STEPS
+    return fits and 0 < variable.size <= _MOST_TIME_STEPS
 
 
-def valid_times(starts: np.ndarray, lead: xr.DataArray) -> np.ndarray | None:
+def _valid_times(starts: np.ndarray, lead: xr.DataArray) -> np.ndarray | None:
     """The starts plus the lead, or None if the lead has no units of time.
 
     A lead of 0 months, or of 0.5 as NMME writes it, is the month of the start.
     """
-    unit = _unit(lead)
+    unit = _lead_unit(lead)
     if unit is None:
         return None
     if lead.dtype.kind == "m":
@@ -404,7 +409,7 @@ def valid_times(starts: np.ndarray, lead: xr.DataArray) -> np.ndarray | None:
     return months + np.minimum(starts - start_months, (days_in(months) - 1) * DAY)
 
 
-def _unit(lead: xr.DataArray) -> str | None:
+def _lead_unit(lead: xr.DataArray) -> str | None:
     if lead.dtype.kind not in "fiu":
         return "second" if lead.dtype.kind == "m" else None
     units = str(lead.attrs.get("units", "")).strip().lower().removesuffix("s")
@@ -421,13 +426,13 @@ def _unmoved_note(lead: xr.DataArray, is_start: bool, has_units: bool) -> str:
     if not is_start:
         remedies.append("give its time the standard_name forecast_reference_time")
     return (
-        f"is a forecast with {lead_in_words(lead)}, and its dates "
+        f"is a forecast with {_lead_in_words(lead)}, and its dates "
         f"{'are' if is_start else 'may be'} those of the starts. They are used as they are. "
         f"To move them on by the lead, {', and '.join(remedies)}."
     )
 
 
-def lead_in_words(lead: xr.DataArray) -> str:
+def _lead_in_words(lead: xr.DataArray) -> str:
     """The lead as messages name it, such as 'lead = 5 months'."""
     if lead.size > 1:
         return str(lead.name)

@@ -22,7 +22,7 @@ from netCDF4 import default_fillvals
 
 from enso_recon.errors import DamagedFileError, InputError, naming
 
-Slices = tuple[slice, ...]
+_Slices = tuple[slice, ...]
 
 _SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 _ZARR_MARKS = ("zarr.json", ".zgroup", ".zarray", ".zmetadata")
@@ -48,7 +48,7 @@ def open_raw(path: Path) -> Iterator[xr.Dataset]:
             if _is_zarr(path):
                 yield stack.enter_context(_open_zarr(path))
                 return
-            if first_bytes(path).startswith(_GZIP):
+            if _first_bytes(path).startswith(_GZIP):
                 plain = _gunzip(path, Path(stack.enter_context(tempfile.TemporaryDirectory())))
             signature = _require_netcdf(plain)
             dataset = stack.enter_context(_open(plain, engine="netcdf4"))
@@ -62,10 +62,10 @@ def open_raw(path: Path) -> Iterator[xr.Dataset]:
 
 def is_netcdf(path: Path) -> bool:
     """Whether the file starts as netCDF or gzip does, or the folder is a Zarr store."""
-    return _is_zarr(path) or first_bytes(path).startswith((*_SIGNATURES, _GZIP))
+    return _is_zarr(path) or _first_bytes(path).startswith((*_SIGNATURES, _GZIP))
 
 
-def first_bytes(path: Path) -> bytes:
+def _first_bytes(path: Path) -> bytes:
     """The start of a file, which tells its format."""
     if path.is_dir():
         raise InputError(f"{path}: is a folder. Name the files in it.")
@@ -128,7 +128,7 @@ def _gunzip(path: Path, folder: Path) -> Path:
 
 
 def _require_netcdf(path: Path) -> bytes:
-    start = first_bytes(path)
+    start = _first_bytes(path)
     if start.startswith(_SIGNATURES):
         return start[:4]
     if not start:
@@ -235,7 +235,7 @@ def read_window(
 
 def _pieces(
     spans: list[range], chunk: tuple[int, ...]
-) -> Iterator[tuple[tuple[int, ...], Slices, Slices]]:
+) -> Iterator[tuple[tuple[int, ...], _Slices, _Slices]]:
     """Each chunk's corner, the part of it that is wanted, and where that goes."""
     by_axis = []
     for span, size in zip(spans, chunk, strict=True):
@@ -250,7 +250,7 @@ def _pieces(
 
 
 def _cut(
-    plain: bytearray, shape: tuple[int, ...], dtype: np.dtype, inside: Slices, shuffled: bool
+    plain: bytearray, shape: tuple[int, ...], dtype: np.dtype, inside: _Slices, shuffled: bool
 ) -> np.ndarray:
     """Shuffling puts each byte of every number in a plane of its own. Only the cut is put back."""
     if not shuffled:

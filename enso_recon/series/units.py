@@ -20,7 +20,7 @@ _DECIBARS = {"dbars?|db|decibars?": (1.0, 0.0), "bars?": (10.0, 0.0)}
 _DEEPEST_OCEAN = 11_000
 _PRESSURES = {"hpa|hectopascals?|mb|mbar|millibars?": (1.0, 0.0), "pa|pascals?": (0.01, 0.0)}
 
-STANDARDISED = "standardized"
+_STANDARDISED = "standardized"
 _SAYS_STANDARDISED = re.compile(
     r"(?<![a-z])(?<!not )(?<!non-)(standardi[sz]ed|normali[sz]ed(?! to)|z[ _-]?scores?)"
     r"|(units:?|\bin) (of )?standard deviations|[_ ](norm|std|stdi[sz]ed)$|\d_z$",
@@ -148,7 +148,7 @@ def heading_units(heading: str, below: str = "") -> str:
     ['K', '°F', 'degF', '']
     """
     if _SAYS_STANDARDISED.search(re.sub(r"[(\[].*[)\]]", "", heading).strip()):
-        return STANDARDISED
+        return _STANDARDISED
     bracketed = re.findall(r"[(\[]((?:[^()\[\]]|\([^()]*\))*)[)\]]", heading)
     stated = [text for text in (*bracketed, below.strip("()[]")) if text]
     for text in stated:
@@ -185,7 +185,7 @@ def title_units(title: str, quantity: str, is_only_series: bool) -> str:
     }
     by_conversion.pop(None, None)
     if not by_conversion and is_only_series and _SAYS_STANDARDISED.search(title):
-        return STANDARDISED
+        return _STANDARDISED
     return next(iter(by_conversion.values())) if len(by_conversion) == 1 else ""
 
 

@@ -35,7 +35,7 @@ _OVER_LAND_TOO = re.compile(
 )
 _OF_THE_SEA = re.compile(r"\bsea|ocean|\bsst|^tos\b")
 _MOST_LAND_IN_A_CELL = 0.1
-_OPEN_OCEAN = (165.0, 265.0)
+OPEN_OCEAN = (165.0, 265.0)
 _ISLANDS = (120.0, 152.0)
 _LEAST_LAND_AMONG_THE_ISLANDS = 0.02
 _COLD_TONGUE = (200.0, 276.0)
@@ -297,7 +297,7 @@ def includes_land(words: str) -> bool:
 def is_masked(block: np.ndarray, lon: np.ndarray, wanted: np.ndarray) -> bool:
     """Whether a (time, row, column) block lacks values on the western islands, and not at sea."""
     missing = np.isnan(block).all(axis=0)
-    islands, open_ocean = (wanted & _within(lon, ends) for ends in (_ISLANDS, _OPEN_OCEAN))
+    islands, open_ocean = (wanted & _within(lon, ends) for ends in (_ISLANDS, OPEN_OCEAN))
     if not islands.any() or missing[islands].all():
         return False
     share_at_sea = missing[open_ocean].mean() if open_ocean.any() else 0
@@ -318,7 +318,7 @@ def land_from_fraction(stored: xr.DataArray, lon: np.ndarray) -> np.ndarray:
     fraction = unpack(stored.values, stored.attrs)
     whole = 100 if (fraction > 10).any() else 1
     fraction = np.nan_to_num(fraction, nan=-whole)
-    open_ocean = fraction[_within(lon, _OPEN_OCEAN)]
+    open_ocean = fraction[_within(lon, OPEN_OCEAN)]
     of_the_sea = re.search("ocn|sftof|^sea_", f"{stored.name}".lower()) is not None
     sea = np.median(open_ocean) if open_ocean.size else whole * of_the_sea
     return abs(fraction - sea) > _MOST_LAND_IN_A_CELL * whole
@@ -347,7 +347,7 @@ def land_from_zeros(
             return marked  # The file has another way to write land.
         may_outcrop = _within(lon, _COLD_TONGUE) & ~_within(lon, _GALAPAGOS)
         return zero if is_long else zero & ~may_outcrop
-    at_sea = _within(lon, _OPEN_OCEAN)
+    at_sea = _within(lon, OPEN_OCEAN)
     if (zero & at_sea).sum() > at_sea.sum() / 20:
         return marked  # An idealised field.
     # In few steps, a lone cell may be zero by chance, but hardly four together.

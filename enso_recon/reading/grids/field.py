@@ -20,11 +20,29 @@ from enso_recon.reading.axes import (
     read_valid_times,
     require_axis,
 )
-from enso_recon.reading.grids import conversion, levels
-from enso_recon.reading.grids.conversion import Converter
-from enso_recon.reading.grids.levels import THERMOCLINE_TEMPERATURE, isotherm_depth
+from enso_recon.reading.grids.conversion import (
+    Converter,
+    blended_coast,
+    includes_land,
+    is_masked,
+    land_fraction_in,
+    land_from_fraction,
+    land_from_zeros,
+    without_false_outcrops,
+    without_sea_floor,
+)
+from enso_recon.reading.grids.levels import (
+    THERMOCLINE_TEMPERATURE,
+    Levels,
+    isotherm_depth,
+    named_depth,
+    named_pressure,
+    named_wind_level,
+    ocean_levels,
+    wind_level,
+)
 from enso_recon.reading.grids.variables import (
-    KINDS,
+    VARIABLE_NAMES,
     choose_variable,
     mean_behind,
     why_no_thermocline,
@@ -66,18 +84,15 @@ class GriddedField:
         select: Mapping[str, Any] | None = None,
         stamps: str | None = None,
     ) -> None:
-        if kind not in KINDS:
-            raise unknown_name("kind", kind, KINDS)
+        if kind not in VARIABLE_NAMES:
+            raise unknown_name("kind", kind, VARIABLE_NAMES)
         self.notes: list[str] = []
         select = dict(select or {})
         insisted = (
             select.get("level") if "level" not in {*dataset.dims, *dataset.variables} else None
         )
         name = choose_variable(dataset, kind, variable, self.notes)
-        if (
-            insisted is not None
-            and str(insisted) == f"{levels.named_pressure(dataset[name]) or 0:g}"
-        ):
+        if insisted is not None and str(insisted) == f"{named_pressure(dataset[name]) or 0:g}":
             del select["level"]
         vertical = _vertical_axis(dataset, dataset[name])
         on_vertical = {vertical.name, *vertical.dims} if vertical is not None else set()
@@ -146,7 +161,7 @@ class GriddedField:
         patch = Patch(rows, columns, np.broadcast_to(lon, used.shape), used)
         if self._land_fraction is not None:
             fraction = self._land_fraction[rows, columns]
-            return patch._replace(wanted=used & ~conversion.land_from_fraction(fraction, patch.lon))
+            return patch._replace(wanted=used & ~land_from_fraction(fraction, patch.lon))
         if self.has_profiles:
             return patch
         resolution = abs(float(self.convert.attrs.get("scale_factor", 0))) / 2
@@ -160,7 +175,7 @@ class GriddedField:
             return patch
         blocks = (np.where(used, numbers(span), 1) for span in self.spans(rows, columns))
         are_depths = self.convert.measure is DEPTH and not ((first < 0).any() and (first > 0).any())
-        hidden = conversion.land_from_zeros(blocks, patch.lon, self.times.size, are_depths)
+        hidden = land_from_zeros(blocks, patch.lon, self.times.size, are_depths)
         return patch._replace(wanted=used & ~hidden) if (used & ~hidden).any() else patch
 
     def patch_of(self, cells: np.ndarray) -> Patch:
@@ -201,7 +216,7 @@ class GriddedField:
             numbers += unpack(self._arranged(self._mean, slice(None), patch), self._mean.attrs)
         numbers[..., ~patch.wanted] = np.nan
         if self._may_count_land:
-            self._may_count_land = not conversion.is_masked(numbers[0, 0], patch.lon, patch.wanted)
+            self._may_count_land = not is_masked(numbers[0, 0], patch.lon, patch.wanted)
         try:
             versions = self.convert(numbers)
         except InputError as error:
@@ -212,7 +227,7 @@ class GriddedField:
         if self.convert.is_absolute_temperature and not self._coast_is_checked:
             self._check_coast(block, patch)
         if self.convert.measure is DEPTH and not self.convert.is_anomaly:
-            return conversion.without_false_outcrops(block[0], patch.lon)
+            return without_false_outcrops(block[0], patch.lon)
         if self._depths is None:
             return block[0]
         if self.convert.is_anomaly:
@@ -220,8 +235,8 @@ class GriddedField:
                 f"{self.name} holds temperature anomalies, which have no 20 degC depth. "
                 "Give absolute temperatures, or the depth itself."
             )
-        block = conversion.without_sea_floor(block, self._depths)
-        depths = conversion.without_false_outcrops(isotherm_depth(block, self._depths), patch.lon)
+        block = without_sea_floor(block, self._depths)
+        depths = without_false_outcrops(isotherm_depth(block, self._depths), patch.lon)
         below = np.isnan(depths) & (block[self._depths.argmax()] > THERMOCLINE_TEMPERATURE)
         self._too_warm += int(below.sum())
         self._columns += int((below | ~np.isnan(depths)).sum())
@@ -270,7 +285,7 @@ class GriddedField:
         self._coast_is_checked = bool(steps.any())
         means = np.nansum(block, axis=1) / np.where(steps, steps, np.nan)
         from_the_top = means if self._depths is None else means[self._depths.argsort()]
-        if (cold := conversion.blended_coast(from_the_top, patch.lon)).size:
+        if (cold := blended_coast(from_the_top, patch.lon)).size:
             self.notes.append(
                 "has cells much colder than the sea beside them, as when land is blended into the "
                 f"coast (down to {cold.min():.0f} degC). The means near land are then wrong. "
@@ -278,10 +293,10 @@ class GriddedField:
             )
 
     def _find_land(self, dataset: xr.Dataset) -> xr.DataArray | None:
-        if not conversion.includes_land(self.words):
+        if not includes_land(self.words):
             return None
         grid = (self._dims["row"], self._dims["column"])
-        if (fraction := conversion.land_fraction_in(dataset, set(grid))) is None:
+        if (fraction := land_fraction_in(dataset, set(grid))) is None:
             self._may_count_land = True
             return None
         self.notes.append(f"{self.name} covers land too, which is left out by {fraction.name}.")
@@ -295,16 +310,16 @@ class GriddedField:
         kind: str,
         selected: int | None,
         insisted: bool,
-    ) -> levels.Levels:
+    ) -> Levels:
         if vertical is not None and kind == "wind":
-            return levels.wind_level(dataset, vertical, selected, self.notes)
+            return wind_level(dataset, vertical, selected, self.notes)
         if vertical is not None:
-            return levels.ocean_levels(vertical, kind, selected, self.notes)
+            return ocean_levels(vertical, kind, selected, self.notes)
         if kind == "wind":
             file_name = Path(dataset.encoding.get("source", "")).name
-            return levels.Levels(0, levels.named_wind_level(field, file_name, insisted, self.notes))
-        is_sea = kind == "sst" and not conversion.includes_land(self.words)
-        return levels.Levels(0, levels.named_depth(field, self.notes) if is_sea else "")
+            return Levels(0, named_wind_level(field, file_name, insisted, self.notes))
+        is_sea = kind == "sst" and not includes_land(self.words)
+        return Levels(0, named_depth(field, self.notes) if is_sea else "")
 
     def _find_grid(
         self, dataset: xr.Dataset, field: xr.DataArray

@@ -13,6 +13,7 @@ from enso_recon.errors import InputError, naming
 from enso_recon.machine import require_memory
 from enso_recon.progress import counted
 from enso_recon.reading.axes import slip_notes
+from enso_recon.reading.grids.conversion import OPEN_OCEAN
 from enso_recon.reading.grids.field import GriddedField
 from enso_recon.reading.grids.tropics import box_means
 from enso_recon.reading.grids.weights import Band, BandWeights, band_weights
@@ -33,7 +34,7 @@ from enso_recon.series.monthly import gap_notes
 from enso_recon.series.notes import add_notes, steps_in_words
 from enso_recon.storage import Files, describe_files, expand
 
-MOST_SECTION_VALUES = 1_000_000_000
+_MOST_SECTION_VALUES = 1_000_000_000
 _PER_FILE = ("remarks", "shares", "step", "is_dated_surely")
 _LONG_NAMES = {
     "sst": "sea surface temperature",
@@ -41,9 +42,8 @@ _LONG_NAMES = {
     "wind": "zonal wind",
 }
 # Files that overlap may differ by their packing, and by no more.
-AGREEMENT = {"sst": 0.02, "thermocline": 0.5, "wind": 0.02}
+_AGREEMENT = {"sst": 0.02, "thermocline": 0.5, "wind": 0.02}
 
-_OPEN_OCEAN = (165.0, 265.0)
 _WHOLE = 0.95
 
 
@@ -79,7 +79,7 @@ def section(
     ('time', 'lon')
     """
     reading = {"variable": variable, "units": units, "select": select, "stamps": stamps}
-    return band_sections(data, kind, [], **reading)[0]
+    return _band_sections(data, kind, [], **reading)[0]
 
 
 def index_sections(
@@ -94,9 +94,9 @@ def index_sections(
         boxes: The user's own, beside the basins' and the tropical mean.
     """
     if kind != "sst":
-        return band_sections(files, kind, [], **reading)
+        return _band_sections(files, kind, [], **reading)
     files, reading = _without_bare_array(files, kind, reading)
-    sections = band_sections(files, kind, [REGIONS["nino12"].band], **reading)
+    sections = _band_sections(files, kind, [REGIONS["nino12"].band], **reading)
     indices = {"tropics": TROPICS, **BASINS, **(boxes or {})}
     try:
         return [*sections, box_means(files, indices, sections[0].source, **reading)]
@@ -105,7 +105,7 @@ def index_sections(
         return [*sections, None]
 
 
-def band_sections(
+def _band_sections(
     data: Files | xr.Dataset | xr.DataArray, kind: str, further: Sequence[Band], **reading: Any
 ) -> list[Any]:
     """The equatorial section, then that of each `further` band or None, in one pass."""
@@ -125,7 +125,9 @@ def band_sections(
     notes = [note for sections in by_file for note in sections[0].attrs.pop("remarks")]
     shares = [sections[0].attrs.pop("shares") for sections in by_file]
     merged = [
-        None if any(part is None for part in parts) else merge_in_time(list(parts), AGREEMENT[kind])
+        None
+        if any(part is None for part in parts)
+        else merge_in_time(list(parts), _AGREEMENT[kind])
         for parts in zip(*by_file, strict=True)
     ]
     for band in merged:
@@ -136,8 +138,8 @@ def band_sections(
     times = np.concatenate([sections[0].time.values for sections in by_file])
     if not any(sections[0].attrs["is_dated_surely"] for sections in by_file):
         notes += slip_notes(times)
-    notes += flat_step_notes(merged[0].time.values, merged[0].values)
-    notes += coverage_notes(kind, times, np.concatenate(shares), merged[0].lon.values)
+    notes += _flat_step_notes(merged[0].time.values, merged[0].values)
+    notes += _coverage_notes(kind, times, np.concatenate(shares), merged[0].lon.values)
     add_notes(merged[0], notes + gap_notes(merged[0]))
     return merged
 
@@ -199,8 +201,8 @@ def _reduce(
     def finished(band: BandWeights, latitudes: Band) -> xr.DataArray:
         values, shares = means[id(band)]
         if not field.has_profiles:  # A profile with no 20 degC crossing is no mask.
-            values[slivers(shares, band.lon)] = np.nan
-        coverage = band.coverage * usual_share(shares)
+            values[_slivers(shares, band.lon)] = np.nan
+        coverage = band.coverage * _usual_share(shares)
         if band is used[0] and field.lat is not None and field.lat.size > 1 and coverage < 0.95:
             field.notes.append(f"covers only {coverage:.0%} of 5S-5N.")
         labelled = _label(values, replace(band, coverage=coverage), field, kind, source)
@@ -235,10 +237,10 @@ def _weights(
 
 
 def _require_size(section_values: int) -> None:
-    if section_values > MOST_SECTION_VALUES:
+    if section_values > _MOST_SECTION_VALUES:
         raise InputError(
             f"would give a section of {section_values:,} values, and the limit is "
-            f"{MOST_SECTION_VALUES:,}. Take daily or monthly means first."
+            f"{_MOST_SECTION_VALUES:,}. Take daily or monthly means first."
         )
     remedy = "Cut the period or coarsen the grid first."
     require_memory(40 * section_values, "reading it", remedy)
@@ -266,18 +268,18 @@ def _label(
     return xr.DataArray(means.copy(), coords, ("time", "lon"), kind, attrs)
 
 
-def usual_share(shares: np.ndarray) -> float:
+def _usual_share(shares: np.ndarray) -> float:
     """The share of the band that has values at a typical longitude, at its best step."""
     best = shares.max(axis=0)
     return float(np.median(best[best > 0])) if best.any() else 0.0
 
 
-def slivers(shares: np.ndarray, lon: np.ndarray) -> np.ndarray:
+def _slivers(shares: np.ndarray, lon: np.ndarray) -> np.ndarray:
     """Where the band is mostly masked, by (time, lon). Land is told from a mask by where it is."""
-    return (lon >= _OPEN_OCEAN[0]) & (lon <= _OPEN_OCEAN[1]) & (shares < usual_share(shares) / 2)
+    return (lon >= OPEN_OCEAN[0]) & (lon <= OPEN_OCEAN[1]) & (shares < _usual_share(shares) / 2)
 
 
-def coverage_notes(kind: str, times: np.ndarray, shares: np.ndarray, lon: np.ndarray) -> list[str]:
+def _coverage_notes(kind: str, times: np.ndarray, shares: np.ndarray, lon: np.ndarray) -> list[str]:
     """A remark if, at some steps, a box lacks cells that it has at others.
 
     Its mean then jumps for no physical reason. A step with no value at all is a plain gap.
@@ -297,7 +299,7 @@ def coverage_notes(kind: str, times: np.ndarray, shares: np.ndarray, lon: np.nda
     ]
 
 
-def flat_step_notes(times: np.ndarray, section: np.ndarray) -> list[str]:
+def _flat_step_notes(times: np.ndarray, section: np.ndarray) -> list[str]:
     """A remark on steps that have one value all along the equator, where most steps do not."""
     spread = np.fmax.reduce(section, axis=1) - np.fmin.reduce(section, axis=1)
     flat = (spread < 1e-9) & ((~np.isnan(section)).sum(axis=1) > 2)

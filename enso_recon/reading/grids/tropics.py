@@ -11,7 +11,7 @@ import xarray as xr
 from enso_recon.errors import InputError
 from enso_recon.progress import counted
 from enso_recon.reading.grids.field import GriddedField
-from enso_recon.reading.grids.weights import box_weights
+from enso_recon.reading.grids.weights import cells_in_box
 from enso_recon.reading.netcdf import open_raw
 from enso_recon.regions import (
     BASIN_LATITUDES,
@@ -28,7 +28,7 @@ from enso_recon.series.description import Quantity, with_description
 from enso_recon.series.joining import merge_in_time
 from enso_recon.storage import Files, expand
 
-PLAUSIBLE = (-3, 45)
+_PLAUSIBLE = (-3, 45)
 _LATITUDE_ATTRS = {"standard_name": "latitude", "units": "degrees_north", "axis": "Y"}
 
 _LEAST_SPANNED = 0.9
@@ -37,7 +37,7 @@ _LEAST_SEA, _LEAST_SEA_IN_THE_TROPICS = 0.3, 0.65
 _LEAST_OF_USUAL = 0.95
 _AGREEMENT = 0.02
 
-_SOUTH, _NORTH, _STEPS, _MOST_CELLS = -21, 21, 12, 400
+_MAP_SOUTH, _MAP_NORTH, _MAP_STEPS, _MOST_MAP_CELLS = -21, 21, 12, 400
 
 
 class _Cells(NamedTuple):
@@ -58,7 +58,7 @@ def box_means(
     parts = []
     for name, opening in counted(_openings(data, source), "Reading the basins", "files"):
         with opening as dataset:
-            part = _of_one_file(GriddedField(dataset, "sst", **reading), dataset, indices)
+            part = _box_means_of_file(GriddedField(dataset, "sst", **reading), dataset, indices)
         if part is None:
             return None
         parts.append(part.assign_attrs(source=name))
@@ -79,13 +79,13 @@ def _openings(
     return [(str(path), open_raw(path)) for path in expand(data)]
 
 
-def _of_one_file(
+def _box_means_of_file(
     field: GriddedField, dataset: xr.Dataset, indices: Mapping[str, BoxIndex]
 ) -> xr.DataArray | None:
     if field.lat is None or field.lat.size == 1 or field.lon.size == 1:
         return None
     boxes = {box for index in indices.values() for box in index.boxes}
-    cells = {box: _Cells(*box_weights(field.lat, field.lon, box)) for box in boxes}
+    cells = {box: _Cells(*cells_in_box(field.lat, field.lon, box)) for box in boxes}
     spanned = {
         name: index
         for name, index in indices.items()
@@ -113,7 +113,7 @@ def _means(
     field: GriddedField, dataset: xr.Dataset, cells: Mapping[Box, _Cells]
 ) -> dict[Box, np.ndarray]:
     """For each box, its mean and the share of its area that has values, by time."""
-    field.convert.measure = field.convert.measure._replace(plausible=PLAUSIBLE)
+    field.convert.measure = field.convert.measure._replace(plausible=_PLAUSIBLE)
     patch = field.patch_of(np.concatenate([box[:2] for box in cells.values()], axis=1))
     found = {box: np.empty((2, field.times.size)) for box in cells}
     for span, block in field.blocks(patch, dataset):
@@ -130,7 +130,7 @@ def belt(file: Path, variable: str, spacing: float) -> xr.DataArray:
         field = GriddedField(dataset, "sst", variable)
         if field.lat is None or not _spans_the_basins(field.lat, field.lon, spacing):
             raise InputError(f"is not all of the tropics on a grid of {spacing:g} degrees")
-        field.convert.measure = field.convert.measure._replace(plausible=PLAUSIBLE)
+        field.convert.measure = field.convert.measure._replace(plausible=_PLAUSIBLE)
         rows = np.flatnonzero((field.lat >= BELT.south) & (field.lat <= BELT.north))
         patch = field.patch_of(np.reshape(np.meshgrid(rows, np.arange(field.lon.size)), (2, -1)))
         values = np.concatenate([block.astype("float32") for _, block in field.blocks(patch, None)])
@@ -164,36 +164,38 @@ def sst_map(section: xr.DataArray, files: Files | None = None, **reading: Any) -
         with open_raw(min(expand(files))) as dataset:
             field = GriddedField(dataset, "sst", **reading)
             if field.lat is not None and field.lat.size > 1 and field.lon.size > 1:
-                return _from_grid(field).assign_attrs(source=section.source)
+                return _map_of_grid(field).assign_attrs(source=section.source)
     lon, lat = np.meshgrid(section.lon, np.array(EQUATORIAL_BAND) / 2)
     values = np.tile(section.mean("time"), (2, 1))
     name = f"5°S–5°N mean {section.long_name}"
-    return _label(values, lat, lon, name, section.time.values).assign_attrs(source=section.source)
+    return _labelled_map(values, lat, lon, name, section.time.values).assign_attrs(
+        source=section.source
+    )
 
 
-def _from_grid(field: GriddedField) -> xr.DataArray:
+def _map_of_grid(field: GriddedField) -> xr.DataArray:
     assert field.lat is not None
     lon, lat = np.meshgrid(field.lon, field.lat) if field.lon.ndim == 1 else (field.lon, field.lat)
     lon = lon % 360
-    wanted = (lat > _SOUTH) & (lat < _NORTH) & (lon >= 105) & (lon <= 295)
+    wanted = (lat > _MAP_SOUTH) & (lat < _MAP_NORTH) & (lon >= 105) & (lon <= 295)
     rows, columns = (np.flatnonzero(wanted.any(axis=axis)) for axis in (1, 0))
     window = slice(rows[0], rows[-1] + 1)
     field.convert.measure = field.convert.measure._replace(plausible=(-30, 60))
-    steps = range(min(_STEPS, field.times.size))
+    steps = range(min(_MAP_STEPS, field.times.size))
     patch = field.patch(window, slice(0, lon.shape[1]), wanted[window])
     mean = sum(field.interpret(field.stored(slice(n, n + 1), patch), patch)[0] for n in steps)
     mean = mean / len(steps)
-    rows = rows[np.argsort(lat[rows, columns[0]])][:: 1 + rows.size // _MOST_CELLS]
+    rows = rows[np.argsort(lat[rows, columns[0]])][:: 1 + rows.size // _MOST_MAP_CELLS]
     columns = columns[np.argsort(lon[rows[rows.size // 2], columns])][
-        :: 1 + columns.size // _MOST_CELLS
+        :: 1 + columns.size // _MOST_MAP_CELLS
     ]
     cells = np.ix_(rows, columns)
     values = np.where(wanted[cells], np.asarray(mean)[np.ix_(rows - window.start, columns)], np.nan)
     name = "mean SST anomaly" if field.convert.is_anomaly else "mean SST"
-    return _label(values, lat[cells], lon[cells], name, field.times[:_STEPS])
+    return _labelled_map(values, lat[cells], lon[cells], name, field.times[:_MAP_STEPS])
 
 
-def _label(
+def _labelled_map(
     values: np.ndarray, lat: np.ndarray, lon: np.ndarray, name: str, times: np.ndarray
 ) -> xr.DataArray:
     dims = ("row", "column")

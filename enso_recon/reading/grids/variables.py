@@ -33,7 +33,7 @@ _STRESS_UNITS = {r"pa|n/?m-?2|dyn(es?)?/?cm-?2|m2/?s-?2": (1.0, 0.0)}
 _GIVE_WIND = "Give the eastward component of the wind, in m/s."
 
 
-class Description(NamedTuple):
+class _Naming(NamedTuple):
     """How files name one kind of variable. Earlier names are preferred."""
 
     words: str
@@ -42,8 +42,8 @@ class Description(NamedTuple):
     long_name: str
 
 
-KINDS = {
-    "sst": Description(
+VARIABLE_NAMES = {
+    "sst": _Naming(
         "sea surface temperature",
         "sea_surface_temperature sea_surface_foundation_temperature "
         f"sea_surface_temperature_anomaly surface_temperature {_SEA_TEMPERATURE}",
@@ -51,14 +51,14 @@ KINDS = {
         "temp t_20 argo_temperature_anomaly",
         r"sea.?surface.?temp|\bsst\b",
     ),
-    "thermocline": Description(
+    "thermocline": _Naming(
         "ocean temperature by depth, or the 20 degC depth",
         f"depth_of_isosurface_of_sea_water_potential_temperature {_SEA_TEMPERATURE}",
         "thermocline d20 z20 so20chgt t20d iso20 iso_6 pottmp thetao votemper temp t_20 "
         "temperature water_temp argo_temperature_anomaly",
         r"20.{0,12}isotherm|isotherm.{0,12}20|potential.temp|thermocline",
     ),
-    "wind": Description(
+    "wind": _Naming(
         "zonal wind",
         "eastward_wind x_wind",
         "wind uwnd u ua u850 ugrd u10 uas u10m 10u wu_422",
@@ -79,7 +79,8 @@ def choose_variable(dataset: xr.Dataset, kind: str, name: str | None, notes: lis
             raise unknown_name("variable", name, fields)
         return name
 
-    ranks = {key: _rank(variable, KINDS[kind]) for key, variable in fields.items()}
+    wanted = VARIABLE_NAMES[kind]
+    ranks = {key: _rank(variable, wanted) for key, variable in fields.items()}
     best = min(filter(None, ranks.values()), default=None)
     matches = [key for key, rank in ranks.items() if best and rank == best]
     if kind == "wind":  # Of U, U200 and U850, take the trade wind.
@@ -93,7 +94,7 @@ def choose_variable(dataset: xr.Dataset, kind: str, name: str | None, notes: lis
         return matches[0]
     if matches:
         raise InputError(
-            f"has several variables that could be {KINDS[kind].words}: {', '.join(matches)}. "
+            f"has several variables that could be {wanted.words}: {', '.join(matches)}. "
             "Choose one with --variable."
         )
     gridded = [key for key, variable in fields.items() if variable.ndim > 1]
@@ -101,19 +102,19 @@ def choose_variable(dataset: xr.Dataset, kind: str, name: str | None, notes: lis
     if reasons and len(reasons) == len(gridded):
         raise InputError(reasons[0])
     if len(gridded) == 1 and _is_nameless(fields[gridded[0]]):
-        notes.append(f"its only field, {gridded[0]!r}, is taken as {KINDS[kind].words}.")
+        notes.append(f"its only field, {gridded[0]!r}, is taken as {wanted.words}.")
         return gridded[0]
     raise InputError(
-        f"has no variable that looks like {KINDS[kind].words}; it has "
+        f"has no variable that looks like {wanted.words}; it has "
         f"{', '.join(fields) or 'none'}. "
         + (reasons[0] if reasons else "Check the file, or name the variable with --variable.")
     )
 
 
-def _rank(variable: xr.DataArray, description: Description) -> tuple[int, int, int] | None:
+def _rank(variable: xr.DataArray, naming: _Naming) -> tuple[int, int, int] | None:
     """Lower is better, and None is no match."""
     name, standard_name = str(variable.name).lower(), variable.attrs.get("standard_name")
-    names, standard_names = description.names.split(), description.standard_names.split()
+    names, standard_names = naming.names.split(), naming.standard_names.split()
     by_name = names.index(name) if name in names else len(names)
     words = words_on(variable)
     if _OTHER_ISOTHERM.search(words):
@@ -121,16 +122,16 @@ def _rank(variable: xr.DataArray, description: Description) -> tuple[int, int, i
     if standard_name in standard_names:
         return 0, by_name, standard_names.index(standard_name)
     if _SOMETHING_ELSE.search(words.replace("at height", "")) and not re.search(
-        description.long_name, words
+        naming.long_name, words
     ):
         return None
     if name in names:
         return 0, by_name, len(standard_names)
-    return (1, 0, 0) if re.search(description.long_name, words) else None
+    return (1, 0, 0) if re.search(naming.long_name, words) else None
 
 
 def _is_nameless(variable: xr.DataArray) -> bool:
-    another_kind = any(_rank(variable, description) for description in KINDS.values())
+    another_kind = any(_rank(variable, naming) for naming in VARIABLE_NAMES.values())
     words = words_on(variable)
     return not (another_kind or _SOMETHING_ELSE.search(words) or _OTHER_ISOTHERM.search(words))
 

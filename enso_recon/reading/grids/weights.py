@@ -73,7 +73,7 @@ def band_weights(lat: np.ndarray, lon: np.ndarray, band: Band) -> BandWeights | 
     return _curvilinear(lat, lon, band)
 
 
-def box_weights(
+def cells_in_box(
     lat: np.ndarray, lon: np.ndarray, box: Box
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The rows and columns of the cells that reach into a box, and their shares of its area."""

@@ -55,7 +55,7 @@ def dated_stamps(cells: dict[int, str], notes: list[str]) -> np.ndarray:
         return all(re.fullmatch(pattern, text) for text in cells.values())
 
     numbers = all_match(r"\d+([.,]\d+)?") and not all_match(r"\d\d?\.\d{4}")
-    return stamps((numbered_dates if numbers else written_dates)(cells, notes), cells, notes)
+    return stamps((_numbered_dates if numbers else _written_dates)(cells, notes), cells, notes)
 
 
 def stamps(dates: list[Date | None], cells: dict[int, str], notes: list[str]) -> np.ndarray:
@@ -136,7 +136,7 @@ def latest_year(two_digits: str, notes: list[str]) -> int:
     return this_year - (this_year - int(two_digits)) % 100
 
 
-def written_dates(cells: dict[int, str], notes: list[str]) -> list[Date | None]:
+def _written_dates(cells: dict[int, str], notes: list[str]) -> list[Date | None]:
     """(year, month, day) for a column of cells, keyed by line number.
 
     Whether 01/02/2024 starts with the day is settled by the column as a whole, or refused.
@@ -194,7 +194,7 @@ def _from_parts(parts: list[str], day_first: bool, notes: list[str]) -> Date | N
     return latest_year(year, notes) if len(year) <= 2 else int(year), number, int(day)
 
 
-def numbered_dates(cells: dict[int, str], notes: list[str]) -> list[Date | None]:
+def _numbered_dates(cells: dict[int, str], notes: list[str]) -> list[Date | None]:
     """(year, month, day) for a column of numbers, whose kind the whole column settles."""
     texts = [text.replace(",", ".") for text in cells.values()]
 

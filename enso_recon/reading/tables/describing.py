@@ -62,7 +62,7 @@ _FEWEST_CLOSING_ZEROS = 3
 _LARGEST_INDEX = 5  # An SST anomaly or a standardised index can stay at any smaller value.
 
 
-def described(
+def describe_columns(
     series: Sequence[xr.DataArray], title: str, file_name: str, notes: list[str]
 ) -> list[xr.DataArray]:
     """Each series with its description. What is guessed or changed is added to `notes`.
@@ -218,7 +218,7 @@ def _is_plain(heading: str) -> bool:
 
 def name_from_file(file_name: str) -> tuple[str, bool]:
     """What to call a series that has no heading, and whether the name leaves its box in doubt."""
-    plain, boxes = _plain(file_name), nino_boxes(file_name)
+    plain, boxes = _without_accents(file_name), nino_boxes(file_name)
     start = file_name.split(".")[0] or "series"
     if not boxes:
         return start, False
@@ -238,18 +238,19 @@ def nino_boxes(text: str) -> set[str]:
     ['nino3', 'nino34']
     """
     return {
-        "nino" + re.sub(r"\D", "", match["box"]) for match in _NINO_IN_NAME.finditer(_plain(text))
+        "nino" + re.sub(r"\D", "", match["box"])
+        for match in _NINO_IN_NAME.finditer(_without_accents(text))
     }
 
 
 def name_says_relative(name: str) -> bool:
     """Whether the name of a file or a sheet speaks of a relative index."""
-    return _RELATIVE_NAME.search(_plain(name)) is not None
+    return _RELATIVE_NAME.search(_without_accents(name)) is not None
 
 
 def title_says_relative(title: str) -> bool:
     """Whether the title speaks of a relative index, and not of anomalies relative to a period."""
-    return _RELATIVE_TITLE.search(_plain(title)) is not None
+    return _RELATIVE_TITLE.search(_without_accents(title)) is not None
 
 
 def _runs_on(match: re.Match[str]) -> bool:
@@ -261,7 +262,7 @@ def _runs_on(match: re.Match[str]) -> bool:
     return bool((stands_apart and _LENGTH.match(rest)) or (box == "3" and _ANOTHER_BOX.match(rest)))
 
 
-def _plain(text: str) -> str:
+def _without_accents(text: str) -> str:
     letters = unicodedata.normalize("NFKD", text).lower()
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
 

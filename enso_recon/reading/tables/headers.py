@@ -24,20 +24,20 @@ from enso_recon.reading.tables.sheets import (
 from enso_recon.series.names import known_name, name_key
 from enso_recon.series.units import heading_units
 
-Span = tuple[int, int]
+_Span = tuple[int, int]
 
-YEAR = re.compile(
+YEAR_HEADING = re.compile(
     r"(cal|calendar|start|first|end|last|water|hydro|hydrological|fiscal|i)?(years?|yrs?)"
     r"(start|starting|beginning|end|ending)?|y|yy|yyyy|wy|fy|an|ano|anio|anno|annee|jahr|jaar|年"
 )
-MONTH = re.compile(
+MONTH_HEADING = re.compile(
     r"(cal|calendar|i)?(months?|mon|mo|mth|mnth)(no|nr|num|number|name|ofyear)?"
     r"|m|mm|mmm|mn|mes|mese|mois|monat|maand|月"
 )
-SEASON = re.compile(r"seas|season")
-DAY = re.compile(r"i?days?(ofmonth)?|d|dd|dy|da|dom|dia|giorno|jour|tag|dag|日")
-DATE = re.compile(r"time|date|datetime|month|yearmonth|yyyymm|period|year|yr|yyyy")
-OTHER_DATE = re.compile(
+SEASON_HEADING = re.compile(r"seas|season")
+DAY_HEADING = re.compile(r"i?days?(ofmonth)?|d|dd|dy|da|dom|dia|giorno|jour|tag|dag|日")
+DATE_HEADING = re.compile(r"time|date|datetime|month|yearmonth|yyyymm|period|year|yr|yyyy")
+OTHER_DATE_HEADING = re.compile(
     r"t|week|dates|timestamp|yyyymmdd|ym|ymd|yearmon|yrmon?|(dec|decimal|frac)(year|yr|date)"
     r"|(start|begin)(date)?|fecha|datum"
 )
@@ -189,14 +189,21 @@ def _names_time(row: list[str]) -> bool:
     keys = [name_key(cell) for cell in row]
     # Single letters also stand in rows of units, so they count only as a year beside a month.
     return bool(
-        any(map(DATE.fullmatch, keys))
-        or OTHER_DATE.fullmatch(keys[0])
-        or (any(map(YEAR.fullmatch, keys)) and any(map(MONTH.fullmatch, keys)))
+        any(map(DATE_HEADING.fullmatch, keys))
+        or OTHER_DATE_HEADING.fullmatch(keys[0])
+        or (any(map(YEAR_HEADING.fullmatch, keys)) and any(map(MONTH_HEADING.fullmatch, keys)))
     )
 
 
 def _is_time(heading: str) -> bool:
-    kinds = (YEAR, MONTH, SEASON, DAY, DATE, OTHER_DATE)
+    kinds = (
+        YEAR_HEADING,
+        MONTH_HEADING,
+        SEASON_HEADING,
+        DAY_HEADING,
+        DATE_HEADING,
+        OTHER_DATE_HEADING,
+    )
     return any(kind.fullmatch(name_key(heading)) for kind in kinds)
 
 
@@ -257,11 +264,11 @@ def with_blanks(table: Table, rows: Rows, width: int) -> Rows:
     return rows | placed
 
 
-def _spans(table: Table, line: int) -> list[Span]:
+def _spans(table: Table, line: int) -> list[_Span]:
     return [word.span() for word in WORD.finditer(table.lines[line - 1])] if line else []
 
 
-def _columns(rows: list[list[Span]]) -> list[Span]:
+def _columns(rows: list[list[_Span]]) -> list[_Span]:
     """The reach of each column, or nothing if one runs into the next."""
     columns = [
         (min(start for start, _ in cells), max(end for _, end in cells))

@@ -13,7 +13,7 @@ from enso_recon.errors import EnsoReconError, InputError, naming
 from enso_recon.machine import require_memory
 from enso_recon.reading.axes import find_axis, find_time, read_valid_times, with_stamps
 from enso_recon.reading.netcdf import is_netcdf, open_raw, unpack
-from enso_recon.reading.tables.describing import described, described_as, without_codes
+from enso_recon.reading.tables.describing import describe_columns, described_as, without_codes
 from enso_recon.reading.tables.layouts import sheet_series
 from enso_recon.reading.tables.sheets import read_sheets, refuse_gzipped_table, refuse_markup
 from enso_recon.regions import REGIONS
@@ -32,10 +32,10 @@ from enso_recon.series.names import (
 from enso_recon.series.notes import add_notes, notes_of, quietly
 from enso_recon.storage import PathLike, load
 
-Series = dict[str, xr.DataArray]
-Runs = dict[str, xr.Dataset | EnsoReconError]
+_Series = dict[str, xr.DataArray]
+RunsByName = dict[str, xr.Dataset | EnsoReconError]
 
-MOST_RUNS = 10_000
+_MOST_RUNS = 10_000
 _MODEL_AXES = ("model", "models", "source_id", "source", "experiment", "experiment_id")
 _NO_SERIES = "has no dated series of numbers. Give a date and a value per row."
 _KEPT_ATTRS = re.compile(
@@ -72,7 +72,7 @@ def read_indices(path: PathLike, *, stamps: str | None = None) -> xr.Dataset:
             return _joined(_table_series(path, stamps), path)
         refuse_gzipped_table(path)
         with open_raw(path) as dataset:
-            return dataset_indices(dataset, path, stamps)
+            return _dataset_indices(dataset, path, stamps)
 
 
 def index_series(
@@ -96,7 +96,7 @@ def index_series(
     return series
 
 
-def read_runs(path: PathLike) -> Runs:
+def read_runs(path: PathLike) -> RunsByName:
     """The file's runs by name, each as indices by `time` and perhaps `member`.
 
     A file is one run, which is named after it, unless it has an axis such as `model`. A run that
@@ -116,10 +116,10 @@ def read_runs(path: PathLike) -> Runs:
         return {path.stem: error}
 
 
-def _table_series(path: Path, stamps: str | None) -> Series:
+def _table_series(path: Path, stamps: str | None) -> _Series:
     """The series of every sheet that can be read. Text is one sheet with no name."""
     sheets = read_sheets(path)
-    found: Series = {}
+    found: _Series = {}
     owners: dict[str, str] = {}
     failures, all_notes = [], []
     for sheet in sheets:
@@ -148,17 +148,17 @@ def _table_series(path: Path, stamps: str | None) -> Series:
     return {name: _noted(one, left_out) for name, one in found.items()}
 
 
-def dataset_indices(dataset: xr.Dataset, path: Path, stamps: str | None = None) -> xr.Dataset:
+def _dataset_indices(dataset: xr.Dataset, path: Path, stamps: str | None = None) -> xr.Dataset:
     """What `read_indices` gives, for an open netCDF file or a part of one."""
     notes: list[str] = []
-    series = _monthly(netcdf_series(dataset, path.name, stamps, notes), path)
+    series = _monthly(_netcdf_series(dataset, path.name, stamps, notes), path)
     series = {name: _noted(one, notes) for name, one in series.items()}
     remarks = (note for one in series.values() for note in notes_of(one))
     add_notes(xr.Dataset(attrs={"source": path.name}), remarks)
     return _joined(series, path)
 
 
-def netcdf_series(
+def _netcdf_series(
     dataset: xr.Dataset, file_name: str, stamps: str | None, notes: list[str]
 ) -> list[xr.DataArray]:
     """Each variable of a raw dataset that has one number for each time, with its description.
@@ -171,16 +171,18 @@ def netcdf_series(
         if time is None or variable.dtype.kind not in "fiu":
             continue
         if variable.size == time.size:
-            series.append(without_codes(_series(dataset, variable, stamps), notes))
+            series.append(without_codes(_variable_series(dataset, variable, stamps), notes))
         elif variable.size > time.size > 1 and not re.search("bnd|bound|edge", str(name)):
             left_out.append(_why_no_series(dataset, variable, time))
     if left_out and not series:
         raise InputError(left_out[0])
     notes += [f"left out a variable: {reason}" for reason in left_out[:1]]
-    return described(series, str(dataset.attrs.get("title", "")), file_name, notes)
+    return describe_columns(series, str(dataset.attrs.get("title", "")), file_name, notes)
 
 
-def _series(dataset: xr.Dataset, variable: xr.DataArray, stamps: str | None) -> xr.DataArray:
+def _variable_series(
+    dataset: xr.Dataset, variable: xr.DataArray, stamps: str | None
+) -> xr.DataArray:
     dims, axis = read_valid_times(dataset, variable, stamps)
     attrs = {key: value for key, value in variable.attrs.items() if _KEPT_ATTRS.fullmatch(str(key))}
     for flag in ("is_anomaly", "detrended"):
@@ -208,8 +210,8 @@ def _why_no_series(dataset: xr.Dataset, variable: xr.DataArray, time: xr.DataArr
     )
 
 
-def _monthly(series: list[xr.DataArray], path: Path) -> Series:
-    found: Series = {}
+def _monthly(series: list[xr.DataArray], path: Path) -> _Series:
+    found: _Series = {}
     for one in series:
         if one.isnull().all():
             continue
@@ -230,7 +232,7 @@ def _require_months(times: np.ndarray) -> None:
         raise InputError("has no two months in a row. Give monthly or finer values.")
 
 
-def _joined(series: Series, path: Path) -> xr.Dataset:
+def _joined(series: _Series, path: Path) -> xr.Dataset:
     """The series on one time axis, with all their remarks, which have been warned of."""
     found = monthly_means(xr.Dataset(series, attrs={"source": path.name}))
     with quietly():
@@ -244,7 +246,7 @@ def _noted(series: xr.DataArray, notes: list[str]) -> xr.DataArray:
     return series
 
 
-def _usable_series(table: xr.Dataset, path: str, asked_for: set[str]) -> Series:
+def _usable_series(table: xr.Dataset, path: str, asked_for: set[str]) -> _Series:
     """The table's series that the analyses know, with a warning of those that are left out."""
     headings: dict[str, list[str]] = {}
     left_out = []
@@ -296,18 +298,18 @@ def _one_series(table: xr.Dataset, name: str, entry: Mapping[str, Any]) -> xr.Da
         ) from None
 
 
-def _netcdf_runs(dataset: xr.Dataset, path: Path) -> Runs:
+def _netcdf_runs(dataset: xr.Dataset, path: Path) -> RunsByName:
     axes = _axes_beside_time(dataset)
     members = next((axis for axis in axes if is_member_axis(axis)), None)
     models = next((axis for axis in axes if axis.lower() in _MODEL_AXES), None)
     count = math.prod(dataset.sizes[axis] for axis in (members, models) if axis)
-    if count > MOST_RUNS:
+    if count > _MOST_RUNS:
         raise InputError(
-            f"has {count:,} members and models, and the limit is {MOST_RUNS:,}. Keep fewer."
+            f"has {count:,} members and models, and the limit is {_MOST_RUNS:,}. Keep fewer."
         )
     if models is None:
         return {path.stem: _run(dataset, members, path)}
-    runs: Runs = {}
+    runs: RunsByName = {}
     for position, label in enumerate(dataset[models].values.astype(str).tolist()):
         name = label if label not in runs else f"{label} ({position})"
         try:
@@ -328,12 +330,12 @@ def _axes_beside_time(dataset: xr.Dataset) -> list[str]:
 def _run(dataset: xr.Dataset, members: str | None, path: Path) -> xr.Dataset:
     """One model's indices. Members that hold nothing, as padding does, are left out."""
     if members is None:
-        return dataset_indices(dataset, path)
+        return _dataset_indices(dataset, path)
     parts = []
     failure = None
     for member in range(dataset.sizes[members]):
         try:
-            parts.append(dataset_indices(dataset.isel({members: member}, drop=True), path))
+            parts.append(_dataset_indices(dataset.isel({members: member}, drop=True), path))
         except InputError as error:
             failure = error
     if not parts:

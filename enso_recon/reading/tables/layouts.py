@@ -8,14 +8,20 @@ import numpy as np
 import xarray as xr
 
 from enso_recon.errors import InputError
-from enso_recon.reading.tables import describing
 from enso_recon.reading.tables.dates import is_season, looks_like_date, month_number
-from enso_recon.reading.tables.describing import described, without_codes
+from enso_recon.reading.tables.describing import (
+    describe_columns,
+    name_from_file,
+    name_says_relative,
+    nino_boxes,
+    title_says_relative,
+    without_codes,
+)
 from enso_recon.reading.tables.headers import (
-    DATE,
-    MONTH,
-    SEASON,
-    YEAR,
+    DATE_HEADING,
+    MONTH_HEADING,
+    SEASON_HEADING,
+    YEAR_HEADING,
     Table,
     find_table,
     with_blanks,
@@ -33,14 +39,14 @@ from enso_recon.series.calendars import season_names
 from enso_recon.series.description import CENTRED_MEAN, is_centred_mean
 from enso_recon.series.names import RELATIVE, base_name, known_name, name_key, standard_name
 
-Months = dict[int, int]
+_Months = dict[int, int]
 """Calendar months by the position of their column, from left to right."""
 
 _KNMI_UNITS = re.compile(r"^# *\S+ +\[([^\]]+)\]", re.MULTILINE)
 _DECLARED_CODE = re.compile(r"\W*missing[ _]value\D*?(-?[\d.]*\d).*", re.IGNORECASE)
 _MOORING_FLAGS = re.compile(r"Q+|S+|M+|S?ID")
 _INITIALS = "jfmamjjasond"
-_YEAR = list(range(1, 13))
+_ALL_MONTHS = list(range(1, 13))
 
 
 def sheet_series(sheet: Sheet, file_name: str, alone: bool, notes: list[str]) -> list[xr.DataArray]:
@@ -49,13 +55,13 @@ def sheet_series(sheet: Sheet, file_name: str, alone: bool, notes: list[str]) ->
     A series with no heading is named after the file, or after its sheet if that is not `alone`
     or is named after an index.
     """
-    by_sheet = not alone or known_name(sheet.name) or describing.nino_boxes(sheet.name)
-    name, doubtful = describing.name_from_file(sheet.name if by_sheet else file_name)
+    by_sheet = not alone or known_name(sheet.name) or nino_boxes(sheet.name)
+    name, doubtful = name_from_file(sheet.name if by_sheet else file_name)
     table = find_table(sheet, name, notes)
     if table is None:
         return []
-    months = month_columns(table)
-    series = series_by_year(table, months) if months else series_by_date(table)
+    months = _month_columns(table)
+    series = _series_by_year(table, months) if months else _series_by_date(table)
     unnamed = [one for one in series if str(one.name).removesuffix("_anom") == name]
     if unnamed and name not in table.header:
         _note_doubts(table, doubtful)
@@ -63,13 +69,15 @@ def sheet_series(sheet: Sheet, file_name: str, alone: bool, notes: list[str]) ->
             unnamed[0].attrs.setdefault("units", units[1])
     # The name of a workbook need not hold for each of its sheets.
     label = f"{sheet.name} {file_name if alone else ''}"
-    hinted = describing.name_says_relative(file_name)
-    series = described([without_codes(one, notes) for one in series], table.title, name, notes)
-    return _as_relative(series, table, describing.name_says_relative(label), hinted)
+    hinted = name_says_relative(file_name)
+    series = describe_columns(
+        [without_codes(one, notes) for one in series], table.title, name, notes
+    )
+    return _as_relative(series, table, name_says_relative(label), hinted)
 
 
 def _note_doubts(table: Table, doubtful: bool) -> None:
-    in_name, in_title = describing.nino_boxes(table.name), describing.nino_boxes(table.title)
+    in_name, in_title = nino_boxes(table.name), nino_boxes(table.title)
     remedy = "Rename the file, or say which it is, as in --index nino34=FILE."
     if doubtful:
         table.notes.append(
@@ -88,7 +96,7 @@ def _as_relative(
     """CPC heads its relative weekly table like the plain one, and only the title says which."""
     names = [base_name(str(one.name)) for one in series]
     plain = [name for name in dict.fromkeys(names) if name in RELATIVE]
-    by_title = describing.title_says_relative(table.title)
+    by_title = title_says_relative(table.title)
     if not plain or set(names) & set(RELATIVE.values()):
         return series
     if not (by_name or by_title):
@@ -110,7 +118,7 @@ def _as_relative(
     ]
 
 
-def series_by_date(table: Table) -> list[xr.DataArray]:
+def _series_by_date(table: Table) -> list[xr.DataArray]:
     """Each column of numbers."""
     if not table.header:
         table = _with_header(table)
@@ -218,22 +226,26 @@ def _names_seasons(cells: list[str], times: np.ndarray) -> bool:
     return all(season in re.findall("[A-Z]+", cell.upper()) for cell, season in pairs)
 
 
-def month_columns(table: Table) -> Months:
+def _month_columns(table: Table) -> _Months:
     """The columns of the twelve months, or none if the table does not have a row for each year."""
     spans = _spans_of_months()
     numbers = [month_number(cell) or spans.get(name_key(cell)) for cell in table.header]
-    if set(numbers) >= set(_YEAR):
+    if set(numbers) >= set(_ALL_MONTHS):
         # A December before the year's own, or seasons after it, are no part of the year.
-        runs = [n for n in range(len(numbers)) if numbers[n : n + 12] == _YEAR]
+        runs = [n for n in range(len(numbers)) if numbers[n : n + 12] == _ALL_MONTHS]
         skipped = runs[0] if runs else 0
         starts_with_year = any(label_years(row[0]) for row in table.data.values())
         unnamed_year = numbers[0] is not None and starts_with_year
-        return dict(sorted((numbers.index(m, skipped) + unnamed_year, m) for m in _YEAR))
+        return dict(sorted((numbers.index(m, skipped) + unnamed_year, m) for m in _ALL_MONTHS))
     rows = [row for row in table.data.values() if label_years(row[0]) and len(row) in (13, 14)]
     keys = [name_key(cell) for cell in table.header]
-    names_time = any(DATE.fullmatch(key) and not YEAR.fullmatch(key) for key in keys)
+    names_time = any(
+        DATE_HEADING.fullmatch(key) and not YEAR_HEADING.fullmatch(key) for key in keys
+    )
     once = [key for key in keys[1:] if keys.count(key) == 1]  # Among initials, M comes twice.
-    names_month = any(kind.fullmatch(key) for key in once for kind in (MONTH, SEASON))
+    names_month = any(
+        kind.fullmatch(key) for key in once for kind in (MONTH_HEADING, SEASON_HEADING)
+    )
     if names_time or names_month or not rows or not _are_years(table, rows):
         return {}
     start = _first_month(table)
@@ -242,10 +254,12 @@ def month_columns(table: Table) -> Months:
 
 def _spans_of_months() -> dict[str, int]:
     """DJ and Dec-Jan go by their second month, as PSL dates the MEI, and Dec-Feb by its middle."""
-    names = [month_abbr[month].lower() for month in (12, *_YEAR, 1)]
+    names = [month_abbr[month].lower() for month in (12, *_ALL_MONTHS, 1)]
     return {
         spelling: month
-        for month, before, this, after in zip(_YEAR, names, names[1:], names[2:], strict=False)
+        for month, before, this, after in zip(
+            _ALL_MONTHS, names, names[1:], names[2:], strict=False
+        )
         for spelling in (before[0] + this[0], before + this, before + after)
     }
 
@@ -262,7 +276,7 @@ def _first_month(table: Table) -> int:
     """Months have nearly the same initials in most languages that share our alphabet."""
     headings = table.header[len(table.header) > 12 :][:12]
     initials = [name_key(heading)[:1] for heading in headings]
-    for start in _YEAR:
+    for start in _ALL_MONTHS:
         if sum(map(str.__eq__, initials, (_INITIALS * 2)[start - 1 :])) >= 9:
             return start
     split = r"\b(july? ?(-|to) ?june?|oct\w* ?(-|to) ?sep\w*)\b"
@@ -279,7 +293,7 @@ def _first_month(table: Table) -> int:
     return 1
 
 
-def series_by_year(table: Table, months: Months) -> list[xr.DataArray]:
+def _series_by_year(table: Table, months: _Months) -> list[xr.DataArray]:
     """PSL's layout ends with its missing-value code. CPC's stacks values, anomalies and norms."""
     label = _label_column(table, months)
     years = _year_rows(table, label)
@@ -313,7 +327,7 @@ def series_by_year(table: Table, months: Months) -> list[xr.DataArray]:
     ]
 
 
-def _label_column(table: Table, months: Months) -> int:
+def _label_column(table: Table, months: _Months) -> int:
     """The column that labels the rows: the first of the others that holds the most years."""
     rows = table.data.values()
     return max(
@@ -345,7 +359,7 @@ def _year_rows(table: Table, label: int) -> Rows:
 
 
 def _times(table: Table, label: int, labels: list[str], months: list[int]) -> np.ndarray:
-    in_turn = months == (_YEAR * 2)[months[0] - 1 :][:12]
+    in_turn = months == (_ALL_MONTHS * 2)[months[0] - 1 :][:12]
     heading = "".join(table.header[label : label + 1])
     all_months = months * len(labels)
     all_labels = [label for label in labels for _ in months]
@@ -356,6 +370,6 @@ def _times(table: Table, label: int, labels: list[str], months: list[int]) -> np
 
 def _has_seasons_for_months(header: list[str]) -> bool:
     """Whether the twelve columns are headed DJF, JFM and so on, or Dec-Feb, Jan-Mar and so on."""
-    names = [month_abbr[month].lower() for month in (*_YEAR, 1, 2)]
+    names = [month_abbr[month].lower() for month in (*_ALL_MONTHS, 1, 2)]
     spans = {first + last for first, last in zip(names, names[2:], strict=False)}
-    return sum(is_season(cell) or name_key(cell) in spans for cell in header) >= len(_YEAR)
+    return sum(is_season(cell) or name_key(cell) in spans for cell in header) >= len(_ALL_MONTHS)

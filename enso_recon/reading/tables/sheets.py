@@ -19,8 +19,8 @@ from enso_recon.reading.tables.dates import looks_like_date, month_number
 Rows = dict[int, list[str]]
 """Cells by line number."""
 
-MOST_TABLE_BYTES = 100_000_000
-MOST_WORKBOOK_CELLS = 5_000_000
+_MOST_TABLE_BYTES = 100_000_000
+_MOST_WORKBOOK_CELLS = 5_000_000
 _SAMPLE_BYTES = 100_000
 _SAMPLE_LINES = 300
 _OTHER_FORMATS = {
@@ -46,7 +46,6 @@ _BLANKS = {"", "na", "n/a", "nan", "null", "none", "missing", "-", "--", ".", "#
 _NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE)
 
 _ZIP, _COMPOUND_FILE = (b"PK\x03\x04", b"PK\x05\x06"), b"\xd0\xcf\x11\xe0"
-WORKBOOK_SIGNATURES = (*_ZIP, _COMPOUND_FILE)
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _ENCRYPTED = "is a workbook with a password. Save a copy without one."
 # A cell that closes itself has a format but no value, and takes no room.
@@ -71,9 +70,9 @@ class Sheet:
 
 def read_sheets(path: Path) -> list[Sheet]:
     """The text as one sheet, or those sheets of a workbook that hold rows of data."""
-    if path.stat().st_size > MOST_TABLE_BYTES:
+    if path.stat().st_size > _MOST_TABLE_BYTES:
         raise InputError(
-            f"is over the limit of {MOST_TABLE_BYTES // 10**6} MB for a table. "
+            f"is over the limit of {_MOST_TABLE_BYTES // 10**6} MB for a table. "
             "Keep only the monthly indices that you need."
         )
     content = path.read_bytes()
@@ -82,9 +81,9 @@ def read_sheets(path: Path) -> list[Sheet]:
     for signature, message in _OTHER_FORMATS.items():
         if re.match(signature, content):
             raise InputError(message)
-    if content.startswith(WORKBOOK_SIGNATURES):
-        return [s for s in workbook_sheets(content, MOST_TABLE_BYTES) if data_rows(s.rows)]
-    return [text_sheet(decode(content))]
+    if content.startswith((*_ZIP, _COMPOUND_FILE)):
+        return [s for s in _workbook_sheets(content) if data_rows(s.rows)]
+    return [_text_sheet(decode(content))]
 
 
 def refuse_gzipped_table(path: Path) -> None:
@@ -125,9 +124,9 @@ def decode(content: bytes) -> str:
         return content.decode("cp1252", "replace")  # Digits are the same in every code page.
 
 
-def text_sheet(text: str, name: str = "") -> Sheet:
+def _text_sheet(text: str, name: str = "") -> Sheet:
     """The text, split by the delimiter that makes most sense of it."""
-    text = re.sub(r"\r+\n?", "\n", plain_text(text))
+    text = re.sub(r"\r+\n?", "\n", _plain_text(text))
     sample = "\n".join(text.split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES])
     try:
         best = max("\t;|, ", key=lambda mark: len(data_rows(_split(sample, mark))))
@@ -136,7 +135,7 @@ def text_sheet(text: str, name: str = "") -> Sheet:
         raise InputError(f"cannot be read as a table ({error}). Save it as CSV.") from None
 
 
-def plain_text(text: str) -> str:
+def _plain_text(text: str) -> str:
     """The text without invisible marks, and with plain spaces and minus signs."""
     text = unicodedata.normalize("NFKC", text)
     return re.sub("[\ufeff\u200b\x1a]", "", text).replace("−", "-").replace("–", "-")
@@ -153,7 +152,7 @@ def _split(text: str, delimiter: str) -> Rows:
     return {number: row for number, row in rows.items() if any(row)}
 
 
-def workbook_sheets(content: bytes, most_bytes: int) -> list[Sheet]:
+def _workbook_sheets(content: bytes) -> list[Sheet]:
     """Every sheet, with formulas as their last results."""
     from python_calamine import CalamineError, CalamineWorkbook, PasswordError
 
@@ -161,11 +160,13 @@ def workbook_sheets(content: bytes, most_bytes: int) -> list[Sheet]:
         raise InputError(_ENCRYPTED)
     try:
         if content.startswith(_ZIP):
-            _require_workbook(content, most_bytes)
+            _require_workbook(content)
         with CalamineWorkbook.from_filelike(io.BytesIO(content)) as book:
             sheets = [*map(book.get_sheet_by_name, book.sheet_names)]
-            require_few_cells([(sheet.height, sheet.width) for sheet in sheets])
-            return [_sheet(s.name, s.to_python(), s.start[0] + 1) for s in sheets if s.start]
+            _require_few_cells([(sheet.height, sheet.width) for sheet in sheets])
+            return [
+                _workbook_sheet(s.name, s.to_python(), s.start[0] + 1) for s in sheets if s.start
+            ]
     except PasswordError:
         raise InputError(_ENCRYPTED) from None
     except (
@@ -182,45 +183,45 @@ def workbook_sheets(content: bytes, most_bytes: int) -> list[Sheet]:
         ) from None
 
 
-def _sheet(name: str, values: list[list], first_line: int) -> Sheet:
+def _workbook_sheet(name: str, values: list[list], first_line: int) -> Sheet:
     filled = {n: row for n, row in enumerate(values, first_line) if row.count("") < len(row)}
     for column in zip(*filled.values(), strict=True):
         # Excel counts days from 1900, and an earlier date comes back as a bare midnight.
         if datetime.time() in column and any(isinstance(v, datetime.date) for v in column):
             raise InputError(f"sheet {name!r}: has dates before 1900. Write them as text.")
-    rows = {line: list(map(_text, row)) for line, row in filled.items()}
+    rows = {line: list(map(_cell_text, row)) for line, row in filled.items()}
     if all(sum(map(bool, row)) <= 1 for row in rows.values()):  # Text pasted into one column.
         lines = ["".join(rows.get(line, ())) for line in range(1, first_line + len(values))]
-        return text_sheet("\n".join(lines), name)
+        return _text_sheet("\n".join(lines), name)
     trimmed = {line: [cell.strip() for cell in row] for line, row in rows.items()}
     return Sheet({line: row for line, row in trimmed.items() if any(row)}, name=name)
 
 
-def _text(value: object) -> str:
+def _cell_text(value: object) -> str:
     if value == "":
         return ""
     if isinstance(value, datetime.date):
         return value.isoformat()[:10]
     if isinstance(value, float):
         return repr(value).removesuffix(".0")
-    return plain_text(str(value)).replace("\n", " ")
+    return _plain_text(str(value)).replace("\n", " ")
 
 
-def _require_workbook(content: bytes, most_bytes: int) -> None:
+def _require_workbook(content: bytes) -> None:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         if _WORKBOOK_PARTS.isdisjoint(archive.namelist()):
             raise InputError(
                 "is a zip archive, not a workbook. Unpack it, and name the table inside."
             )
-        if sum(part.file_size for part in archive.infolist()) > most_bytes:
+        if sum(part.file_size for part in archive.infolist()) > _MOST_TABLE_BYTES:
             raise InputError(
-                f"unpacks to over the limit of {most_bytes // 10**6} MB for a table. "
+                f"unpacks to over the limit of {_MOST_TABLE_BYTES // 10**6} MB for a table. "
                 "Keep only the monthly indices that you need."
             )
-        require_small_extent(archive)
+        _require_small_extent(archive)
 
 
-def require_small_extent(archive: zipfile.ZipFile) -> None:
+def _require_small_extent(archive: zipfile.ZipFile) -> None:
     """Refuse an .xlsx or .ods workbook whose values lie too far apart."""
     extents = []
     for name in archive.namelist():
@@ -228,15 +229,15 @@ def require_small_extent(archive: zipfile.ZipFile) -> None:
             extents += _open_document_extents(archive.read(name))
         elif re.fullmatch(r"xl/.*sheet.*\.xml", name, re.IGNORECASE):
             extents.append(_excel_extent(archive.read(name)))
-    require_few_cells(extents)
+    _require_few_cells(extents)
 
 
-def require_few_cells(extents: list[tuple[int, int]]) -> None:
+def _require_few_cells(extents: list[tuple[int, int]]) -> None:
     """Refuse sheets of these numbers of rows and columns, if together they pass the limit."""
-    if (cells := sum(rows * columns for rows, columns in extents)) > MOST_WORKBOOK_CELLS:
+    if (cells := sum(rows * columns for rows, columns in extents)) > _MOST_WORKBOOK_CELLS:
         rows, columns = max(extents, key=lambda extent: extent[0] * extent[1])
         raise InputError(
-            f"spans {cells:,} cells, and the limit is {MOST_WORKBOOK_CELLS:,}. One sheet has "
+            f"spans {cells:,} cells, and the limit is {_MOST_WORKBOOK_CELLS:,}. One sheet has "
             f"values out to row {rows:,} and column {columns:,}. Delete any stray cells there, or "
             "save the table as CSV."
         )
@@ -288,7 +289,7 @@ def _is_data(row: list[str]) -> bool:
     if len(row) < 2 or row[0].startswith("#") or row[0].endswith(":"):
         return False
     dates = [looks_like_date(cell) for cell in row]
-    values = [is_number(cell) or is_blank(cell) or month_number(cell) for cell in row]
+    values = [is_number(cell) or _is_blank(cell) or month_number(cell) for cell in row]
     has_year = any(re.fullmatch(r"\d{4,8}([.,]\d+)?", cell) for cell in row)
     text = sum(not (date or value) for date, value in zip(dates, values, strict=True))
     if whole(row[0]).isdecimal() and len(row) > 2 and month_number(row[1]):
@@ -298,7 +299,7 @@ def _is_data(row: list[str]) -> bool:
     return (any(dates) and (numbers > 0 or text == 0)) or (has_year and text < numbers)
 
 
-def is_blank(cell: str) -> bool:
+def _is_blank(cell: str) -> bool:
     """Whether the cell is empty, or a word for a missing value, or Fortran's stars."""
     return cell.lower().strip("*") in _BLANKS
 
@@ -323,7 +324,7 @@ def uses_decimal_comma(cells: Iterable[str]) -> bool:
 
 def to_number(cell: str, line: int, decimal_comma: bool) -> float:
     """The cell's value, or NaN for a blank."""
-    if is_blank(cell):
+    if _is_blank(cell):
         return float("nan")
     decimal, thousands = (",", ".") if decimal_comma else (".", ",")
     grouped = re.match(rf"[-+]?[1-9]\d{{0,2}}([{thousands}]\d{{3}})+([{decimal}]\d*)?$", cell)

@@ -19,7 +19,15 @@ from enso_recon.reading.tables.dates import (
     month_number,
     stamps,
 )
-from enso_recon.reading.tables.headers import DATE, DAY, MONTH, OTHER_DATE, SEASON, YEAR, Table
+from enso_recon.reading.tables.headers import (
+    DATE_HEADING,
+    DAY_HEADING,
+    MONTH_HEADING,
+    OTHER_DATE_HEADING,
+    SEASON_HEADING,
+    YEAR_HEADING,
+    Table,
+)
 from enso_recon.reading.tables.sheets import TIME_UNITS, Rows, to_number, whole
 from enso_recon.series.names import name_key
 
@@ -95,9 +103,12 @@ def time_headings(rows: Rows, width: int) -> list[str]:
 
 def _year_and_month(table: Table, columns: _Columns, has_dates: bool) -> Roles:
     roles = _present(
-        year=columns.find(SEASON, label_years), month=columns.find(SEASON, month_number)
+        year=columns.find(SEASON_HEADING, label_years),
+        month=columns.find(SEASON_HEADING, month_number),
     )
-    roles |= _present(year=columns.find(YEAR, _is_year), month=columns.find(MONTH, month_number))
+    roles |= _present(
+        year=columns.find(YEAR_HEADING, _is_year), month=columns.find(MONTH_HEADING, month_number)
+    )
     if "month" not in roles and not has_dates:
         roles |= _present(month=columns.find(_ANY_HEADING, is_season))
     if roles.keys() == {"month"} and not has_dates:
@@ -116,7 +127,7 @@ def _year_and_month(table: Table, columns: _Columns, has_dates: bool) -> Roles:
             f"its column {table.header[month]!r} is taken as the month. Head it `month` if it is."
         )
         roles["month"] = month
-    return roles | _present(day=columns.find(DAY, _is_day))
+    return roles | _present(day=columns.find(DAY_HEADING, _is_day))
 
 
 def _year_under_another_heading(table: Table, columns: _Columns) -> int | None:
@@ -140,7 +151,7 @@ def _date_column(table: Table, columns: _Columns) -> int:
     counted = [n for n in range(len(table.header)) if _count_units(table, n)]
     named = [
         n
-        for kind in (DATE, OTHER_DATE)
+        for kind in (DATE_HEADING, OTHER_DATE_HEADING)
         for n, key in enumerate(columns.keys)
         if kind.fullmatch(key)
     ]
@@ -220,7 +231,7 @@ def _from_year_and_month(
     if all(len(label) == 2 and label.isdecimal() for label in labels):
         labels = [str(latest_year(label, table.notes)) for label in labels]
     if all(map(label_years, labels)):
-        start = starting_month(labels, months, heading)
+        start = _starting_month(labels, months, heading)
         labels = [str(year) for year in calendar_years(table, heading, labels, months, start)]
     dates: list[Date | None] = [
         (int(year), month, int(day)) if year.isdecimal() and day.isdecimal() else None
@@ -270,7 +281,7 @@ def label_years(label: str) -> tuple[int, ...]:
     return (year, year + 1) if f"{year + 1:04}".endswith(match[2]) else ()
 
 
-def starting_month(labels: list[str], months: list[int], heading: str) -> int:
+def _starting_month(labels: list[str], months: list[int], heading: str) -> int:
     """The month at which the label changes, in rows that run forward or backward."""
     steps = [*dict.fromkeys(zip(labels, months, strict=True))]
     for ordered in (steps, steps[::-1]):
