@@ -1,4 +1,8 @@
-"""The cache, with one netCDF file for each source and year, and the manifest of what it holds."""
+"""The cache, with one netCDF file for each source and year, and the manifest of what it holds.
+
+A "piece" is one year's section. Each file holds its own provenance, as a `CachedYear` in its
+attributes. The manifest lists those, with what a reader of the results must know of them.
+"""
 
 import datetime
 import hashlib
@@ -34,7 +38,9 @@ _FIELDS = {"sst": "SST", "thermocline": "thermocline", "wind": "wind", "tropics"
 
 @dataclass(frozen=True)
 class CachedYear:
-    """A piece's line in the manifest. A year that does not exist yet has no steps.
+    """The provenance of one cached year, which is also its entry in the manifest.
+
+    A year that does not exist yet has no steps.
 
     Attributes:
         downloaded: When these values first arrived, in UTC. `checked` is when it was last asked.
@@ -70,7 +76,7 @@ class CachedYear:
 
 
 class Delivery(NamedTuple):
-    """What a route has got of one year. `CachedYear` explains the attributes."""
+    """One year as a route fetched it. `CachedYear` explains the attributes."""
 
     year: int
     piece: xr.DataArray | None
@@ -110,12 +116,12 @@ class Cache:
 
     @property
     def failures_file(self) -> Path:
-        """Where `failures` are kept."""
+        """The state file that lists the years whose last fetch failed."""
         return self.folder / "failures.json"
 
     @property
     def method(self) -> int:
-        """See `CachedYear.method`."""
+        """The number of the present way of reducing this source's replies; see `METHODS`."""
         return METHODS.get(self.source.kind, (1,))[0]
 
     def file(self, year: int) -> Path:
@@ -188,7 +194,7 @@ class Cache:
             return Failures(dict.fromkeys(self.years()[-1:], why), {})
 
     def write_failures(self, failures: Failures) -> None:
-        """Replace what `failures` gives."""
+        """Replace the stored failures, or delete their file if there are none."""
         if not any(failures):
             self.failures_file.unlink(missing_ok=True)
         elif failures != self.failures():
@@ -198,7 +204,8 @@ class Cache:
     def is_settled(self, year: int, window: Window) -> bool:
         """Whether the year's window had no holes and no preliminary steps when last checked.
 
-        Steps are final once the source has moved on past them, which a stall delays.
+        A step is final once the source has moved `revision_days` past it, which a stall delays. A
+        hole, or a mean that lacks analyses, is asked for again for at least `PATIENCE`.
         """
         (entry, piece), steps = self.read(year), self.source.steps(window)
         if entry is None or not steps:
@@ -268,7 +275,7 @@ def _plain(value: object) -> Any:
 
 
 def checksum(piece: xr.DataArray | None) -> str:
-    """See `CachedYear.checksum`."""
+    """The SHA-256 of a piece's times, longitudes and values, or an empty string for no piece."""
     if piece is None:
         return ""
     seconds = piece.time.values.astype("datetime64[s]").astype("<i8")
@@ -318,7 +325,7 @@ def stall_warning(source: Source, entries: list[CachedYear]) -> str | None:
 
 
 def _failure(source: Source, entries: list[CachedYear], failures: dict[int, str]) -> str | None:
-    """Whether the field is absent, incomplete or old, and why."""
+    """The message that the field is absent, incomplete, old or unchecked, and why; or None."""
     field, last = f"The {_FIELDS[source.kind]} field", last_date_of(entries)
     why = failures[min(failures)] if failures else "it has none. Choose another period."
     if not last:
@@ -337,6 +344,7 @@ def _failure(source: Source, entries: list[CachedYear], failures: dict[int, str]
 
 
 def _notes(cache: Cache, entries: list[CachedYear]) -> list[str]:
+    """The notes on years that are from old URLs, outdated, unchecked, incomplete or borrowed."""
     source, notes = cache.source, []
     if moved := [entry.year for entry in entries if entry.steps and cache.has_moved(entry)]:
         notes.append(
@@ -372,7 +380,8 @@ def _notes(cache: Cache, entries: list[CachedYear]) -> list[str]:
 
 
 def years_in_words(years: Iterable[int]) -> str:
-    """
+    """The years as a list of ranges, for messages.
+
     >>> _runs([2001, 1999, 2000, 2005])
     '1999-2001, 2005'
     """
@@ -382,4 +391,5 @@ def years_in_words(years: Iterable[int]) -> str:
 
 
 def last_date_of(entries: list[CachedYear]) -> str:
+    """The last day that any of the entries holds, or an empty string."""
     return max((entry.last_date for entry in entries), default="")

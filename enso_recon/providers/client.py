@@ -1,4 +1,18 @@
-"""Downloading with pooch: one request at a time, spaced, checked, and retried after a wait."""
+"""Downloading with pooch: one request at a time, spaced, checked, and retried after a wait.
+
+Every download goes through `retrieve`, and `Download` is the downloader that pooch calls. With the
+default settings, requests are 4 s apart at PSL and 0.5 s elsewhere, and failures are retried thus:
+
+- A 429 holds back every request to that provider: for 1, 2, 4 and then 5 minutes, or for as long
+  as Retry-After asks. If that is over 15 minutes, the provider is asked nothing more in this run.
+- Silence, or a 408, 425, 500 or 502-504, gets seven retries over four minutes. A host that is
+  still down then gets no more retries until it answers.
+- A host that cannot be reached gets the same. But if its provider has not answered in this run, and
+  its name is unknown or nothing was ever cached, it gets one: the network is the likely cause.
+- A reply that is cut short or unusable gets three retries. Resuming a file costs no retry, as long
+  as the file advances.
+- Any other error status, such as 404, gets none.
+"""
 
 import datetime
 import logging
@@ -44,7 +58,7 @@ _LEAST_GAIN = 1e-3  # The share of a file that an attempt must add, to cost no r
 
 
 class Clock:
-    """The time, and waiting. Tests put another in its place."""
+    """The current time and a way to wait, which tests replace."""
 
     def now(self) -> datetime.datetime:
         """The time in UTC."""
@@ -68,7 +82,7 @@ class _Site:
 
 @dataclass
 class Client:
-    """All of a run's requests pass through one client, so that they hold back together.
+    """Paces and retries requests. A run has one client, so that they all hold back together.
 
     Attributes:
         pause: Seconds between requests to a site; None is what suits each.
@@ -95,7 +109,10 @@ class Client:
         return cls(config["mirror"], config["retries"], **settings, **more)
 
     def address(self, url: str) -> str:
-        """The URL that is really asked. Reports show it, so it has no password of the mirror's."""
+        """The URL that is requested, which is the mirror's if there is one.
+
+        It leaves out the mirror's password, since reports show it.
+        """
         if not self.mirror:
             return url
         return (
@@ -104,7 +121,7 @@ class Client:
         )
 
     def get(self, url: str, scratch: Path, read: Callable[[Path], _T], **options: Any) -> _T:
-        """What `read` makes of the reply from `url`, which passes through the folder `scratch`.
+        """Download `url` into the folder `scratch`, and return what `read` makes of the file.
 
         Args:
             options: The keyword arguments of `Download`.
@@ -204,7 +221,10 @@ class Client:
         raise error
 
     def _retries_allowed(self, error: DownloadError, site: _Site, host: str) -> int:
-        """A host that has used up one request's retries gets no more until it answers."""
+        """The number of retries that this kind of error gets.
+
+        A host that has used up one request's retries gets no more until it answers.
+        """
         kind = _kind(error)
         if kind == "bad reply":
             return _RETRIES_OF_BAD_REPLY
@@ -219,6 +239,7 @@ class Client:
 
 
 def _kind(error: DownloadError) -> str:
+    """Classify an error as "throttled", "outage", "bad reply" or "refusal"."""
     if isinstance(error, ThrottledError):
         return "throttled"
     if isinstance(error, NoAnswerError) or status_of(error) in _OUTAGE:
@@ -227,6 +248,7 @@ def _kind(error: DownloadError) -> str:
 
 
 def _received(transfer: Transfer, read: Callable[[Path], _T], furthest: int) -> _T:
+    """Make one attempt at the transfer, and return what `read` makes of its file."""
     transfer.attempt()
     try:
         return read(transfer.file)

@@ -35,7 +35,7 @@ class Deposit:
 
     @classmethod
     def at(cls, text: str) -> "Deposit":
-        """The deposit that a user means, who may have pasted a DOI's link or a registry's."""
+        """Parse a location as a user gives it, which may be a link to a DOI or to a registry."""
         text = re.sub(r"^(https?://(dx\.)?doi\.org/|doi:/*)", "doi:", text, flags=re.IGNORECASE)
         text = text.removesuffix(f"/{REGISTRY}")
         if text.startswith("doi:") and not re.fullmatch(r"doi:10\.\d+/\S+", text):
@@ -115,7 +115,10 @@ class Deposit:
             ) from None
 
     def _check_local(self, name: str, sha256: str | None, most_bytes: int) -> None:
-        """The original is checked at every run, even where an earlier copy is sound."""
+        """Refuse a local file that is missing, altered or a link out of the folder.
+
+        The original is checked at every run, even where an earlier copy is sound.
+        """
         import pooch
 
         assert self.folder
@@ -144,7 +147,7 @@ class Deposit:
         return lambda url, output_file, pooch: download(url + query, output_file, pooch)
 
     def _doi_downloader(self, name: str, client: Client) -> Downloader:
-        """pooch's own, which knows Zenodo, figshare and Dataverse."""
+        """pooch's downloader for Zenodo, figshare and Dataverse, made to raise our errors."""
         from pooch import DOIDownloader
 
         def download(url: str, output_file: str, pooch: object) -> None:

@@ -1,4 +1,8 @@
-"""The routes for when the usual one fails: whole files, and another host's months or days."""
+"""The routes for when the usual one fails: another host's days or months, and whole files.
+
+Recent months from another host are "borrowed", and stay open until the source itself has given
+them. A whole file is reduced to its section and deleted, unless `keep_whole_files` is set.
+"""
 
 import datetime
 import logging
@@ -27,7 +31,10 @@ _ABSENT_DAYS_AT_THE_END = 3
 
 @dataclass
 class DailyFiles:
-    """Fetches days from the first of the source's `daily_urls` that has them."""
+    """Fetches open months, day by day, from the first of the source's `daily_urls` that has them.
+
+    A monthly mean needs every one of its days.
+    """
 
     cache: Cache
     client: Client
@@ -188,7 +195,7 @@ class KeptFile:
 
 @dataclass(frozen=True)
 class KeptFiles:
-    """The files in `<source>/whole/`, which `<source>/whole.json` describes."""
+    """The whole files kept in `<source>/whole/`, and their state file, `<source>/whole.json`."""
 
     cache: Cache
 
@@ -197,7 +204,7 @@ class KeptFiles:
         return self.cache.folder / "whole" / urlsplit(url).path.rpartition("/")[2]
 
     def find(self, url: str) -> KeptFile | None:
-        """The record of the file from that URL, if the file is there, unaltered and up to date."""
+        """What is known of the file from that URL, if it is there, unaltered and up to date."""
         import pooch
 
         path, listed = self.path(url), self._read_state()
@@ -229,7 +236,7 @@ class KeptFiles:
         return self.cache.folder / "whole.json"
 
     def _read_state(self) -> dict[str, KeptFile] | None:
-        """The records by file name. If they are damaged, there are none and no file is trusted."""
+        """The kept files by name, or None if the state file is damaged, so that none is trusted."""
         if not self._state_file.exists():
             return {}
         try:
@@ -243,7 +250,10 @@ class KeptFiles:
         write_json({"files": {k: asdict(v) for k, v in listed.items()}}, self._state_file)
 
     def _unlisted(self, url: str) -> KeptFile | None:
-        """An earlier release's file is dated by the file system, unless the source has moved."""
+        """Describe a file that an earlier release kept without listing it.
+
+        It is dated by the file system. If the source has moved, it is not used.
+        """
         entries = (self.cache.read(year)[0] for year in self.cache.years())
         if any(self.cache.has_moved(entry) for entry in entries if entry and entry.steps):
             return None
@@ -309,7 +319,10 @@ class WholeFiles:
         return Delivery(year, during(whole, Window.months(year)), url, max([known_end, *ends]))
 
     def _download(self, url: str) -> xr.DataArray:
-        """The file's section. A kept copy serves if the provider says that it is still the same."""
+        """Download the file, and reduce it to its section.
+
+        A kept copy serves if the provider says that it is still the same.
+        """
         source, file = self.cache.source, self.scratch / "whole-file"
         kept = self.kept_files.find(url) if self.client.keep_whole_files else None
 

@@ -1,4 +1,14 @@
-"""Asking a source by each of its routes: to bring its cache up to date, or to probe them."""
+"""Asking a source by each of its routes: to bring its cache up to date, or to probe them.
+
+`update` decides which years to ask for, and tries these routes in turn for each block of them:
+
+1. Subsets or byte ranges, or whole files if the source has neither.
+2. For the open end of a cached record, another host's daily or monthly files.
+3. The whole file, but never after a 429, which must not lead to a larger request.
+4. For any other year, another host's monthly files.
+
+`probe` asks each route one small question, to say whether it answers as expected.
+"""
 
 import datetime
 import logging
@@ -46,7 +56,7 @@ log = logging.getLogger("enso_recon")
 
 _FAILURES_IN_A_ROW = 3
 _GONE = (404, 410)
-_SIGNATURE_BYTES = 64
+_SIGNATURE_BYTES = 64  # The probe needs no more of a file to tell its format.
 
 
 @dataclass
@@ -69,8 +79,12 @@ def update(
 ) -> Outcome:
     """Fetch the years that the cache lacks. A year that fails stays as it was.
 
+    An open year before a lacking one is finished too. A new year whose file is absent or empty is
+    no failure, unless a later year exists, or the year before is absent too.
+
     Args:
-        refresh: Also ask for what can have changed, and for years that are due for a check.
+        refresh: Also ask for the open years, less their settled windows, and for years that are due
+            for a check: by their age, by a change of URL, or by a corrected method.
         all_history: Also ask for every year.
     """
     return _Update(cache, client, years).run(refresh or all_history, all_history)
@@ -105,6 +119,8 @@ def probe(source: Source, client: Client) -> str | None:
 
 
 class _Update:
+    """One update of one source's cache, with the years stored and the errors met so far."""
+
     def __init__(self, cache: Cache, client: Client, years: range) -> None:
         self.cache, self.client, self.years = cache, client, years
         self.source: Source = cache.source
@@ -188,7 +204,7 @@ class _Update:
         return has_nothing or self.cache.read(year)[0] is None or self._hole(year) is not None
 
     def _hole(self, year: int) -> str | None:
-        """What a cached year lacks that a later year shows to be a fault, not a delay."""
+        """What a cached year lacks, in words, if a later year shows that to be no mere delay."""
         later = self.cache.next_year_with_data(year)
         try:
             if later:
@@ -198,7 +214,11 @@ class _Update:
         return None
 
     def _fetch_blocks(self, blocks: list[list[int]]) -> None:
-        """After several failures in a row, go on from the other end; after as many again, stop."""
+        """Fetch each block of years in turn.
+
+        After three failed blocks in a row, the source is tried from its other end. After three
+        more, the rest is left for the next run.
+        """
         for left in self.cache.folder.glob(".incoming*"):  # By a run that was killed.
             shutil.rmtree(left, ignore_errors=True)
         remove_scratch(self.cache.folder)
@@ -227,13 +247,15 @@ class _Update:
             shutil.rmtree(self.scratch, ignore_errors=True)
 
     def _look_beyond_the_period(self) -> None:
-        """Only the next year can tell whether an empty last year is a delay or a fault."""
+        """Fetch the year after an empty last year, to tell a delay from a fault."""
         last = self.years[-1]
         empty = last in self.stored and not self.cache.last_date(last)
         if empty and last + 1 in self.source.years(None, self.today.year):
             self._fetch([last + 1])
 
     def _fetch(self, block: list[int]) -> None:
+        """Fetch one block of years, by the routes that the module's docstring lists."""
+
         def left() -> list[int]:
             return [year for year in block if year not in self.stored]
 
@@ -295,9 +317,10 @@ class _Update:
                 self.errors[year].append(error)
 
     def _has_not_begun(self, year: int) -> bool:
-        """A new year's file is absent at first, and then for a while empty.
+        """Whether the year failed only because the provider has not started it yet.
 
-        If the year before is absent too, it is the source that has gone.
+        A new year's file is absent at first, and then for a while empty. If the year before is
+        absent too, it is the source that has gone.
         """
         entry, cached = self.cache.read(year)
         has_own_steps = entry and not all(map(entry.has_borrowed, days_of(cached)))
@@ -310,9 +333,10 @@ class _Update:
         return absent and self.cache.read(year - 1)[0] is not None
 
     def _may_be_short(self, year: int) -> bool:
-        """A source may have stalled in a recent year, or in one that was short while recent.
+        """Whether the source's data may end within the year.
 
-        A file of all years shows by itself where it ends, however long ago that is.
+        A source may have stalled in a recent year, or in one that was short while recent. A file of
+        all years shows by itself where it ends, however long ago that is.
         """
         was_short = self.cache.read(year)[0] is not None and self.cache.is_open(year)
         recent = year >= self.today.year - 1
@@ -320,7 +344,10 @@ class _Update:
         return (recent or was_short or shows_its_end) and not self.cache.next_year_with_data(year)
 
     def _keeping_borrowed(self, delivery: Delivery) -> Delivery:
-        """The source may be back, and still behind the daily files."""
+        """The delivery with the cached borrowed steps that it lacks.
+
+        The source may be back, and still be behind the other host.
+        """
         entry, cached = self.cache.read(delivery.year)
         if entry is None or cached is None or not entry.borrowed:
             return delivery
@@ -336,7 +363,7 @@ class _Update:
     def _store(
         self, delivery: Delivery, own: bool = True, downloaded: datetime.datetime | None = None
     ) -> None:
-        """Cache a year that has its steps, and has lost none."""
+        """Cache a year, unless it has too few steps or lacks some that are cached."""
         year, piece, url = delivery.year, delivery.piece, without_query(delivery.url)
         entry, cached = self.cache.read(year)
         before, after = set(days_of(cached)), set(days_of(piece))
@@ -359,6 +386,7 @@ class _Update:
                     self.whole_files.kept_files.mark_outdated(self.source.file_url(year))
 
     def _failure(self, year: int) -> str | None:
+        """The cause and the remedy of the year's failure, or None if it did not fail."""
         errors = list(self.errors[year])
         if year in self.stored:
             if not (hole := self._hole(year)):
@@ -385,7 +413,7 @@ class _Update:
 
 @dataclass
 class _Questions:
-    """Each asks for the record's first step, or for the first bytes of the file that holds it."""
+    """The probe's requests, each for the source's first step or the first bytes of its file."""
 
     source: Source
     client: Client

@@ -1,4 +1,9 @@
-"""What a reply, and then a whole year, must be like to enter the cache."""
+"""The checks that a reply, and then a whole year, must pass to enter the cache.
+
+A reply must open, and have the right variable, units, grid, level, time steps and physical range. A
+step that is not over is dropped. A year may lack one month, or a tenth of its days. The helpers at
+the end select and join a section's steps by their days.
+"""
 
 import datetime
 import re
@@ -45,9 +50,10 @@ def checked_reply(
 
 
 def checked_section(data: Path | xr.Dataset, source: Source, today: datetime.date) -> xr.DataArray:
-    """A reply's section, or of the tropics its grid, less its empty and unfinished steps.
+    """Read and check a reply, and drop its empty and unfinished steps.
 
-    Reading it checks the variable, the units and the physical range; this adds the grid and step.
+    The result is a section, or for the tropics a grid. Reading checks the variable, the units and
+    the physical range; this adds the grid and the step.
     """
     is_a_grid = source.kind == "tropics"
     with quietly():

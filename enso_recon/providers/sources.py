@@ -1,4 +1,4 @@
-"""What a provider publishes, and when."""
+"""What a provider publishes, and when: a source's URLs, its years, and its windows of time."""
 
 import datetime
 import math
@@ -20,12 +20,12 @@ class Window(NamedTuple):
 
     @classmethod
     def months(cls, year: int, month: int = 1, count: int = 12) -> "Window":
-        """Whole months of one year."""
+        """The window of `count` whole months of one year, from `month` on."""
         after = datetime.date(year + (month + count > 12), (month + count - 1) % 12 + 1, 1)
         return cls(datetime.date(year, month, 1), after - ONE_DAY)
 
     def split(self, months: int) -> list["Window"]:
-        """Runs of at most so many months, of a window that starts on the 1st."""
+        """Split a window that starts on the 1st into windows of at most `months` months."""
         start, stop = (12 * day.year + day.month - 1 for day in self)
         firsts = [datetime.date(n // 12, n % 12 + 1, 1) for n in range(start, stop + 1, months)]
         lasts = [*(first - ONE_DAY for first in firsts[1:]), self.last]
@@ -75,20 +75,23 @@ class Source:
 
     @property
     def box(self) -> Box:
-        """What is asked of a subset service."""
+        """The region that is asked of a subset service."""
         if self.kind == "tropics":
             return BELT._replace(east=BELT.east - self.spacing)
         return Box(WEST, EAST, *EQUATORIAL_BAND)
 
     @property
     def definition(self) -> str:
-        """What the values are. Years that were cached under another definition do not count."""
+        """The step, variable, level and grid, in words.
+
+        Years that were cached under another definition are not used.
+        """
         level = f" at {self.level:g} hPa" if self.level else ""
         return f"{self.step} {self.variable}{level} on {self.spacing:g} degrees"
 
     @property
     def origin(self) -> str:
-        """Where the values come from, whichever mirror is asked for them."""
+        """The source's own URLs in one string, which a mirror does not change."""
         return " ".join(filter(None, (self.url, self.subset_url, self.index_url)))
 
     @property
@@ -108,7 +111,10 @@ class Source:
         return range(max(first, self.first_year), min(last, this_year, self.end.year) + 1)
 
     def blocks(self, years: Iterable[int]) -> list[list[int]]:
-        """Runs of years that fill whole requests, such as five years for two of 30 months."""
+        """Group consecutive years so that they fill whole requests.
+
+        Five years, for example, fill two requests of 30 months.
+        """
         size = 1 if self.has_yearly_files else math.lcm(self.months_per_request, 12) // 12
         blocks: list[list[int]] = []
         for year in years:
@@ -142,7 +148,7 @@ class Source:
         return start if self.step == "daily" else Window.months(start.year, start.month, 1).last
 
     def ending_note(self) -> str:
-        """What to tell a user of a source that has ended."""
+        """The note that a source has ended, or an empty string if it has not."""
         if not self.last_date:
             return ""
         advice = f" For later months, use the source {self.successor}." if self.successor else ""

@@ -1,4 +1,8 @@
-"""One file over HTTP: resumed where it broke off, and the ways in which its request fails."""
+"""One file over HTTP, resumed where it broke off, and the ways in which its request fails.
+
+Each kind of failure has a class of its own, since each calls for its own answer: wait, ask for
+less, or stop.
+"""
 
 import datetime
 import email.utils
@@ -62,11 +66,11 @@ class NoRoomError(DownloadError):
 
 
 class ShortYearError(DownloadError):
-    """Sound replies add up to too little of a year."""
+    """The replies are valid, but together hold too little of a year."""
 
 
 class WithdrawnError(DownloadError):
-    """Sound replies lack steps that the cache has."""
+    """The replies are valid, but lack steps that the cache has."""
 
 
 class StatusError(DownloadError):
@@ -141,7 +145,11 @@ class Transfer:
         return without_query(self.address)
 
     def attempt(self) -> None:
-        """Make one request, for all that is still lacking."""
+        """Make one request, for all that is still lacking.
+
+        A file that was cut short is resumed if the server has byte ranges and the file has not
+        changed. Otherwise it is begun again.
+        """
         start = max(0, self.received - _OVERLAP) if self.resumable else 0
         with self._request(start) as response:
             if start and response.status_code == 416:
@@ -205,6 +213,7 @@ class Transfer:
         return UnusableError(f"{self.place} changed while it was being downloaded")
 
     def _require_room(self) -> None:
+        """Announce a file of 100 MB or more, and refuse it unless it leaves 200 MB free."""
         size = self.total or self.usual_size
         words = f"{self.name} is {'' if self.total else 'about '}{_in_words(size)}"
         free = shutil.disk_usage(self.file.parent).free
@@ -256,12 +265,12 @@ def _version_of(response: requests.Response) -> str:
 
 
 def without_query(url: str) -> str:
-    """A subset's parameters would fill the screen."""
+    """The URL without its query, for messages."""
     return url.partition("?")[0]
 
 
 def _in_words(size: float) -> str:
-    """A number of bytes, as people say it.
+    """A number of bytes in MB or GB, for messages.
 
     >>> _in_words(2.2e9), _in_words(477e6)
     ('2.2 GB', '477 MB')

@@ -1,4 +1,8 @@
-"""The usual route: a window of time in each request, from a subset service or a GRIB index."""
+"""The usual route: a window of time in each request, from a subset service or a GRIB index.
+
+A THREDDS subset service sends the source's box for a window of months. Of a GRIB2 file, the one
+record that is needed is found through the file's index and fetched by byte range.
+"""
 
 import datetime
 import logging
@@ -27,13 +31,16 @@ from enso_recon.providers.transfer import (
 
 log = logging.getLogger("enso_recon")
 
-_REACH_BACK = 92 * ONE_DAY
-_ANALYSES_A_DAY = 8
+_REACH_BACK = 92 * ONE_DAY  # See `Windows._reaches_back`.
+_ANALYSES_A_DAY = 8  # Assumed where a GRIB index does not count a mean's analyses.
 
 
 @dataclass
 class Windows:
     """Fetches blocks of years, in windows no longer than the server has been found to bear.
+
+    A window is halved if its subset is cut short, gets a 403 or 413, or times out while a single
+    step does not. The limit then holds for that source for the rest of the run.
 
     Attributes:
         scratch: A folder for the replies.
@@ -113,7 +120,7 @@ class Windows:
                 yield window, answer[0], answer[1]
 
     def _cached_end_before(self, window: Window) -> datetime.date | None:
-        """The day before the window, if the cached record of a file of all years ends there."""
+        """The day before the window, if the cache of a file of all years ends there."""
         day = window.first - ONE_DAY
         ends_there = self.cache.last_date(day.year) == str(day)
         ends_there = ends_there and not self.cache.next_year_with_data(day.year)
@@ -136,9 +143,10 @@ class Windows:
         return begun or stalled or not self.source.due(window, self.today)
 
     def _reaches_back(self, window: Window) -> bool:
-        """A window wholly beyond a file's end is refused just as a malformed request is.
+        """Whether to ask for the months before the window too, which are known to be there.
 
-        So one that may be is asked for with the months before it, which are known to be there.
+        That is done for a window that may lie wholly beyond the file's end, since the server
+        refuses such a window just as it does a malformed request.
         """
         new_year = (
             window.first == datetime.date(self.today.year, 1, 1) and window.last >= self.today
@@ -178,7 +186,10 @@ class Windows:
         return None
 
     def _request(self, window: Window, can_halve: bool = False) -> tuple[xr.DataArray | None, str]:
-        """One window's checked section, or None if it is not finished, and the URL of its data."""
+        """One window's checked section, or None if it is not finished, and the URL of its data.
+
+        A GRIB monthly mean counts as finished if it lacks no more than a tenth of its analyses.
+        """
         source, known_end = self.source, self.cache.last_date(window.first.year)
 
         def checked(data: Path | xr.Dataset) -> xr.DataArray:
@@ -208,9 +219,10 @@ class Windows:
 
 
 def subset_url(source: Source, window: Window) -> str:
-    """The THREDDS subset request for the source's box. Without times, it would give a single step.
+    """The THREDDS subset request for the source's box and the window.
 
-    The reply also has the step after the window, whose cell holds the last second asked for.
+    Without times, the server would give a single step. The reply also has the step after the
+    window, whose cell holds the last second asked for.
     """
     assert source.subset_url
     query = {
@@ -235,7 +247,7 @@ def _is_a_time_out(error: DownloadError) -> bool:
 
 
 class GribRecord(NamedTuple):
-    """Where a monthly mean lies in its file, and how many of its analyses are missing."""
+    """Where a monthly mean lies in its GRIB2 file, and how many of its analyses are missing."""
 
     byte_range: str
     missing: int
@@ -243,7 +255,7 @@ class GribRecord(NamedTuple):
 
 
 def find_grib_record(index: Path, source: Source, month: datetime.date) -> GribRecord:
-    """The source's record in the index of that month's file."""
+    """Find the source's GRIB2 record in the index of that month's file."""
     lines = [line.split(":") for line in index.read_text(errors="replace").splitlines()]
     lines = [line for line in lines if len(line) > 5 and line[1].isdecimal()]
     wanted = [line for line in lines if line[3:5] == [source.variable, f"{source.level:g} mb"]]

@@ -1,4 +1,9 @@
-"""Finding a variable's coordinates, and reading its times or a forecast's valid times."""
+"""Finding a variable's coordinates, and reading its times or a forecast's valid times.
+
+`find_axis` finds the time, latitude, longitude or vertical coordinate. `read_valid_times` gives the
+times, with each stamp inside the step that it stands for, and a forecast's start moved on by its
+lead.
+"""
 
 import re
 from collections.abc import Hashable
@@ -22,6 +27,7 @@ _SLACK = 2 * DAY  # Bounds may end on a month's last day, and February may lack 
 _DATE_NAME = re.compile(r"(current_|ref_)?date|yyyy_?m[mo](_?dd)?|ymd?", re.IGNORECASE)
 _CLOSES_ITS_MONTHS = re.compile(r"\b(CESM|CCSM|CAM|POP|E3SM|EAM)\d*\b")
 
+# A forecast's start and lead.
 _START_NAME = re.compile(
     r"s|(init(ial)?(i[sz]ation)?|start|issue|ref|(forecast_)?reference|indexing)_?(time|date)?",
     re.IGNORECASE,
@@ -38,6 +44,8 @@ _FIRST_MONTH_IS_ONE = ("forecastMonth", "fcmonth", "leadtime_month")  # ECMWF's 
 
 
 class _Signs(NamedTuple):
+    """The attributes and names, as patterns, by which one kind of coordinate is recognised."""
+
     standard_name: str
     units: str
     name: str
@@ -130,7 +138,7 @@ def coordinate_values(axis: xr.DataArray) -> np.ndarray:
 
 
 def position_on(dataset: xr.Dataset, name: str, label: object) -> int:
-    """Where the axis `name` has that label. An axis without labels counts from 0."""
+    """The position of `label` along the axis `name`. An axis without labels counts from 0."""
     if name not in dataset.dims and not (name in dataset.variables and dataset[name].ndim <= 1):
         raise unknown_name("axis", name, [str(dim) for dim in dataset.dims])
     if (size := dataset.sizes.get(name, 1)) > _MOST_TIME_STEPS:
@@ -238,7 +246,7 @@ def read_valid_times(
 
 
 def _read_time_axis(dataset: xr.Dataset, time: xr.DataArray, stamps: str | None = None) -> TimeAxis:
-    """The axis `time`. A stamp that closes its bounds moves to their middle.
+    """Decode the coordinate `time`. A stamp that closes its bounds moves to their middle.
 
     Args:
         stamps: "start" or "end", to say where in its step a stamp lies if no bounds tell.
@@ -266,7 +274,7 @@ def _read_time_axis(dataset: xr.Dataset, time: xr.DataArray, stamps: str | None 
 
 
 def slip_notes(times: np.ndarray, lost_bounds: object = "", description: str = "") -> list[str]:
-    """A remark if stamps on the 1st, with no bounds, show a sign of closing the month before."""
+    """A note if stamps on the 1st, with no bounds, seem to close the month before."""
     on_the_first = (times == times.astype("datetime64[M]")).all()
     if not on_the_first or cadence(times) not in ("monthly", "single"):
         return []
@@ -330,7 +338,7 @@ def _bounds(dataset: xr.Dataset, time: xr.DataArray, declared: object) -> list[x
 
 
 def _inside(times: np.ndarray, time: xr.DataArray, bounds: xr.Variable) -> np.ndarray | None:
-    """The stamps, or the bounds' middles if the stamps close them; None if the bounds are junk."""
+    """The stamps, or the bounds' middles if the stamps close them; None for unusable bounds."""
     ends = bounds.values.reshape(-1, 2)
     own = bounds.attrs if " since " in str(bounds.attrs.get("units")) else {}
 

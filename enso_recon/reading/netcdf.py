@@ -1,7 +1,7 @@
 """Opening netCDF files and Zarr stores undecoded, and reading and unpacking their values.
 
-It knows one kind of variable: plain numbers in a netCDF-4 file, deflated and perhaps shuffled.
-Anything else, and any chunk that is absent or odd, is left to the netCDF library.
+`open_raw` reads no values, and refuses a damaged file. `unpack` turns stored numbers into floats.
+`read_window` is a faster way to read a large compressed variable.
 """
 
 import gzip
@@ -140,7 +140,10 @@ def _require_netcdf(path: Path) -> bytes:
 
 
 def _require_whole_classic_file(path: Path, signature: bytes, dataset: xr.Dataset) -> None:
-    """The netCDF library reads the missing end of a classic file as zeros; SciPy notices."""
+    """Refuse a classic netCDF file that is cut short.
+
+    The netCDF library would read the missing end as zeros, but SciPy notices.
+    """
     from scipy.io import netcdf_file
 
     whole = path.stat().st_size > dataset.nbytes and bool(dataset.variables)
@@ -186,7 +189,11 @@ def _castable(fill: np.ndarray, stored: np.ndarray) -> bool:
 def read_window(
     path: str, name: str, variable: xr.Variable, window: Mapping[Any, slice]
 ) -> np.ndarray | None:
-    """The values of `variable.isel(window)`, or None if they cannot be had this way.
+    """Read `variable.isel(window)` with libdeflate, which is three times as fast as zlib.
+
+    It knows one kind of variable: plain numbers in a netCDF-4 file, deflated and perhaps shuffled.
+    For anything else, and for a chunk that is absent or odd, it returns None, which leaves the
+    reading to the netCDF library.
 
     `variable` is the file's `name`, whole but for its axes of length one.
     """
@@ -252,7 +259,10 @@ def _pieces(
 def _cut(
     plain: bytearray, shape: tuple[int, ...], dtype: np.dtype, inside: _Slices, shuffled: bool
 ) -> np.ndarray:
-    """Shuffling puts each byte of every number in a plane of its own. Only the cut is put back."""
+    """The part `inside` of a decompressed chunk, as numbers.
+
+    Shuffling puts each byte of every number in a plane of its own. Only this part is unshuffled.
+    """
     if not shuffled:
         return np.frombuffer(plain, dtype).reshape(shape)[inside]
     planes = np.frombuffer(plain, np.uint8).reshape(-1, *shape)[:, *inside]

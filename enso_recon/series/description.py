@@ -2,6 +2,7 @@
 
 A reader works this out once and stores it in the attributes, with `with_description`. Everything
 after that asks the functions here. They go by a series' names only where it has no description.
+Those at the end tell what a series' values give away, whatever its attributes say.
 
 | Attribute | Meaning |
 |---|---|
@@ -31,6 +32,7 @@ CENTRED_MEAN = "time: mean (centred 3-month mean)"
 MONTHLY_INDEX_OF = {"oni": "nino34", "roni": "rnino34"}
 """The indices that are centred 3-month means by definition, and of which monthly index."""
 
+# What names and descriptions say.
 _WHOLE_BASIN = ("wwv", "h_m", "h_mean")
 _SST_INDICES = {*RELATIVE.keys(), *RELATIVE.values(), *BASINS}
 ENSO_IN_FULL = re.compile(r"(?i)el ni[nñ]o\W+southern oscillation(?! index)")
@@ -53,6 +55,7 @@ _THREE_MONTH_MEAN = re.compile(
 _OFF_CENTRE = re.compile(r"(?i)trailing|ending|preceding|previous")
 _ONI = re.compile(r"(?i)\W*r?oni([ _](v\d|index|values?))?( ?\(.*\))?")
 
+# What the values show.
 _STEPS_TO_SHOW_A_MEAN = 24
 _LARGEST_MEAN_OF_ANOMALIES = 0.3  # In s.d.
 _SHALLOWEST_DEPTH = 40  # In m. A series that stays nearer to zero may be an anomaly.
@@ -200,7 +203,7 @@ def as_depth(heights: xr.DataArray) -> xr.DataArray:
 
 
 def is_centred_mean(series: xr.DataArray) -> bool:
-    """Whether each value is a 3-month mean, and so holds the month after its stamp."""
+    """Whether each value is a centred 3-month mean, and so holds the month after its stamp."""
     is_by_name = base_name(str(series.name)) in MONTHLY_INDEX_OF
     words = [series.name, *(series.attrs.get(key, "") for key in ("cell_methods", "long_name"))]
     return is_by_name or any(names_centred_mean(str(text)) for text in words)

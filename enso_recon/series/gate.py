@@ -170,7 +170,7 @@ def _one_array(data: object, need: Need, role: str) -> xr.DataArray:
 
 
 def _with_axes(series: xr.DataArray, need: Need, subject: str) -> xr.DataArray:
-    """An unwanted axis with one value is dropped."""
+    """The series with the needed axes in order. A further axis is refused, or dropped if single."""
     if "time" not in series.dims:
         raise InputError(f"{subject} has no dimension called time. Rename its time axis.")
     if series.sizes["time"] == 0:
@@ -197,7 +197,10 @@ def _with_axes(series: xr.DataArray, need: Need, subject: str) -> xr.DataArray:
 
 
 def _check_dates(series: xr.DataArray, subject: str) -> None:
-    """A long table repeats its dates for each member or model, whose mean would be no record."""
+    """Refuse a series that repeats its dates.
+
+    A long table does so for each member or model, and their mean would be no record.
+    """
     dates = series.indexes.get("time")
     if dates is not None and 1 < dates.nunique() < _LEAST_SHARE_OF_DISTINCT_DATES * dates.size:
         raise InputError(
@@ -249,7 +252,7 @@ def _in_standard_units(
 
 
 def _check_range(series: xr.DataArray, quantity: Quantity, subject: str) -> None:
-    """The values must be plausible as anomalies, or else as absolute values."""
+    """Refuse values that are plausible neither as anomalies nor as absolute values."""
     measure, values = MEASURES[quantity], series.values
     if np.isnan(values).all():
         return
@@ -270,7 +273,10 @@ def _check_range(series: xr.DataArray, quantity: Quantity, subject: str) -> None
 
 
 def _check_index(series: xr.DataArray, quantity: Quantity, subject: str, role: str) -> None:
-    """An index may hide a missing value's code inside the range, or be a running mean unsaid."""
+    """Check an index for spikes, and an SST index for smoothing that it does not state.
+
+    A spike may be a missing value's code that lies inside the plausible range.
+    """
     if series.ndim > 1:
         return
     if quantity is not Quantity.SST:
@@ -289,7 +295,10 @@ def _check_index(series: xr.DataArray, quantity: Quantity, subject: str, role: s
 
 
 def _check_outliers(series: xr.DataArray, subject: str) -> None:
-    """A model may have any amplitude, but no value as far from the rest as a missing code is."""
+    """Refuse a simulated value that lies as far from the rest as a missing value's code does.
+
+    A model may have any amplitude, so there is no fixed range.
+    """
     values = series.values.ravel()
     some = values[:: 1 + values.size // _VALUES_TO_JUDGE_BY]
     if np.isnan(some).all():

@@ -1,4 +1,7 @@
-"""Joining series: pieces in time into one record, and records into one dataset to store."""
+"""Joining series: pieces in time into one record, and records into one dataset to store.
+
+A bundle gives each series a time axis of its own, so that one file can store them all.
+"""
 
 from collections.abc import Mapping
 
@@ -12,7 +15,7 @@ from enso_recon.series.units import MEASURES, conversion_from
 
 
 def merge_in_time(parts: list[xr.DataArray], tolerance: float) -> xr.DataArray:
-    """One record in time order. Steps that occur twice must agree to within `tolerance`.
+    """Join the parts in time order. Steps that occur twice must agree to within `tolerance`.
 
     Monthly steps are stamped on the 1st and daily steps at 00:00, wherever the files put them.
     """
@@ -97,7 +100,7 @@ def _standard_stamps(parts: list[xr.DataArray]) -> np.ndarray:
 
 
 def bundle(series: Mapping[str, xr.DataArray]) -> xr.Dataset:
-    """Each series on a time axis of its own, with the name that it is given and the one it has."""
+    """Put the series in one dataset, each on its own time axis. It keeps both key and name."""
     bundled = xr.Dataset(attrs={"title": "Index series as they were read"})
     for number, (name, values) in enumerate(series.items()):
         labelled = values.assign_attrs(index=name, column=str(values.name))
@@ -116,7 +119,10 @@ def unbundle(bundled: xr.Dataset) -> dict[str, xr.DataArray]:
 
 
 def bundle_runs(runs: Mapping[str, xr.Dataset]) -> xr.Dataset:
-    """Models' runs, each on axes of its own. Each series names its run, and keeps its training."""
+    """Put models' runs in one dataset, each on its own axes.
+
+    Each series names its run, and keeps the run's attributes on what it was fitted to.
+    """
     bundled = xr.Dataset(attrs={"title": "Model runs as they were read"})
     for number, (name, run) in enumerate(runs.items()):
         fitted = {key: value for key, value in run.attrs.items() if key.startswith("fitted_")}

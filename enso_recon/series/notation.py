@@ -1,4 +1,4 @@
-"""Periods and boxes, as people write them."""
+"""Ranges of years and boxes, as people write them: "1991-2020" and "5S-5N, 120E-155W"."""
 
 import re
 from collections.abc import Iterable
@@ -63,7 +63,10 @@ def stated_latitudes(text: str) -> Ends | None:
 
 
 def _one_pair(pattern: re.Pattern[str], text: str, negative: str) -> Ends | None:
-    """An end that names no hemisphere has the other end's."""
+    """The signed ends of the one range that `pattern` finds, or None if there is not just one.
+
+    An end that names no hemisphere has the other end's.
+    """
     pairs = set()
     for first, first_side, second, second_side in pattern.findall(text):
         if first_side or second_side:

@@ -1,4 +1,8 @@
-"""Units as files and headings spell them, and the range of each quantity near the equator."""
+"""Units as files and headings spell them, and the range of each quantity near the equator.
+
+`conversion_from` reads a units attribute. `heading_units` and `title_units` find the units that a
+column's heading or a table's title states.
+"""
 
 import re
 from typing import NamedTuple

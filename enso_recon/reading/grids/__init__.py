@@ -1,1 +1,1 @@
-"""A gridded file, its axes, variable and units, to sections."""
+"""From a gridded file to equatorial sections and means over boxes."""

@@ -1,4 +1,9 @@
-"""A variable's blocks in degC, m or m/s, with land and what cannot be data blanked or refused."""
+"""From a variable's stored numbers to values over the sea, in degC, m or m/s.
+
+`Converter` settles the units and the sign, and blanks or refuses what cannot be data. The functions
+after it find land that a file does not mark as missing: under a surface temperature, or written as
+numbers.
+"""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -26,6 +31,7 @@ _TELLING_MEDIANS = {"degC": (5, 40), "K": (278, 313), "cm": (2000, 40_000)}
 _TIME_AXIS = 2
 _ENOUGH_TO_DECIDE = 50_000  # Sorting more values, in each of many files, would only take longer.
 
+# Land. Each pair is the western and eastern end of a region, in degrees east.
 _FRACTION = re.compile(
     r"land_?(frac(tion)?|mask|sea_?mask)?|sftlf|lsm|ls_?mask|slm(sk)?|fr_?land|ocnfrac|sftof|"
     r"(land|sea)_(area_fraction|binary_mask)"
@@ -65,7 +71,7 @@ class Converter:
 
     @property
     def is_absolute_temperature(self) -> bool:
-        """Whether zero, among other numbers, can be no value."""
+        """Whether the values are temperatures and not anomalies, so that zero means land."""
         return self.measure.units == SST.units and not self.is_anomaly
 
     @property
@@ -84,7 +90,7 @@ class Converter:
         return values
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
-        """What `numbers` gave, in the measure's units."""
+        """Convert the result of `numbers` to the measure's units."""
         present = values[~np.isnan(values)]
         if present.size == 0:
             return values
@@ -145,6 +151,7 @@ class Converter:
         return values
 
     def _decide(self, values: np.ndarray) -> tuple[float, float]:
+        """The factor and offset to the measure's units and sign. It also sets `is_anomaly`."""
         if values.size > _ENOUGH_TO_DECIDE:
             values = np.random.default_rng(0).choice(values, _ENOUGH_TO_DECIDE)
         values = self._without_likely_land(values)
@@ -186,7 +193,10 @@ class Converter:
         return factor, 0.0 if self.is_anomaly else offset
 
     def _eastward_sign(self, median: float) -> int:
-        """A stated sign decides. A trade wind that is not mostly negative is positive easterly."""
+        """The factor, 1 or -1, that makes the wind positive eastward.
+
+        A stated sign decides. A trade wind that is not mostly negative is positive easterly.
+        """
         words = " ".join(str(self.attrs.get(key, "")) for key in ("long_name", "comment"))
         is_trade_wind = quantity_named(words) is Quantity.EASTERLY_WIND and (
             self.is_anomaly or median > 0
@@ -197,7 +207,7 @@ class Converter:
         return 1
 
     def _without_likely_land(self, values: np.ndarray) -> np.ndarray:
-        """An extreme may be a code for land, which must not decide what the others are."""
+        """The values without extremes that may be codes for land, and would mislead `_decide`."""
         if self.measure.units == SST.units:
             for extreme in (values.min(), values.max()):
                 others = values[values != extreme]
@@ -232,7 +242,10 @@ class Converter:
         return (converted < low) | (converted > high)
 
     def _mend_mislabelled_steps(self, values: np.ndarray, converted: np.ndarray) -> None:
-        """A product may change its units from one file on, and keep the label."""
+        """Convert again, in place, the steps whose values show other units than the stated ones.
+
+        A product may change its units from one file on, and keep the label.
+        """
         for numbers, step in zip(
             *(np.moveaxis(a, _TIME_AXIS, 0) for a in (values, converted)), strict=True
         ):

@@ -138,7 +138,10 @@ class GriddedField:
 
     @property
     def named_step(self) -> dict[str, str]:
-        """The attribute `step`, if the description names it. A lone stamp cannot show it."""
+        """The attribute `step`, if the variable's description says monthly or daily.
+
+        A file with a single stamp cannot show its step otherwise.
+        """
         named = re.search("monthly|daily", self.words)
         return {"step": named.group()} if named else {}
 
@@ -149,14 +152,14 @@ class GriddedField:
         return depths * self._field.sizes.get("expver", 1) * cells
 
     def spans(self, rows: slice, columns: slice) -> list[slice]:
-        """The time steps, in runs that are small, but split no chunk that is long in time."""
+        """Slices of time that are small enough to read, and keep long chunks whole."""
         per_step = self.values_per_step(rows, columns)
         chunk = self._field.encoding.get("preferred_chunks", {}).get(self._dims["time"], 1)
         steps = max(1, _BLOCK_VALUES // per_step, min(chunk, 10 * _BLOCK_VALUES // per_step))
         return [slice(start, start + steps) for start in range(0, self.times.size, steps)]
 
     def patch(self, rows: slice, columns: slice, used: np.ndarray) -> Patch:
-        """The rectangle in which the `used` cells are read, less the land that hides as numbers."""
+        """The `Patch` that reads the `used` cells, less any land that is written as numbers."""
         lon = (self.lon[columns] if self.lon.ndim == 1 else self.lon[rows, columns]) % 360
         patch = Patch(rows, columns, np.broadcast_to(lon, used.shape), used)
         if self._land_fraction is not None:
@@ -188,7 +191,10 @@ class GriddedField:
         return self.patch(rows, columns, used)
 
     def blocks(self, patch: Patch, file: xr.Dataset | None) -> Iterator[tuple[slice, np.ndarray]]:
-        """Each run of steps with its block. A slow `file` of ours is read by several processes."""
+        """Yield each slice of time with its block of values.
+
+        If the open `file` is given and is large and compressed, several processes read it.
+        """
         spans = self.spans(patch.rows, patch.columns)
         mapping: Callable[..., Iterator[np.ndarray]] = map
         if (
@@ -210,7 +216,7 @@ class GriddedField:
         return self._arranged(self._field, time, patch)
 
     def interpret(self, stored: np.ndarray, patch: Patch) -> np.ndarray:
-        """The (time, row, column) block of stored numbers, with NaN for land and gaps."""
+        """Turn stored numbers into a (time, row, column) block, with NaN for land and gaps."""
         numbers = self.convert.numbers(stored)
         if self._mean is not None:
             numbers += unpack(self._arranged(self._mean, slice(None), patch), self._mean.attrs)
@@ -243,7 +249,7 @@ class GriddedField:
         return depths
 
     def finish(self) -> None:
-        """Judge all that was read."""
+        """Make the checks that need all blocks: refuse a constant field, and note any doubts."""
         self.convert.require_variation()
         if self._may_count_land:
             self.notes.append(

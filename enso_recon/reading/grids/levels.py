@@ -1,4 +1,7 @@
-"""The vertical axis: which levels to read, and the depth of an isotherm."""
+"""The vertical axis: which levels to read, and the depth of an isotherm.
+
+A field with no vertical axis may give its only level in its name or description.
+"""
 
 import re
 from typing import Any, NamedTuple
@@ -82,7 +85,10 @@ def wind_level(
 def named_wind_level(
     variable: xr.DataArray, file_name: str, insisted: bool, notes: list[str]
 ) -> str:
-    """The label of a wind with no vertical axis. A file's name is only grounds for a warning."""
+    """The label of the level of a wind with no vertical axis, from its name or description.
+
+    A level in the file's name only leads to a warning.
+    """
     if (pressure := named_pressure(variable)) is not None:
         return _judged(pressure, True, None if insisted else f"level={pressure:g}", notes)
     words = file_name.lower()
@@ -153,7 +159,10 @@ def _at_height(metres: Any) -> Any:
 
 
 def _judged(pressure: float, is_exact: bool, insist: str | None, notes: list[str]) -> str:
-    """The level's label. One above the trade winds is refused, with the way to `insist`."""
+    """The label of a wind's pressure level, with a note if it is not 850 hPa.
+
+    A level above the trade winds is refused if `insist` gives the selection that would allow it.
+    """
     label = f"{'' if is_exact else 'about '}{pressure:.0f} hPa"
     is_high = pressure < _HIGHEST_TRADE_WIND_HPA
     if is_high and insist:
@@ -193,7 +202,7 @@ def ocean_levels(axis: xr.DataArray, kind: str, selected: int | None, notes: lis
 
 
 def named_depth(variable: xr.DataArray, notes: list[str]) -> str:
-    """The label of a temperature with no vertical axis, whose name or description is a depth."""
+    """The label of the depth that a temperature's name or description gives, if it is deep."""
     words = " ".join(str(variable.attrs.get(key, "")) for key in _DESCRIPTIONS)
     stated = _METRES_IN_WORDS.findall(f"{variable.name} {words}".lower())
     depths = [float(number) for number, unit in stated if unit != "km"]

@@ -1,4 +1,8 @@
-"""Equatorial sections: means over a band of latitude, by time and longitude."""
+"""Equatorial sections: means over a band of latitude, by time and longitude.
+
+`section` gives the 5S-5N mean, and `index_sections` all that the indices need. Both note where the
+band lacks values, longitude by longitude and step by step.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -43,8 +47,7 @@ _LONG_NAMES = {
 }
 # Files that overlap may differ by their packing, and by no more.
 _AGREEMENT = {"sst": 0.02, "thermocline": 0.5, "wind": 0.02}
-
-_WHOLE = 0.95
+_WHOLE = 0.95  # A box with this share of its usual cells counts as whole.
 
 
 def section(
@@ -88,7 +91,10 @@ def index_sections(
     boxes: Mapping[str, BoxIndex] | None = None,
     **reading: Any,
 ) -> list[xr.DataArray | None]:
-    """The equatorial section. Of SST, then also the Niño 1+2 band and the box means, or None.
+    """The sections that a field's indices are computed from.
+
+    The first is the equatorial one. SST also gives the Niño 1+2 band and the box means, each of
+    which is None if the data does not cover it.
 
     Args:
         boxes: The user's own, beside the basins' and the tropical mean.
@@ -147,7 +153,7 @@ def _band_sections(
 def _without_bare_array(
     data: Files | xr.Dataset | xr.DataArray, kind: str, reading: dict[str, Any]
 ) -> tuple[Files | xr.Dataset, dict[str, Any]]:
-    """A DataArray becomes a Dataset, of which it is the variable to read."""
+    """Wrap a DataArray in a Dataset, and name it as the variable to read."""
     if not isinstance(data, xr.DataArray):
         return data, reading
     name = str(data.name or kind)
@@ -156,7 +162,10 @@ def _without_bare_array(
 
 @contextmanager
 def _alone_among(paths: Sequence[Path]) -> Iterator[None]:
-    """An option holds for every file, so it cannot mend one of several."""
+    """Add advice to an error about the units of one file among several.
+
+    The option --units holds for every file, so it cannot mend just one.
+    """
     try:
         yield
     except InputError as error:
@@ -275,7 +284,10 @@ def _usual_share(shares: np.ndarray) -> float:
 
 
 def _slivers(shares: np.ndarray, lon: np.ndarray) -> np.ndarray:
-    """Where the band is mostly masked, by (time, lon). Land is told from a mask by where it is."""
+    """Where the band is mostly masked over the open ocean, by (time, lon).
+
+    Elsewhere, the missing cells may be land.
+    """
     return (lon >= OPEN_OCEAN[0]) & (lon <= OPEN_OCEAN[1]) & (shares < _usual_share(shares) / 2)
 
 

@@ -1,4 +1,9 @@
-"""SST beyond the equatorial band: means over boxes, the belt to take them from, and a map."""
+"""SST beyond the equatorial band: means over boxes, the belt to take them from, and a map.
+
+`box_means` takes boxes anywhere in the tropics and subtropics. `belt` keeps the globe from 50S to
+50N on its own grid, so that any box can be taken later. `sst_map` gives the picture on which the
+index regions are drawn.
+"""
 
 from collections.abc import Mapping
 from contextlib import AbstractContextManager, nullcontext
@@ -31,6 +36,7 @@ from enso_recon.storage import Files, expand
 _PLAUSIBLE = (-3, 45)
 _LATITUDE_ATTRS = {"standard_name": "latitude", "units": "degrees_north", "axis": "Y"}
 
+# Means over boxes.
 _LEAST_SPANNED = 0.9
 # Of a box's area. The tropics are 76% sea, so a file of fewer oceans falls short.
 _LEAST_SEA, _LEAST_SEA_IN_THE_TROPICS = 0.3, 0.65
@@ -125,7 +131,7 @@ def _means(
 
 
 def belt(file: Path, variable: str, spacing: float) -> xr.DataArray:
-    """The SST in degC by (time, lat, lon). The file must reach every standard box."""
+    """The SST from 50S to 50N in degC, by (time, lat, lon). It must reach every standard box."""
     with open_raw(file) as dataset:
         field = GriddedField(dataset, "sst", variable)
         if field.lat is None or not _spans_the_basins(field.lat, field.lon, spacing):
@@ -156,7 +162,7 @@ def _spans_the_basins(lat: np.ndarray, lon: np.ndarray, spacing: float) -> bool:
 
 
 def sst_map(section: xr.DataArray, files: Files | None = None, **reading: Any) -> xr.DataArray:
-    """The mean of the first steps by (row, column), with 2-D `lat` and `lon`.
+    """A map of the mean SST of the first steps, by (row, column), with 2-D `lat` and `lon`.
 
     Without a grid to read, as when only sections are kept, the section's mean fills its band.
     """

@@ -1,4 +1,7 @@
-"""Choosing the variable that holds a kind of observation, and refusing its look-alikes."""
+"""Choosing the variable that holds a kind of observation, and refusing its look-alikes.
+
+Those are the fields that are easily taken for a zonal wind or a thermocline depth.
+"""
 
 import re
 from typing import NamedTuple
@@ -24,6 +27,7 @@ _OTHER_ISOTHERM = re.compile(
     r"\b(so|[dzt]|iso)(1\d|2[1-9])(chgt|d)?\b|\b(1\d|2[1-9])\W*\w*\W*isotherm"
 )
 
+# What tells a zonal wind from its look-alikes.
 _EASTWARD = re.compile(
     r"zonal(?![ _](mean|av))|eastward|x_wind|\bu[ _-]?(wind|comp)|^u(wnd|as?)?\b"
 )
@@ -112,7 +116,7 @@ def choose_variable(dataset: xr.Dataset, kind: str, name: str | None, notes: lis
 
 
 def _rank(variable: xr.DataArray, naming: _Naming) -> tuple[int, int, int] | None:
-    """Lower is better, and None is no match."""
+    """How well the variable's names match: lower is better, and None is no match."""
     name, standard_name = str(variable.name).lower(), variable.attrs.get("standard_name")
     names, standard_names = naming.names.split(), naming.standard_names.split()
     by_name = names.index(name) if name in names else len(names)
@@ -143,21 +147,21 @@ def words_on(variable: xr.DataArray) -> str:
 
 
 def mean_behind(dataset: xr.Dataset, name: str) -> str | None:
-    """The constant field that the variable departs from, as Scripps's Argo climatology has it."""
+    """The name of the mean field to add to an anomaly, as in Scripps's Argo climatology."""
     mean = name.removesuffix("_ANOMALY") + "_MEAN"
     beside = name.endswith("_ANOMALY") and mean in dataset.data_vars
     return mean if beside and set(dataset[mean].dims) < set(dataset[name].dims) else None
 
 
 def _why_not(variable: xr.DataArray, kind: str) -> str | None:
-    """The refusal of a variable that is easily taken for this kind, but is something else."""
+    """The error message for a variable that resembles this kind but is another, or None."""
     if kind == "wind":
         return why_no_zonal_wind(variable, words_on(variable), has_new_units=False)
     return why_no_thermocline(variable, words_on(variable)) if kind == "thermocline" else None
 
 
 def why_no_zonal_wind(variable: xr.DataArray, words: str, has_new_units: bool) -> str | None:
-    """The refusal of a wind speed, a wind stress or a northward wind, which `words` describe."""
+    """The error message if `words` describe a wind speed, a stress or a northward wind."""
     quantity, units = quantity_named(words), str(variable.attrs.get("units", ""))
     if quantity is Quantity.WIND_STRESS or "momentum flux" in words:
         # A stress that was converted to a wind often keeps its old description.
@@ -177,7 +181,7 @@ def why_no_zonal_wind(variable: xr.DataArray, words: str, has_new_units: bool) -
 
 
 def why_no_thermocline(variable: xr.DataArray, words: str) -> str | None:
-    """The refusal of sea level or heat content, for a variable that gave no thermocline depth."""
+    """The error message if `words` describe sea level or heat content."""
     quantity = quantity_named(words)
     if quantity is Quantity.SEA_LEVEL:
         return (

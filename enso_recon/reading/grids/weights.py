@@ -14,7 +14,9 @@ _LEAP = 2.5  # A step this many times the one before it crosses a hole or a fold
 
 @dataclass(frozen=True)
 class BandWeights:
-    """Cell (rows[k], columns[k]) adds to longitude lon[targets[k]] with weight areas[k].
+    """The weights that average a grid's cells over a band, at each longitude.
+
+    Cell (rows[k], columns[k]) adds to longitude lon[targets[k]] with weight areas[k].
 
     Attributes:
         coverage: The share of the band's height that the grid spans.
@@ -119,7 +121,10 @@ def _rectilinear(lat: np.ndarray, lon: np.ndarray, band: Band) -> BandWeights | 
 
 
 def _curvilinear(lat: np.ndarray, lon: np.ndarray, band: Band) -> BandWeights | None:
-    """Share each cell's area between the two regular longitude bins that it can touch."""
+    """Band weights for a curvilinear grid, on regular bins of longitude.
+
+    Each cell's area is shared between the two bins that it can touch.
+    """
     first, last, height, width = _cell_sizes(lat, lon, _in_pacific(lon) & (np.abs(lat) < 25))
     centre = lat.ravel()[first]
     areas = width * _area_between(centre - height / 2, centre + height / 2, band)

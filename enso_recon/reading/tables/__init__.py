@@ -1,1 +1,1 @@
-"""A table's text, its layout and dates, to named series."""
+"""From a table of indices, as text, a workbook or netCDF, to named monthly series."""

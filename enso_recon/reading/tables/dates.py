@@ -1,4 +1,8 @@
-"""Dates as tables give them: as text, as plain numbers, or as counts since a date."""
+"""Dates as tables give them: as text, as plain numbers, or as counts since a date.
+
+The plain numbers are such as 200001, a spreadsheet's days, 2000.12 and 2000.958. A column becomes
+stamps in whichever calendar it belongs to.
+"""
 
 import calendar
 import datetime
@@ -59,7 +63,7 @@ def dated_stamps(cells: dict[int, str], notes: list[str]) -> np.ndarray:
 
 
 def stamps(dates: list[Date | None], cells: dict[int, str], notes: list[str]) -> np.ndarray:
-    """Stamps for the dates that were read from `cells`, if there are such days."""
+    """Convert the dates that were read from `cells` to stamps, and refuse impossible ones."""
     known = [date for date in dates if date]
     has_360_days = all(day <= 30 for *_, day in known)
     for date, (line, text) in zip(dates, cells.items(), strict=True):
@@ -82,7 +86,10 @@ def _exists(date: Date) -> bool:
 
 
 def counted_stamps(counts: np.ndarray, units: str, text: str, notes: list[str]) -> np.ndarray:
-    """Stamps for counts in `units`, in the calendar that `text` names or their steps show."""
+    """Convert numeric times in `units` to stamps.
+
+    The calendar is the one that `text` names, or else the one that the steps imply.
+    """
     name = next((name for name, sign in _CALENDARS.items() if re.search(sign, text, re.I)), None)
     if name is None and (name := _calendar_of_steps(counts, units)):
         notes.append(
@@ -128,7 +135,10 @@ def is_season(text: str) -> bool:
 
 
 def latest_year(two_digits: str, notes: list[str]) -> int:
-    """The latest year that ends so, since observations do not reach into the future."""
+    """The latest year up to now that ends in these two digits.
+
+    Observations do not reach into the future.
+    """
     this_year = datetime.date.today().year
     note = f"two-digit years are taken as {this_year - 99} to {this_year}. Write all four digits."
     if note not in notes:
@@ -216,7 +226,10 @@ def _numbered_dates(cells: dict[int, str], notes: list[str]) -> list[Date | None
 
 
 def _year_dot_month(cells: dict[int, str], notes: list[str]) -> list[int]:
-    """Months since year 0. A spreadsheet saves October's 2000.10 as 2000.1, which is January's."""
+    """Convert dates such as 2000.12 to months since year 0.
+
+    A spreadsheet saves October's 2000.10 as 2000.1, which is also January's. The other rows decide.
+    """
     endings = {text[5:] for text in cells.values()}
     months = [12 * int(text[:4]) + int(text[5:]) - 1 for text in cells.values()]
     if all(len(ending) == 1 for ending in endings):

@@ -1,4 +1,9 @@
-"""What each series of a table is, from its heading, title, file name and values."""
+"""What each series of a table is, from its heading, attributes, title, file name and values.
+
+`describe_columns` finds each one's quantity, units, averaging and box. `name_from_file` says which
+index a file's name speaks of, and whether it is the relative one. `without_codes` blanks the
+missing-value codes that a table uses without declaring them.
+"""
 
 import re
 import unicodedata
@@ -35,6 +40,7 @@ _COMPONENT = re.compile(r"zonal|eastward|\bu\b", re.IGNORECASE)
 _FEWEST_TO_SHOW_A_SIGN = 24
 _FEWEST_TO_SHOW_A_MEAN = 120
 
+# Indices in the names of files and in titles.
 _GAP = r"[ ._,·-]"
 _NINO_IN_NAME = re.compile(
     rf"""nin[oa](?P<gap>{_GAP}*)
@@ -56,6 +62,7 @@ _RELATIVE_TITLE = re.compile(
     r"|(minus|relative to) (the )?(20 ?.?s|tropic)"
 )
 
+# Missing-value codes.
 _USUAL_CODES = (-1000, -32767, -32768)
 _FEWEST_DISTINCT_VALUES = 12
 _FEWEST_CLOSING_ZEROS = 3
@@ -144,7 +151,10 @@ def _title_quantity(title: str) -> Quantity:
 def _wind_with_its_sign(
     series: xr.DataArray, named: Quantity, words: str, notes: list[str]
 ) -> Quantity:
-    """A stated sign decides, and then the values, since the trade winds blow from the east."""
+    """`WIND` or `EASTERLY_WIND`, according to the direction in which the wind is positive.
+
+    A stated sign decides, and then the values, since the trade winds blow from the east.
+    """
     if stated := wind_named(words):
         return stated
     if series.count() < _FEWEST_TO_SHOW_A_SIGN:
@@ -184,7 +194,7 @@ def _with_stated_box(series: xr.DataArray, title: str) -> xr.DataArray:
 
 
 def _with_heights_as_depths(series: list[xr.DataArray], notes: list[str]) -> list[xr.DataArray]:
-    """A height's anomaly, in a column beside it, changes its sign too."""
+    """Reverse the sign of each thermocline height, and of its anomaly in another column."""
     heights = [one for one in series if one.quantity == Quantity.THERMOCLINE and is_height(one)]
 
     def goes_with_a_height(one: xr.DataArray) -> bool:
@@ -202,7 +212,7 @@ def _with_heights_as_depths(series: list[xr.DataArray], notes: list[str]) -> lis
 
 
 def _as_depth(heights: xr.DataArray, notes: list[str]) -> xr.DataArray:
-    """The heights as depths, which are positive downward."""
+    """Convert heights to depths, and note that."""
     notes.append(f"{heights.name} is taken as a height, and its sign is reversed to give a depth.")
     return as_depth(heights)
 

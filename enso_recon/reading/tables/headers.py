@@ -1,4 +1,8 @@
-"""From a sheet to a table: its title, header, units and cells."""
+"""From a sheet to a table: its title, header, units and cells.
+
+`find_table` finds those parts, and the patterns here say which headings mean time. `with_blanks`
+restores the blank cells of a table split by spaces, which only the places of the others show.
+"""
 
 import itertools
 import re
@@ -26,6 +30,7 @@ from enso_recon.series.units import heading_units
 
 _Span = tuple[int, int]
 
+# The headings that mean time, as `name_key` spells them.
 YEAR_HEADING = re.compile(
     r"(cal|calendar|start|first|end|last|water|hydro|hydrological|fiscal|i)?(years?|yrs?)"
     r"(start|starting|beginning|end|ending)?|y|yy|yyyy|wy|fy|an|ano|anio|anno|annee|jahr|jaar|年"
@@ -52,7 +57,7 @@ _TITLE_CODE = re.compile(r"(-?[\d.]*99) *= *missing|missing[ _]value\W*?(-?[\d.]
 
 @dataclass(frozen=True)
 class Table:
-    """The parts of a sheet.
+    """A sheet, divided into its title, header, units and data.
 
     Attributes:
         title: The text above the data, but for the header.
@@ -217,7 +222,10 @@ def _uncommented(row: list[str]) -> list[str]:
 
 
 def _is_knmi_comment(text: str) -> bool:
-    """The Climate Explorer writes `key :: value` and `name [units] words`, and never a header."""
+    """Whether a comment is in the style of KNMI's Climate Explorer, which has no header.
+
+    It writes `key :: value` and `name [units] words`.
+    """
     match = re.match(r"(\S+) +(::|\[)", text)
     return match is not None and (match[2] == "::" or not _is_time(match[1]))
 
@@ -269,7 +277,7 @@ def _spans(table: Table, line: int) -> list[_Span]:
 
 
 def _columns(rows: list[list[_Span]]) -> list[_Span]:
-    """The reach of each column, or nothing if one runs into the next."""
+    """The first and last character position of each column, or nothing if two overlap."""
     columns = [
         (min(start for start, _ in cells), max(end for _, end in cells))
         for cells in zip(*rows, strict=True)

@@ -1,4 +1,8 @@
-"""Indices and model runs from a text table, a workbook or netCDF, as monthly means."""
+"""Indices and model runs from a text table, a workbook or netCDF, as monthly means.
+
+`read_indices` reads one file, `index_series` the files that a configuration names, and `read_runs`
+a file that may hold several members and several models.
+"""
 
 import math
 import re
@@ -149,7 +153,7 @@ def _table_series(path: Path, stamps: str | None) -> _Series:
 
 
 def _dataset_indices(dataset: xr.Dataset, path: Path, stamps: str | None = None) -> xr.Dataset:
-    """What `read_indices` gives, for an open netCDF file or a part of one."""
+    """The monthly indices in an open netCDF file, or in a part of one."""
     notes: list[str] = []
     series = _monthly(_netcdf_series(dataset, path.name, stamps, notes), path)
     series = {name: _noted(one, notes) for name, one in series.items()}
@@ -233,7 +237,7 @@ def _require_months(times: np.ndarray) -> None:
 
 
 def _joined(series: _Series, path: Path) -> xr.Dataset:
-    """The series on one time axis, with all their remarks, which have been warned of."""
+    """Join the series on one time axis, and collect their notes without warning again."""
     found = monthly_means(xr.Dataset(series, attrs={"source": path.name}))
     with quietly():
         add_notes(found, (note for one in series.values() for note in notes_of(one)))

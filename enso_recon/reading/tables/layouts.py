@@ -93,7 +93,10 @@ def _note_doubts(table: Table, doubtful: bool) -> None:
 def _as_relative(
     series: list[xr.DataArray], table: Table, by_name: bool, hinted: bool
 ) -> list[xr.DataArray]:
-    """CPC heads its relative weekly table like the plain one, and only the title says which."""
+    """Rename plain indices as relative ones, if the title or the file's name says so.
+
+    CPC heads its relative weekly table like the plain one, and only the title says which it is.
+    """
     names = [base_name(str(one.name)) for one in series]
     plain = [name for name in dict.fromkeys(names) if name in RELATIVE]
     by_title = title_says_relative(table.title)
@@ -119,7 +122,7 @@ def _as_relative(
 
 
 def _series_by_date(table: Table) -> list[xr.DataArray]:
-    """Each column of numbers."""
+    """A series for each column of numbers, from a table with a row for each date."""
     if not table.header:
         table = _with_header(table)
     rows = with_blanks(table, _without_block_headers(table), len(table.header))
@@ -156,7 +159,7 @@ def _series_by_date(table: Table) -> list[xr.DataArray]:
 
 
 def _with_header(table: Table) -> Table:
-    """The table under the header that it lacks, which only a single series can do without."""
+    """Give a header to a table that has none. It must hold a single series."""
     used = sorted({n for row in table.data.values() for n, cell in enumerate(row) if cell})
     first = min(table.data)
     rows = {line: row[used[0] :] for line, row in table.rows.items() if line >= first}
@@ -175,7 +178,10 @@ def _with_header(table: Table) -> Table:
 
 
 def _without_block_headers(table: Table) -> Rows:
-    """Moorings repeat the header, under a few lines of description, at each deployment."""
+    """The rows without repeated headers and the lines that introduce them.
+
+    Moorings repeat the header, under a few lines of description, at each deployment.
+    """
     rows, describes = {}, False
     for line, row in reversed(table.rows.items()):
         if row == table.header:
@@ -253,7 +259,10 @@ def _month_columns(table: Table) -> _Months:
 
 
 def _spans_of_months() -> dict[str, int]:
-    """DJ and Dec-Jan go by their second month, as PSL dates the MEI, and Dec-Feb by its middle."""
+    """The calendar month of each heading that spans two or three months.
+
+    DJ and Dec-Jan go by their second month, as PSL dates the MEI, and Dec-Feb by its middle.
+    """
     names = [month_abbr[month].lower() for month in (12, *_ALL_MONTHS, 1)]
     return {
         spelling: month
@@ -265,7 +274,10 @@ def _spans_of_months() -> dict[str, int]:
 
 
 def _are_years(table: Table, wide: list[list[str]]) -> bool:
-    """Whether nearly all rows are such, but for PSL's first line, footnotes and rows with gaps."""
+    """Whether nearly all rows of data are a year with its months, as the `wide` ones are.
+
+    The exceptions allow for PSL's first line, footnotes and rows with gaps.
+    """
     labelled = sum(bool(label_years(row[0])) for row in table.data.values())
     if any(len(label_years(row[0])) == 2 for row in wide):  # 2000-01 is also a month.
         return labelled == len(table.data)
@@ -273,7 +285,10 @@ def _are_years(table: Table, wide: list[list[str]]) -> bool:
 
 
 def _first_month(table: Table) -> int:
-    """Months have nearly the same initials in most languages that share our alphabet."""
+    """The calendar month of the first column of values, from the headings' initials.
+
+    Months have nearly the same initials in most languages that share our alphabet.
+    """
     headings = table.header[len(table.header) > 12 :][:12]
     initials = [name_key(heading)[:1] for heading in headings]
     for start in _ALL_MONTHS:
@@ -294,7 +309,11 @@ def _first_month(table: Table) -> int:
 
 
 def _series_by_year(table: Table, months: _Months) -> list[xr.DataArray]:
-    """PSL's layout ends with its missing-value code. CPC's stacks values, anomalies and norms."""
+    """The series of a table with a row for each year and a column for each month.
+
+    PSL's layout ends with its missing-value code. CPC's stacks the values, the anomalies and the
+    standardised anomalies, which give a series each.
+    """
     label = _label_column(table, months)
     years = _year_rows(table, label)
     if not years:

@@ -1,4 +1,9 @@
-"""From a text file or a workbook to sheets of rows and cells."""
+"""From a text file or a workbook to sheets of rows and cells.
+
+Text may have any encoding, delimiter and decimal mark. A sheet of an Excel or OpenDocument workbook
+gives the rows that its text would. Other formats are refused by name. The functions at the end say
+what a cell holds, and which rows are data.
+"""
 
 import codecs
 import csv
@@ -45,6 +50,7 @@ TIME_UNITS = re.compile(r"\b(sec|second|minute|hour|day|month|year)s? since \d[^
 _BLANKS = {"", "na", "n/a", "nan", "null", "none", "missing", "-", "--", ".", "#n/a", "#nv", "?"}
 _NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE)
 
+# Workbooks.
 _ZIP, _COMPOUND_FILE = (b"PK\x03\x04", b"PK\x05\x06"), b"\xd0\xcf\x11\xe0"
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _ENCRYPTED = "is a workbook with a password. Save a copy without one."
@@ -56,7 +62,7 @@ _REPEATS = re.compile(rb"""number-(?:rows|columns)-repeated=["'](\d{1,12})""")
 
 @dataclass(frozen=True)
 class Sheet:
-    """The rows that hold anything.
+    """The non-empty rows of a text file, or of one sheet of a workbook.
 
     Attributes:
         lines: The text, if spaces split it, since only a cell's place then shows a blank.
@@ -87,7 +93,10 @@ def read_sheets(path: Path) -> list[Sheet]:
 
 
 def refuse_gzipped_table(path: Path) -> None:
-    """Only netCDF is read through gzip, and its reader would call a table a bad netCDF file."""
+    """Refuse a gzipped file that is not netCDF.
+
+    Only netCDF is read through gzip, and its reader would call a table a bad netCDF file.
+    """
     try:
         with gzip.open(path) as packed:
             start = packed.read(_SAMPLE_BYTES)
@@ -125,7 +134,7 @@ def decode(content: bytes) -> str:
 
 
 def _text_sheet(text: str, name: str = "") -> Sheet:
-    """The text, split by the delimiter that makes most sense of it."""
+    """Split text into a sheet, by the delimiter that gives the most rows of data."""
     text = re.sub(r"\r+\n?", "\n", _plain_text(text))
     sample = "\n".join(text.split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES])
     try:
@@ -222,7 +231,10 @@ def _require_workbook(content: bytes) -> None:
 
 
 def _require_small_extent(archive: zipfile.ZipFile) -> None:
-    """Refuse an .xlsx or .ods workbook whose values lie too far apart."""
+    """Refuse an .xlsx or .ods workbook whose values span too many cells.
+
+    The extent is found from the XML, before the reader makes room for every cell.
+    """
     extents = []
     for name in archive.namelist():
         if name == "content.xml":

@@ -1,4 +1,8 @@
-"""Which columns of a table give the time of each row, and what times they give."""
+"""Which columns of a table give the time of each row, and what times they give.
+
+A year may start in another month than January, so that its label covers parts of two calendar
+years.
+"""
 
 import itertools
 import re
@@ -46,7 +50,7 @@ _OCTOBER = 10
 
 @dataclass(frozen=True)
 class _Columns:
-    """The cells of the data, by column, so that a heading is believed only over cells that fit."""
+    """The headings and cells by column, for checking that a heading's cells fit it."""
 
     keys: list[str]
     cells: list[list[str]]
@@ -58,7 +62,7 @@ class _Columns:
         return cls([name_key(heading) for heading in header], cells)
 
     def holds(self, position: int, fits: Callable[[str], object]) -> bool:
-        """Whether most cells fit. The rest are then refused by their line."""
+        """Whether most of the column's cells fit. The rest are later refused by their line."""
         cells = self.cells[position] if position < len(self.cells) else []
         return 2 * sum(bool(fits(cell)) for cell in cells) > len(cells)
 
