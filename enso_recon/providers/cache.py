@@ -382,7 +382,7 @@ def _notes(cache: Cache, entries: list[CachedYear]) -> list[str]:
 def years_in_words(years: Iterable[int]) -> str:
     """The years as a list of ranges, for messages.
 
-    >>> _runs([2001, 1999, 2000, 2005])
+    >>> years_in_words([2001, 1999, 2000, 2005])
     '1999-2001, 2005'
     """
     groups = itertools.groupby(enumerate(sorted(years)), lambda pair: pair[1] - pair[0])
