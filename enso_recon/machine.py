@@ -16,7 +16,7 @@ from typing import Any, TypeVar
 
 from enso_recon.errors import InputError
 
-T = TypeVar("T")
+_T = TypeVar("_T")
 MOST_WORKERS = 4
 _inherited: list[Callable[[Any], Any]] = []
 
@@ -73,8 +73,8 @@ def _call(item: Any) -> Any:
 
 
 def forked_map(
-    function: Callable[[Any], T], items: Sequence[Any], most_workers: int = MOST_WORKERS
-) -> Iterator[T]:
+    function: Callable[[Any], _T], items: Sequence[Any], most_workers: int = MOST_WORKERS
+) -> Iterator[_T]:
     """Apply `function` to the items in forked processes, and yield the results in order.
 
     Few results are held at once. Where forking is unsafe, it all runs in this process. Close the
@@ -85,7 +85,7 @@ def forked_map(
     if workers < 2 or sys.platform != "linux" or not alone:
         yield from map(function, items)
         return
-    fork, waiting = multiprocessing.get_context("fork"), deque[Future[T]]()
+    fork, waiting = multiprocessing.get_context("fork"), deque[Future[_T]]()
     with ProcessPoolExecutor(workers, fork, _inherited.append, (function,)) as pool:
         for item in items:
             waiting.append(pool.submit(_call, item))

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 from tqdm import tqdm
 
-T = TypeVar("T")
+_T = TypeVar("_T")
 _SECONDS_BEFORE_SHOWING = 1.0
 FORMAT = "{desc} {percentage:3.0f}%|{bar}| {n_fmt}/{total_fmt} {unit}, {remaining} left"
 tqdm.monitor_interval = 0  # Its thread would keep readers from forking.
@@ -33,7 +33,7 @@ def bar(label: str, total: float | None, unit: str, **options: Any) -> tqdm:
     )
 
 
-def counted(items: Sequence[T], label: str, unit: str) -> Iterator[T]:
+def counted(items: Sequence[_T], label: str, unit: str) -> Iterator[_T]:
     """Yield the items, and show a progress bar if there are several."""
     if len(items) < 2:
         yield from items

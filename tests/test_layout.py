@@ -129,3 +129,18 @@ def test_no_modules_import_each_other_even_late():
 def test_no_two_modules_have_one_name():
     counts = Counter(name.rpartition(".")[2] for name in MODULES)
     assert [name for name, count in counts.items() if count > 1] == []
+
+
+def test_no_two_classes_types_or_functions_have_one_name():
+    # A command and a figure are named after the call whose result they give.
+    def shared_names(name, tree):
+        for node in tree.body:
+            if isinstance(node, ast.Assign):
+                yield from (re.findall(r"^[A-Z][a-z]\w*(?= =)", ast.unparse(node)))
+            elif isinstance(node, ast.ClassDef) or (
+                isinstance(node, ast.FunctionDef) and not is_within(name, ["cli", "plot"])
+            ):
+                yield node.name
+
+    counts = Counter(each for module in MODULES.items() for each in shared_names(*module))
+    assert [name for name, count in counts.items() if count > 1 and name[0] != "_"] == []

@@ -23,7 +23,7 @@ from enso_recon.chen_zhang.stepping import delayed_response
 _WAVE_SPEED_RATIO = 0.05
 
 
-def described(
+def _variable(
     dims: str | tuple[str, ...], values: object, name: str, units: str = "1"
 ) -> xr.Variable:
     """A variable with its CF attributes."""
@@ -53,38 +53,38 @@ def diagnostics(parameters: Parameters) -> xr.Dataset:
 
     data = xr.Dataset(
         {
-            "off_equator_theta": described(
+            "off_equator_theta": _variable(
                 ("part", "lon"), [theta.real, theta.imag], "theta at y = 1", "K"
             ),
-            "atmosphere_basis": described(
+            "atmosphere_basis": _variable(
                 ("order", "y"), [meridional_basis(n, y) for n in orders], "phi"
             ),
-            "ocean_basis": described(
+            "ocean_basis": _variable(
                 ("order", "y"),
                 [meridional_basis(n, y / np.sqrt(_WAVE_SPEED_RATIO)) for n in orders],
                 "psi",
             ),
-            "feedback_profile": described("lon", feedback_profile(p), "thermocline feedback, eta"),
-            "burst_profile": described("lon", burst_profile(p), "wind burst shape, s_p"),
-            "rates": described(
+            "feedback_profile": _variable("lon", feedback_profile(p), "thermocline feedback, eta"),
+            "burst_profile": _variable("lon", burst_profile(p), "wind burst shape, s_p"),
+            "rates": _variable(
                 ("switch", "west_sst"), rates * p.month, "switching rate", "month-1"
             ),
-            "growth": described("mode", modes.eigenvalues.real * p.year, "growth rate", "year-1"),
-            "frequency": described(
+            "growth": _variable("mode", modes.eigenvalues.real * p.year, "growth rate", "year-1"),
+            "frequency": _variable(
                 "mode", modes.eigenvalues.imag * p.year / (2 * np.pi), "frequency", "year-1"
             ),
-            "forcing": described(("component", "lon"), burst_forcing(p).reshape(3, -1), "s_u"),
-            "left": described(("part", "component", "lon"), left, "left eigenvector, z"),
+            "forcing": _variable(("component", "lon"), burst_forcing(p).reshape(3, -1), "s_u"),
+            "left": _variable(("part", "component", "lon"), left, "left eigenvector, z"),
             "undamped_t_e": undamped.t_e,
             "undamped_h_w": undamped.h_w,
         },
         coords={
-            "order": described("order", list(orders), "order of the meridional function"),
-            "y": described("y", y, "distance north, in the atmosphere's deformation radii"),
-            "west_sst": described("west_sst", west_sst, "T_W", "degC"),
+            "order": _variable("order", list(orders), "order of the meridional function"),
+            "y": _variable("y", y, "distance north, in the atmosphere's deformation radii"),
+            "west_sst": _variable("west_sst", west_sst, "T_W", "degC"),
             "switch": ["activation", "calming"],
             "component": ["kelvin", "rossby", "sst"],
-            "year": described("year", years, "time since a warm peak", "year"),
+            "year": _variable("year", years, "time since a warm peak", "year"),
         },
         attrs={"title": "The model and its leading mode", "parameters": p.to_json()}
         | coefficients(p),
@@ -136,14 +136,14 @@ def delayed_comparison(parameters: Parameters, bursts: xr.DataArray, per_year: i
     kernel *= FIELDS["thermocline"].scale / FIELDS["wind"].scale * parameters.month
     return xr.Dataset(
         {
-            "t_e": described(("form", "year"), sst, "eastern Pacific SST", "degC"),
-            "difference": described("year", sst[1] - sst[0], "delayed less recharge", "degC"),
-            "memory": described("age", kernel, "H_W per month of 1 m/s of burst", "s month-1"),
+            "t_e": _variable(("form", "year"), sst, "eastern Pacific SST", "degC"),
+            "difference": _variable("year", sst[1] - sst[0], "delayed less recharge", "degC"),
+            "memory": _variable("age", kernel, "H_W per month of 1 m/s of burst", "s month-1"),
         },
         coords={
             "form": list(responses),
-            "year": described("year", np.arange(1, amplitude.size + 1) / per_year, "time", "year"),
-            "age": described("age", ages / parameters.month, "age of the burst", "month"),
+            "year": _variable("year", np.arange(1, amplitude.size + 1) / per_year, "time", "year"),
+            "age": _variable("age", ages / parameters.month, "age of the burst", "month"),
         },
         attrs={
             "title": "The delayed oscillator beside the recharge oscillator: simulated",

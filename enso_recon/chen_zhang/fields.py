@@ -33,7 +33,7 @@ FIELDS = {
 
 NAMED_QUANTITIES = [name for name, region in REGIONS.items() if region.band == EQUATORIAL_BAND]
 
-Quantity = str | tuple[str, float, float] | np.ndarray
+StateQuantity = str | tuple[str, float, float] | np.ndarray
 """An index's name, a (field, west, east) average, or any row of weights on the state."""
 
 
@@ -64,7 +64,7 @@ def field_matrix(field: str, parameters: Parameters, y: float = 0.0) -> np.ndarr
     return height if field == "thermocline" else -height
 
 
-def quantity_row(quantity: Quantity, parameters: Parameters) -> tuple[np.ndarray, Field]:
+def quantity_row(quantity: StateQuantity, parameters: Parameters) -> tuple[np.ndarray, Field]:
     """The weights that give `quantity` from the state in model units, and its physical scale."""
     if isinstance(quantity, np.ndarray):
         if quantity.shape != (3 * parameters.n_ocean,):

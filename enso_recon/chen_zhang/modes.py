@@ -9,7 +9,7 @@ import scipy.linalg
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from enso_recon.chen_zhang.fields import Quantity, physical_fields, quantity_row
+from enso_recon.chen_zhang.fields import StateQuantity, physical_fields, quantity_row
 from enso_recon.chen_zhang.operator import burst_forcing, coupled_operator
 from enso_recon.chen_zhang.parameters import PAPER, Parameters
 from enso_recon.errors import ModelError
@@ -29,7 +29,7 @@ class Pair:
 
     parameters: Parameters
     eigenvalue: complex
-    measure: Callable[[Quantity], tuple[complex, float]]
+    measure: Callable[[StateQuantity], tuple[complex, float]]
     patterns: Callable[[], xr.Dataset]
     forcing: complex = complex("nan")
 
@@ -78,14 +78,14 @@ class Modes:
         """The leading mode's e-folding time, 1 / d_o."""
         return -1 / self.eigenvalue.real / self.parameters.year
 
-    def loading(self, quantity: Quantity) -> complex:
+    def loading(self, quantity: StateQuantity) -> complex:
         """The leading eigenvector's value for `quantity`, such as x_TE, in model units."""
         return complex(quantity_row(quantity, self.parameters)[0] @ self.right)
 
     def pair(self) -> Pair:
         """The leading pair of modes, without the rest of the spectrum."""
 
-        def measure(quantity: Quantity) -> tuple[complex, float]:
+        def measure(quantity: StateQuantity) -> tuple[complex, float]:
             return self.loading(quantity), quantity_row(quantity, self.parameters)[1].scale
 
         return Pair(self.parameters, self.eigenvalue, measure, self.patterns, self.forcing)

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import lambertw
 
-from enso_recon.chen_zhang.fields import Quantity
+from enso_recon.chen_zhang.fields import StateQuantity
 from enso_recon.chen_zhang.modes import Pair, eigenmodes
 from enso_recon.chen_zhang.parameters import PAPER, Parameters
 from enso_recon.errors import InputError, ModelError
@@ -90,8 +90,8 @@ class TwoModeModel:
 
 
 def two_mode_model(
-    first: Quantity,
-    second: Quantity,
+    first: StateQuantity,
+    second: StateQuantity,
     parameters: Parameters = PAPER,
     *,
     modes: HasPair | None = None,

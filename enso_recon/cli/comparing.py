@@ -29,7 +29,7 @@ from enso_recon.storage import expand, save
 log = logging.getLogger("enso_recon")
 
 _USUAL_SST_INDICES = ("t_e", "nino3", "nino34")
-Runs = dict[str, xr.Dataset | Model | EnsoReconError]
+_Entrants = dict[str, xr.Dataset | Model | EnsoReconError]
 
 
 def compare(arguments: Namespace) -> None:
@@ -65,7 +65,7 @@ def _are_files(argument: str) -> bool:
         return False
 
 
-def _read(arguments: Sequence[str]) -> Runs:
+def _read(arguments: Sequence[str]) -> _Entrants:
     """Read the runs in the files. Where two would share a name, each is named by its path."""
     found: list[tuple[str, Path, xr.Dataset | EnsoReconError]] = []
     for argument in dict.fromkeys(each for each in arguments if each not in MODELS):
@@ -77,14 +77,14 @@ def _read(arguments: Sequence[str]) -> Runs:
                 (argument, Path(argument), unknown_name("file or model", argument, MODELS))
             )
     names = [name for name, _, _ in found] + [name for name in MODELS if name in arguments]
-    runs: Runs = {}
+    runs: _Entrants = {}
     for name, path, run in found:
         by_path = str(path) if name == path.stem else f"{path}: {name}"
         runs[by_path if names.count(name) > 1 else name] = run
     return runs
 
 
-def _usual_sst(observed: xr.Dataset, runs: Runs) -> str:
+def _usual_sst(observed: xr.Dataset, runs: _Entrants) -> str:
     """Of the usual SST indices that the record has, the one that most runs have too."""
     tables = [run for run in runs.values() if isinstance(run, xr.Dataset)]
     return max(

@@ -59,7 +59,7 @@ def freeze(arguments: Namespace) -> None:
 
 def probe(arguments: Namespace) -> None:
     """Print a line for each source, and fail if any is not as expected."""
-    from enso_recon.providers import fetch as probing
+    from enso_recon.providers import fetch
     from enso_recon.providers.client import Client
     from enso_recon.providers.sources import Source
 
@@ -68,7 +68,7 @@ def probe(arguments: Namespace) -> None:
     sources = sources or [Source.from_config(config, name) for name in config["sources"]]
     client, failed = Client.from_config(config), []
     for source in sources:
-        problem = probing.probe(source, client)
+        problem = fetch.probe(source, client)
         ending = f" (ended on {source.last_date})" if source.last_date else ""
         print(f"{source.name}: {problem or 'ok'}{ending}", flush=True)
         failed += [source.name] if problem else []

@@ -24,7 +24,7 @@ from enso_recon.comparison.scored_statistics import (
 from enso_recon.comparison.segments import (
     LEAST_SEGMENTS,
     Run,
-    as_run,
+    checked_run,
     emulator_of,
     has_nino4_as_sst,
     over_boxes,
@@ -154,7 +154,7 @@ class Sampler:
                 raise
             except Exception as error:  # A user's model can fail in any way.
                 raise InputError(f"its `simulate` failed with {error!r}.") from error
-        return as_run(given, name, self.sst, self.thermocline, self.segment, self.boxes["t_e"])
+        return checked_run(given, name, self.sst, self.thermocline, self.segment, self.boxes["t_e"])
 
 
 def _possible(own: Sequence[Statistic], observed: set[str]) -> list[Statistic]:

@@ -78,7 +78,7 @@ def simulated_for(model: Model, record: Segments, seed: int) -> xr.Dataset:
     return model.simulate(SEGMENTS_TO_SIMULATE * years + 1, members=1, seed=seed)
 
 
-def as_run(
+def checked_run(
     given: object,
     model: str,
     sst: str,

@@ -13,7 +13,7 @@ import xarray as xr
 
 from enso_recon.chen_zhang.parameters import Parameters
 from enso_recon.models.calibration import Calibration, fit_calibration
-from enso_recon.models.seasonal_oscillator import EXTRA_TERMS, Record, complete_months
+from enso_recon.models.seasonal_oscillator import EXTRA_TERMS, StandardisedRecord, complete_months
 from enso_recon.regions import BASINS
 from enso_recon.series.calendars import monthly_terms, months_of, years_of
 from enso_recon.series.names import plain_name
@@ -95,10 +95,12 @@ class Forecaster:
             baseline, _with_variance_inflation(calibration, complete.sizes["time"] / 12, trend)
         )
 
-    def standardise(self, indices: xr.Dataset) -> Record:
+    def standardise(self, indices: xr.Dataset) -> StandardisedRecord:
         """The indices' departures from the baseline, in the fitted years' standard deviations."""
         departures = self.baseline.departures(indices).to_dataarray().values.T
-        return Record(departures / self.calibration.oscillator.scales, indices.time.values)
+        return StandardisedRecord(
+            departures / self.calibration.oscillator.scales, indices.time.values
+        )
 
     def restore_target(self, paths: np.ndarray, months: np.ndarray) -> np.ndarray:
         """Turn standardised `paths`, with members last, into the target in degC on its baseline."""

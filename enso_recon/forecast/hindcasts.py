@@ -8,17 +8,14 @@ import xarray as xr
 
 from enso_recon.chen_zhang.parameters import PAPER, Parameters
 from enso_recon.errors import InputError, ShortRecordError, require_whole
-from enso_recon.forecast.ensembles import (
-    season_means,
-    summarise_ensembles,
-)
+from enso_recon.forecast.ensembles import season_means, summarise_ensembles
 from enso_recon.forecast.forecaster import LEADS, Forecaster, warn_of_earlier_detrending
 from enso_recon.forecast.scores import with_scores
 from enso_recon.models.predictors import prepare
 from enso_recon.models.seasonal_oscillator import (
     InitialState,
-    Record,
     SeasonalOscillator,
+    StandardisedRecord,
     complete_months,
 )
 from enso_recon.observations.anomalies import anomalies
@@ -162,7 +159,7 @@ def _hindcasts(
     times = prepared.time.values
     starts = _starts(prepared, test)
     verifying = np.where(years_of(times) <= test[1], prepared[target], np.nan)
-    truth = Record(verifying[:, None], times).target_at_leads(LEADS)
+    truth = StandardisedRecord(verifying[:, None], times).target_at_leads(LEADS)
 
     random = np.random.default_rng(seed)
     periods = []
@@ -281,7 +278,10 @@ def ensembles(
     target = calibration.oscillator.names[0]
     latest = indices[target][rows]
     past = training[target][-_MOST_MONTHS_AS_MEMBERS:]
-    changes = Record(past.values[:, None], past.time.values).target_at_leads(LEADS) - past.values
+    changes = (
+        StandardisedRecord(past.values[:, None], past.time.values).target_at_leads(LEADS)
+        - past.values
+    )
     return {
         "calibrated": forecaster.restore_target(np.concatenate(calibrated, axis=-1), months),
         "derived": forecaster.restore_target(derived, months),

@@ -29,8 +29,8 @@ from enso_recon.models.calibration import Calibration
 from enso_recon.models.predictors import anomaly_column, prepare_for_outlook
 from enso_recon.models.seasonal_oscillator import (
     InitialState,
-    Record,
     SeasonalOscillator,
+    StandardisedRecord,
 )
 from enso_recon.observations.anomalies import anomalies
 from enso_recon.regions import THRESHOLD
@@ -261,7 +261,7 @@ class Ensemble(NamedTuple):
         return np.vstack(states)
 
 
-def initialise(calibration: Calibration, record: Record, seed: int) -> Ensemble:
+def initialise(calibration: Calibration, record: StandardisedRecord, seed: int) -> Ensemble:
     """Start the ensemble in the record's last month, estimating the indices that it lacks."""
     random = np.random.default_rng(seed)
     oscillators = [calibration.draw(random) for _ in range(_PARAMETER_DRAWS)]

@@ -30,8 +30,8 @@ from enso_recon.models.seasonal_oscillator import (
     LEAST_YEARS,
     NOISE_TERMS,
     InitialState,
-    Record,
     SeasonalOscillator,
+    StandardisedRecord,
     complete_months,
     derived_oscillator,
     matrix_root,
@@ -90,7 +90,7 @@ class _Fold(NamedTuple):
 class Regression:
     """The regression of next month's indices, less the derived drift, on this month's terms."""
 
-    def __init__(self, record: Record, derived: SeasonalOscillator) -> None:
+    def __init__(self, record: StandardisedRecord, derived: SeasonalOscillator) -> None:
         self.record = record
         self.derived = derived
         self.terms, self.noise_terms = regressors(
@@ -172,7 +172,7 @@ class Regression:
         departures = self.departures[rows]
         starts = block & record.complete
         noise = departures.std(axis=0, keepdims=True) + _LEAST_NOISE
-        held_out = Record(np.where(block[:, None], record.states, np.nan), record.times)
+        held_out = StandardisedRecord(np.where(block[:, None], record.states, np.nan), record.times)
         return _Fold(
             *_normal_equations(self.terms[rows], departures, noise),
             record.starts(starts),

@@ -10,7 +10,7 @@ from enso_recon.machine import compiled
 from enso_recon.regions import LONGITUDE_ATTRS, REGIONS
 from enso_recon.series.alignment import OBSERVED_REACH, index_weights, regridded
 
-INDICES = ("t_e", "nino3", "h_w")
+_MAIN_INDICES = ("t_e", "nino3", "h_w")
 _LEAST_NOISE = 1e-4  # Of the variance. It covers rounding, so that no error bar is zero.
 _FOURTH_DIFFERENCE_GAIN = 70  # Of the variance of white noise: 1 + 16 + 36 + 16 + 1.
 
@@ -205,7 +205,7 @@ def estimated_fields(
         variance = (1 - gain) ** 2 * state_variance + truncation_variance + gain * noise
         dims = ("time",) if readout.is_index else ("time", "lon")
         result.update(_with_error(name, dims, values, variance, readout.attrs))
-        for index in (i for i in INDICES if REGIONS[i].field == name and i not in readouts):
+        for index in (i for i in _MAIN_INDICES if REGIONS[i].field == name and i not in readouts):
             region = REGIONS[index]
             weights = index_weights(region.west, region.east, lon, ~np.isnan(rows[0]))
             if weights is None:

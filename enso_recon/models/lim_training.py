@@ -20,7 +20,7 @@ from enso_recon.series.calendars import months_of, years_of
 from enso_recon.series.description import Quantity, quantity_of
 from enso_recon.series.sampling import FOLDS, best_settings, year_blocks
 
-LEAST_MONTHS = 60
+_LEAST_MONTHS = 60
 MOST_EOFS_IN_STATE = 12
 _MOST_BLOCKS = 40
 _EM_ITERATIONS = 3
@@ -105,11 +105,11 @@ class TrainingData:
         """For each month, whether both it and the next month have the whole state."""
         complete = ~np.isnan(self.states).any(axis=1)
         steps = complete & np.r_[complete[1:], False]
-        if steps.sum() < LEAST_MONTHS:
+        if steps.sum() < _LEAST_MONTHS:
             sources = ", ".join(dict.fromkeys(e.attrs.get("source", e.name) for e in self.eofs))
             raise ShortRecordError(
                 f"{sources}: {steps.sum()} months and their next have every field, and observed "
-                f"modes need {LEAST_MONTHS}. Give longer records, or leave out the shortest."
+                f"modes need {_LEAST_MONTHS}. Give longer records, or leave out the shortest."
             )
         return steps
 

@@ -29,8 +29,8 @@ _STAND_IN = {
 _DECADAL_ATTRS = {"long_name": "decadal strength of the zonal advection", "units": "1"}
 
 
-STEPS_PER_MONTH = 60
-_STEP = 0.5 / STEPS_PER_MONTH  # The unit of time is two months.
+EULER_STEPS_PER_MONTH = 60
+_STEP = 0.5 / EULER_STEPS_PER_MONTH  # The unit of time is two months.
 _F = 0.65
 _G = 0.75 * _F
 _ROOT_F = math.sqrt(_F)
@@ -111,7 +111,7 @@ class MultiscaleModel:
             "decadal_state": (decadal, _DECADAL_ATTRS),
         }
         run = simulated_run("multiscale", "Multiscale model: simulated, not observed", seed, series)
-        return run.assign_attrs(spin_up_years=SPIN_UP_YEARS, steps_per_month=STEPS_PER_MONTH)
+        return run.assign_attrs(spin_up_years=SPIN_UP_YEARS, steps_per_month=EULER_STEPS_PER_MONTH)
 
 
 def monthly_states(years: int, members: int, seed: int, threads: int) -> np.ndarray:
@@ -136,7 +136,7 @@ def climatology() -> np.ndarray:
 
 def seasonal_factors() -> np.ndarray:
     """The seasonal factors of k1, of k2 and of the bursts' noise, by (month, step, factor)."""
-    phase = np.linspace(0, 2 * np.pi, 12 * STEPS_PER_MONTH, endpoint=False).reshape(12, -1)
+    phase = np.linspace(0, 2 * np.pi, 12 * EULER_STEPS_PER_MONTH, endpoint=False).reshape(12, -1)
     central = 1 + 0.3 * np.sin(phase - np.pi / 6)
     eastern = 1 + 0.3 * np.sin(phase + np.pi / 3) + 0.25 * np.sin(2 * phase + np.pi / 3)
     bursts = 1 + 0.3 * np.cos(phase + np.pi / 3)
@@ -154,15 +154,15 @@ def run_multiscale(
     """
     current = depth = central = eastern = burst = 0.0
     decadal = _LARGEST_DECADAL * random.random()
-    draws = np.empty((STEPS_PER_MONTH, 5))
+    draws = np.empty((EULER_STEPS_PER_MONTH, 5))
     for month in range(-spin_up, out.shape[1]):
         # Drawing apart from the stepping lets the state stay in the processor's registers.
-        for step in range(STEPS_PER_MONTH):
+        for step in range(EULER_STEPS_PER_MONTH):
             for equation in range(5):
                 draws[step, equation] = _ROOT_STEP * random.standard_normal()
         season = seasons[month % 12]
         eastern_sum = central_sum = depth_sum = decadal_sum = 0.0
-        for step in range(STEPS_PER_MONTH):
+        for step in range(EULER_STEPS_PER_MONTH):
             mean_sst = (central + eastern) / 2
             forcing = 0.15 * _ROOT_F * (2 - 0.2 * decadal) * burst
             k1 = _F * (25 * (central + 0.1) ** 2 + 0.9) * season[step, 0]
@@ -192,7 +192,7 @@ def run_multiscale(
             depth_sum += depth
             decadal_sum += decadal
         if month >= 0:
-            out[0, month] = eastern_sum / STEPS_PER_MONTH
-            out[1, month] = central_sum / STEPS_PER_MONTH
-            out[2, month] = depth_sum / STEPS_PER_MONTH
-            out[3, month] = decadal_sum / STEPS_PER_MONTH
+            out[0, month] = eastern_sum / EULER_STEPS_PER_MONTH
+            out[1, month] = central_sum / EULER_STEPS_PER_MONTH
+            out[2, month] = depth_sum / EULER_STEPS_PER_MONTH
+            out[3, month] = decadal_sum / EULER_STEPS_PER_MONTH

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from enso_recon.chen_zhang.fields import FIELDS, NAMED_QUANTITIES, Quantity
+from enso_recon.chen_zhang.fields import FIELDS, NAMED_QUANTITIES, StateQuantity
 from enso_recon.chen_zhang.modes import Pair, eigenmodes
 from enso_recon.chen_zhang.oscillators import coefficients
 from enso_recon.chen_zhang.parameters import COEFFICIENTS, PAPER, Parameters
@@ -152,7 +152,7 @@ class ObservedModes:
             first += eofs.kept
         return readouts
 
-    def row(self, quantity: Quantity) -> np.ndarray:
+    def row(self, quantity: StateQuantity) -> np.ndarray:
         """The weights on the state that give an index or a (field, west, east) mean, in its units.
 
         Raises:
@@ -239,7 +239,7 @@ class ObservedModes:
                 "oscillator. Add a thermocline, or give a longer record."
             )
 
-        def measure(quantity: Quantity) -> tuple[complex, float]:
+        def measure(quantity: StateQuantity) -> tuple[complex, float]:
             value = self.row(quantity) @ vector
             kind = REGIONS.get(quantity, ("",))[0] if isinstance(quantity, str) else quantity[0]
             scale = FIELDS[kind].scale if kind in FIELDS else 1.0

@@ -22,7 +22,7 @@ from numba.extending import register_jitable
 from scipy.linalg import expm
 
 from enso_recon.chen_zhang.covariance import monthly_covariances
-from enso_recon.chen_zhang.fields import NAMED_QUANTITIES, Quantity
+from enso_recon.chen_zhang.fields import NAMED_QUANTITIES, StateQuantity
 from enso_recon.chen_zhang.oscillators import two_mode_model
 from enso_recon.chen_zhang.parameters import Parameters
 from enso_recon.errors import ShortRecordError
@@ -261,7 +261,7 @@ class SeasonalOscillator:
         return simulated_run("calibrated", "Calibrated oscillator: simulated", seed, series)
 
 
-def thermocline_quantity(name: str) -> Quantity | None:
+def thermocline_quantity(name: str) -> StateQuantity | None:
     """What an index of heat content measures in the model, judged by its name; else None."""
     key = re.sub(r"[\W_]|anom", "", name.lower())
     match = re.fullmatch(r"(?:h|wwv|d20|z20|t300|ssh|thermocline)(w|west|e|east|m|c|mean|)", key)
@@ -316,7 +316,7 @@ def matrix_root(covariance: np.ndarray) -> np.ndarray:
     return eigenvectors * np.sqrt(np.maximum(variances, 0)) @ eigenvectors.T
 
 
-class Record(NamedTuple):
+class StandardisedRecord(NamedTuple):
     """Standardised monthly indices on an unbroken axis, by (month, index)."""
 
     states: np.ndarray
@@ -351,9 +351,9 @@ class Record(NamedTuple):
         return np.lib.stride_tricks.sliding_window_view(padded, len(self.states))
 
 
-def standardise(indices: xr.Dataset, scales: np.ndarray) -> Record:
+def standardise(indices: xr.Dataset, scales: np.ndarray) -> StandardisedRecord:
     """Divide indices that have been through `prepare` by their standard deviations, `scales`."""
-    return Record(indices.to_dataarray().values.T / scales, indices.time.values)
+    return StandardisedRecord(indices.to_dataarray().values.T / scales, indices.time.values)
 
 
 def complete_months(indices: xr.Dataset) -> xr.Dataset:

@@ -19,7 +19,7 @@ from enso_recon.series.monthly import Record, as_record, dated
 from enso_recon.series.notation import Period, as_period
 from enso_recon.series.notes import add_notes
 
-LEAST_YEARS = 2
+_LEAST_YEARS = 2
 DAILY_HARMONICS = 4
 _FEW_YEARS = 10
 
@@ -109,13 +109,13 @@ def _no_climatology(
     held = np.unique(times[~np.isnan(values).all(axis=1)].astype("datetime64[M]"))
     years_by_month = np.bincount(months_of(held), minlength=12)
     lacking = [calendar.month_name[month + 1] for month in range(12) if not years_by_month[month]]
-    if lacking and years_by_month.max() > LEAST_YEARS:
+    if lacking and years_by_month.max() > _LEAST_YEARS:
         return NoClimatologyError(
             f"{source}: has no {' or '.join(lacking)}{where}, and a climatology needs every "
             "calendar month. Give a record that has all twelve."
         )
     return NoClimatologyError(
-        f"{source}: covers {span}, and a climatology needs {LEAST_YEARS} years of every calendar "
+        f"{source}: covers {span}, and a climatology needs {_LEAST_YEARS} years of every calendar "
         f"month{where}. Give a longer record, or other years for it."
     )
 
@@ -131,7 +131,7 @@ def _has_seasonal_cycle(times: np.ndarray, values: np.ndarray) -> np.ndarray:
         return np.zeros(values.shape[1], dtype=bool)
     months, starts = np.unique(times.astype("datetime64[M]"), return_index=True)
     has_month = np.logical_or.reduceat(~np.isnan(values), starts)
-    return (monthly_terms(months_of(months)).T @ has_month).min(axis=0) >= LEAST_YEARS
+    return (monthly_terms(months_of(months)).T @ has_month).min(axis=0) >= _LEAST_YEARS
 
 
 def _seasonal_terms(times: np.ndarray) -> np.ndarray:

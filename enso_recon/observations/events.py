@@ -15,7 +15,7 @@ from enso_recon.series.gate import SECTION, Need, as_indices, require
 from enso_recon.series.monthly import monthly_means
 
 EXTREME = 2.5
-KINDS = ("extreme El Niño", "eastern El Niño", "central El Niño", "La Niña", "neutral")
+WINTER_KINDS = ("extreme El Niño", "eastern El Niño", "central El Niño", "La Niña", "neutral")
 _COMPOSITE_MONTHS = np.arange(-12, 13)
 
 
@@ -95,7 +95,7 @@ def winters(indices: xr.Dataset, **sections: xr.DataArray) -> xr.Dataset:
     if not (held := ~np.isnan(found.nino3 + found.nino4)).any():
         raise ShortRecordError(f"{source}: has no December to February. Give a longer record.")
     masks = [found.extreme, found.eastern, found.central, found.la_nina]
-    kinds = np.select(masks, KINDS[:-1], KINDS[-1])[held]
+    kinds = np.select(masks, WINTER_KINDS[:-1], WINTER_KINDS[-1])[held]
     januaries = both.time.values[found.januaries[held]]
     described = {
         "nino3": (found.nino3, "December-February Niño 3"),
@@ -103,12 +103,15 @@ def winters(indices: xr.Dataset, **sections: xr.DataArray) -> xr.Dataset:
         "nino3_peak": (found.peak, "highest Niño 3 from April to March"),
     }
     result = xr.Dataset(
-        {"kind": ("winter", kinds), "count": ("category", [(kinds == k).sum() for k in KINDS])}
+        {
+            "kind": ("winter", kinds),
+            "count": ("category", [(kinds == k).sum() for k in WINTER_KINDS]),
+        }
         | {
             k: ("winter", v[held], {"long_name": n, "units": "degC"})
             for k, (v, n) in described.items()
         },
-        coords={"winter": years_of(januaries), "category": list(KINDS)},
+        coords={"winter": years_of(januaries), "category": list(WINTER_KINDS)},
         attrs={"title": "Kinds of winter"},
     )
     return result.assign(_composites(sections, januaries, kinds))
@@ -123,7 +126,7 @@ def _composites(
     for name, section in sections.items():
         monthly = monthly_means(section).reindex(time=np.unique(months).astype("datetime64[s]"))
         around = monthly.values[np.searchsorted(np.unique(months), months)]
-        chosen = 1.0 * (np.array(KINDS)[:, None] == kinds)
+        chosen = 1.0 * (np.array(WINTER_KINDS)[:, None] == kinds)
         totals, counts = (
             np.tensordot(chosen, a, 1) for a in (np.nan_to_num(around), ~np.isnan(around))
         )

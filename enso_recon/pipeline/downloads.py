@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from enso_recon.errors import DamagedFileError, EnsoReconError
 from enso_recon.pipeline.plan import CACHE, Plan
-from enso_recon.pipeline.publishing import write_record
+from enso_recon.pipeline.publishing import write_state_file
 from enso_recon.pipeline.receipts import Fingerprints, Receipt, holds
 from enso_recon.providers.sources import Source
 from enso_recon.storage import read_json, write_json
@@ -152,7 +152,7 @@ def _tell_the_steps(plan: Plan, kind: str, years: range, content: Manifest) -> l
         "checksum": content["checksum"],
         "partial": bool(content["failure"]),
     }
-    write_record(plan.build, content, plan.manifest(kind))
+    write_state_file(plan.build, content, plan.manifest(kind))
     paths = [plan.build.downloaded(kind, part) for part in ("values", "manifest")]
     for path, new in zip(paths, (values, content), strict=True):
         try:

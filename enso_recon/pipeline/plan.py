@@ -21,16 +21,16 @@ from enso_recon.pipeline.configuration import (
     read_schema,
     resolve,
 )
-from enso_recon.pipeline.publishing import Build, refuse_others_records
+from enso_recon.pipeline.publishing import Build, refuse_others_state_files
 from enso_recon.pipeline.receipts import digest_of
 from enso_recon.providers.sources import Source
 from enso_recon.storage import describe_files, expand, read_json
 
-DESCRIPTION = "snapshot.json"
-SERIES = "series.nc"
-RUNS = "runs.nc"
-SST_MAP = "sst_map.nc"
-OUTLOOKS = "outlooks.zip"
+DESCRIPTION_FILE = "snapshot.json"
+SERIES_FILE = "series.nc"
+RUNS_FILE = "runs.nc"
+SST_MAP_FILE = "sst_map.nc"
+OUTLOOKS_FILE = "outlooks.zip"
 
 
 CACHE = Path("data/cache")
@@ -174,7 +174,7 @@ class Plan:
     def series_files(self) -> list[str]:
         """Every file from which indices are read."""
         named = [file for entry in self.series.values() for file in entry["files"]]
-        return self.tables + named + self.frozen(SERIES)
+        return self.tables + named + self.frozen(SERIES_FILE)
 
     @property
     def runs(self) -> dict[str, dict[str, Any]]:
@@ -193,7 +193,7 @@ class Plan:
     @property
     def run_files(self) -> list[str]:
         """Every file from which further runs are read."""
-        files = self.frozen(RUNS)
+        files = self.frozen(RUNS_FILE)
         for dataset in self.runs.values():
             fields = [dataset[kind] for kind in INPUT_KINDS if kind in dataset]
             files += dataset.get("tables", [])
@@ -204,7 +204,9 @@ class Plan:
     def files(self, kind: str) -> list[str]:
         """The files of a field that is not downloaded. A snapshot's SST comes with its map."""
         if self.snapshot:
-            return self.frozen("sst.nc", SST_MAP) if kind == "sst" else self.frozen(f"{kind}.nc")
+            return (
+                self.frozen("sst.nc", SST_MAP_FILE) if kind == "sst" else self.frozen(f"{kind}.nc")
+            )
         return [] if kind in self.sources else dataset_files(self.dataset[kind])
 
     def field(self, kind: str) -> dict[str, Any]:
@@ -285,7 +287,7 @@ class Plan:
 
     def check_files(self) -> None:
         """Refuse a file that is not there or is in the way, or an empty period, before any work."""
-        refuse_others_records(self.build, map(self.manifest, self.sources))
+        refuse_others_state_files(self.build, map(self.manifest, self.sources))
         _ = self.tables, self.series, self.runs
         this_year = datetime.datetime.now(datetime.UTC).year
         for kind in self.inputs:

@@ -30,7 +30,7 @@ _EARLIER_RECEIPTS = f"*.{'[0-9a-f]' * 16}.json"  # As release 0.2.0 named them.
 
 
 _MANIFEST = ".manifest.json"  # The downloads write these, and no step publishes them.
-_RECORD_STAMP = b'"format_version"'
+_STATE_FILE_STAMP = b'"format_version"'
 
 
 @dataclass(frozen=True)
@@ -54,17 +54,17 @@ class Build:
 
     @property
     def ledger(self) -> str:
-        """The record of the files that the workflow has published."""
+        """The state file that lists the files which the workflow has published."""
         return f"data/sections/{self.name}/published.json"
 
     @property
-    def run_record(self) -> str:
-        """What `freeze` must know of the run whose report is published."""
+    def run_state_file(self) -> str:
+        """The state file of the run whose report is published, which `freeze` reads."""
         return f"data/sections/{self.name}/run.json"
 
     @property
-    def sweep_record(self) -> str:
-        """The settings of the sweep that is published, which may be from another run."""
+    def sweep_state_file(self) -> str:
+        """The state file of the published sweep's settings, which may be from another run."""
         return f"data/sections/{self.name}/sweep.json"
 
     def receipt(self, step: str) -> str:
@@ -110,18 +110,18 @@ def refuse_inputs_among_outputs(build: Build, steps: Steps, unwanted: Iterable[s
             )
 
 
-def refuse_others_records(build: Build, manifests: Iterable[str]) -> None:
+def refuse_others_state_files(build: Build, manifests: Iterable[str]) -> None:
     """Refuse a first run if a file of the user's has the name of one of our state files."""
     if Path(build.folder, "receipts").is_dir() or _has_results(build):
         return
-    for path in (build.ledger, build.run_record, build.sweep_record, *manifests):
-        if os.path.lexists(path) and not _holds(Path(path), _RECORD_STAMP):
+    for path in (build.ledger, build.run_state_file, build.sweep_state_file, *manifests):
+        if os.path.lexists(path) and not _holds(Path(path), _STATE_FILE_STAMP):
             raise _not_ours(path)
 
 
-def write_record(build: Build, content: dict[str, Any], path: str) -> None:
+def write_state_file(build: Build, content: dict[str, Any], path: str) -> None:
     """Write one of the workflow's state files. Any other file in its place is kept as a copy."""
-    if Path(path).is_file() and not _holds(Path(path), _RECORD_STAMP):
+    if Path(path).is_file() and not _holds(Path(path), _STATE_FILE_STAMP):
         _keep_copies(build, [Path(path)], Fingerprints())
     write_json(content, path)
 
@@ -202,7 +202,9 @@ class Ledger:
             self._store()
 
     def _store(self) -> None:
-        write_record(self._build, {"files": dict(sorted(self._entries.items()))}, str(self._path))
+        write_state_file(
+            self._build, {"files": dict(sorted(self._entries.items()))}, str(self._path)
+        )
         self._is_stored = True
 
     def _adopt(self, places: Iterable[str]) -> None:

@@ -13,16 +13,16 @@ from typing import Any
 from enso_recon.errors import DamagedFileError, InputError, naming
 from enso_recon.pipeline.configuration import INPUT_KINDS, resolve
 from enso_recon.pipeline.plan import (
-    DESCRIPTION,
-    OUTLOOKS,
-    RUNS,
-    SERIES,
-    SST_MAP,
+    DESCRIPTION_FILE,
+    OUTLOOKS_FILE,
+    RUNS_FILE,
+    SERIES_FILE,
+    SST_MAP_FILE,
     Plan,
     Snapshot,
     read_description,
 )
-from enso_recon.pipeline.publishing import Build, write_record
+from enso_recon.pipeline.publishing import Build, write_state_file
 from enso_recon.pipeline.receipts import Fingerprints, Receipt, software
 from enso_recon.providers.client import Client
 from enso_recon.providers.deposits import GET_ANOTHER, REGISTRY, Deposit
@@ -55,10 +55,10 @@ _CONTENTS = {
     "thermocline.nc": "Thermocline depth, as means from 5°S to 5°N",
     "wind.nc": "Zonal wind, as means from 5°S to 5°N",
     "tropics.nc": "The second SST's means, for RONI and the basin indices",
-    SST_MAP: "The mean SST under the map of the regions",
-    SERIES: "The index series that were given as tables",
-    RUNS: "The indices of the further model runs that were scored",
-    OUTLOOKS: "The outlooks that had been issued",
+    SST_MAP_FILE: "The mean SST under the map of the regions",
+    SERIES_FILE: "The index series that were given as tables",
+    RUNS_FILE: "The indices of the further model runs that were scored",
+    OUTLOOKS_FILE: "The outlooks that had been issued",
 }
 
 
@@ -69,7 +69,7 @@ _OUTLOOK_NAME = r"[a-z0-9_]{1,20}_\d{4}-\d\d(_\d{1,6})?\.nc"
 _MOST_BYTES_TO_A_STORED_BYTE = 2
 
 
-def record_run(
+def write_run_state(
     build: Build, run: Mapping[str, Any], receipts: Iterable[str], published: Collection[str]
 ) -> None:
     """Write what `freeze` must know of the run whose report has just been published.
@@ -80,7 +80,7 @@ def record_run(
         published: The run's published files.
     """
     inputs = [f"data/sections/{build.name}/{kind}.nc" for kind in (*INPUT_KINDS, "series", "runs")]
-    inputs += [f"results/{build.name}/{name}" for name in (SST_MAP, "metrics.json")]
+    inputs += [f"results/{build.name}/{name}" for name in (SST_MAP_FILE, "metrics.json")]
     outlooks = {
         path: fingerprint
         for receipt in filter(None, map(Receipt.read, receipts))
@@ -88,18 +88,18 @@ def record_run(
         if Path(path).parent == Path(run["outlook_folder"])
     }
     files = Fingerprints().of(path for path in inputs if path in published)
-    record = {"software": software(), "files": files, "outlooks": outlooks}
-    write_record(build, {**run, **record}, build.run_record)
+    state = {"software": software(), "files": files, "outlooks": outlooks}
+    write_state_file(build, {**run, **state}, build.run_state_file)
 
 
-def record_sweep(build: Build, settings: Mapping[str, Any]) -> None:
+def write_sweep_state(build: Build, settings: Mapping[str, Any]) -> None:
     """Write the settings of the sweep that has just been published."""
-    write_record(build, {"sweep": settings}, build.sweep_record)
+    write_state_file(build, {"sweep": settings}, build.sweep_state_file)
 
 
 def usual_observations(directory: Path) -> str:
     """The observations of the only finished run in the folder, or else the default ones."""
-    finished = [record.parent.name for record in directory.glob(Build("*").run_record)]
+    finished = [path.parent.name for path in directory.glob(Build("*").run_state_file)]
     return finished[0] if len(finished) == 1 else resolve({})["observations"]
 
 
@@ -131,7 +131,7 @@ def _finished_run(build: Build, directory: Path) -> dict[str, Any]:
     """Read the run's state file, and refuse it if a file that it names has changed."""
     results = directory / "results" / build.name
     try:
-        run = read_json(directory / build.run_record)
+        run = read_json(directory / build.run_state_file)
         recorded = {
             str(directory / p): mark for p, mark in (run["files"] | run["outlooks"]).items()
         }
@@ -139,8 +139,8 @@ def _finished_run(build: Build, directory: Path) -> dict[str, Any]:
         raise InputError(f"{results}: has no finished run on record. {_RUN_AGAIN}") from None
     if changed := Fingerprints().changed(recorded):
         raise InputError(f"{changed[0]}: has changed since the report was made. {_RUN_AGAIN}")
-    if (results / "sweep.nc").exists() and (directory / build.sweep_record).exists():
-        run["settings"] |= read_json(directory / build.sweep_record)
+    if (results / "sweep.nc").exists() and (directory / build.sweep_state_file).exists():
+        run["settings"] |= read_json(directory / build.sweep_state_file)
     return run
 
 
@@ -152,7 +152,7 @@ def _write_contents(name: str, run: Mapping[str, Any], directory: Path, folder: 
             shutil.copyfile(directory / path, folder / Path(path).name)
     # One archive, since Zenodo limits the number of files in a record.
     if outlooks := list(filter(is_sound, sorted((directory / run["outlook_folder"]).glob("*.nc")))):
-        with zipfile.ZipFile(folder / OUTLOOKS, "w") as archive:
+        with zipfile.ZipFile(folder / OUTLOOKS_FILE, "w") as archive:
             for outlook in outlooks:
                 archive.writestr(zipfile.ZipInfo(outlook.name), outlook.read_bytes())
 
@@ -175,7 +175,7 @@ def _write_contents(name: str, run: Mapping[str, Any], directory: Path, folder: 
         "files": {file.name: file.stat().st_size for file in sorted(folder.iterdir())},
         "downloads": read_json(directory / "results" / name / "metrics.json")["downloads"],
     }
-    write_json(description, folder / DESCRIPTION)
+    write_json(description, folder / DESCRIPTION_FILE)
 
 
 def snapshot_plan(changes: Mapping[str, Any], is_restored: bool) -> Plan:
@@ -189,7 +189,7 @@ def snapshot_plan(changes: Mapping[str, Any], is_restored: bool) -> Plan:
     build = Build(deposit.name)
     copy = Path(build.folder, "snapshot")
     if is_restored:
-        description = read_description(copy / DESCRIPTION)
+        description = read_description(copy / DESCRIPTION_FILE)
     else:
         _refuse_a_folder_that_a_run_writes(deposit, build)
         _refuse_the_name_of_other_results(deposit, build, copy)
@@ -243,7 +243,7 @@ def _refuse_a_folder_that_a_run_writes(deposit: Deposit, build: Build) -> None:
 def _refuse_the_name_of_other_results(deposit: Deposit, build: Build, copy: Path) -> None:
     """Refuse a snapshot whose name, such as noaa, is that of the user's own results."""
     try:
-        is_a_snapshots = bool(read_json(build.run_record)["as_of"])
+        is_a_snapshots = bool(read_json(build.run_state_file)["as_of"])
     except (OSError, DamagedFileError, LookupError):
         is_a_snapshots = copy.exists()
     if any(Path("results", build.name).glob("*")) and not is_a_snapshots:
@@ -262,16 +262,16 @@ def _restore(deposit: Deposit, copy: Path, client: Client) -> dict[str, Any]:
             raise InputError(f"{deposit.address}/{REGISTRY}: lacks {name}. {GET_ANOTHER}")
         deposit.fetch(name, registry[name], most_bytes, copy / name, client)
 
-    fetch(DESCRIPTION, _MOST_DESCRIPTION_BYTES)
-    with naming(f"{deposit.address}/{DESCRIPTION}"):
-        description = read_description(copy / DESCRIPTION)
+    fetch(DESCRIPTION_FILE, _MOST_DESCRIPTION_BYTES)
+    with naming(f"{deposit.address}/{DESCRIPTION_FILE}"):
+        description = read_description(copy / DESCRIPTION_FILE)
     outlooks = []
     for name, size in description["files"].items():
         fetch(name, size)
         try:
             if name.endswith(".nc"):
                 require_self_contained(copy / name)
-            if name == OUTLOOKS:
+            if name == OUTLOOKS_FILE:
                 outlooks = _unpack_outlooks(copy / name, copy / "outlooks")
         except InputError as error:
             raise type(error)(f"{deposit.address}/{name}: {error}. {GET_ANOTHER}") from None

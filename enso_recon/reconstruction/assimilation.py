@@ -34,7 +34,7 @@ _LARGEST_WIND_RATIO = 1.5
 _MONTHS_TO_JUDGE_A_WIND = 24
 
 EOFS_PER_FIELD = 3
-LEAST_MONTHS = 60
+_LEAST_MONTHS = 60
 _MOST_FITTED_MONTHS = 720
 # The model error's variance is this factor times the unexplained share, up to the limit, in units
 # of the model's own variance. With these, 90% ranges hold 81-97% of ERSST, GODAS and the sample.
@@ -269,11 +269,11 @@ def fit_filter(sections: dict[str, xr.DataArray], parameters: Parameters) -> Fit
     observations = project_sections(sections, parameters)
     values = observations.values
     counts = (~np.isnan(values)).sum(axis=0)
-    if counts.min() < LEAST_MONTHS:
+    if counts.min() < _LEAST_MONTHS:
         source = sections[observations.fields[counts.argmin()]].attrs.get("source", "a section")
         raise ShortRecordError(
             f"{source}: gives {counts.min()} months to fit the Kalman filter to, and it needs "
-            f"{LEAST_MONTHS}. Give a longer record."
+            f"{_LEAST_MONTHS}. Give a longer record."
         )
     deviations = np.nanstd(values / np.sqrt(observations.inflation), axis=0)
     # A few numbers need no more than decades to fit; each field keeps its latest.

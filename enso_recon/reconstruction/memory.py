@@ -44,7 +44,7 @@ _REGRESSION_LAGS = (-6, -3, 0, 3, 6)
 _SCORES = {**SCORES, "coverage": COVERAGE}
 
 
-LEAST_YEARS = 10
+_LEAST_YEARS = 10
 _PATTERNS_OF_ROUTE = {"observed_pair": 2, "observed_four": 4}
 
 
@@ -220,11 +220,11 @@ def reconstruct_with_memory(
 def shared_months(given: Mapping[str, xr.DataArray]) -> np.ndarray:
     """Whether each month has data of every field. Under ten years of such months are refused."""
     has_data = [each.notnull().values.reshape(len(each), -1).any(axis=1) for each in given.values()]
-    if (shared := np.all(has_data, axis=0)).sum() < 12 * LEAST_YEARS:
+    if (shared := np.all(has_data, axis=0)).sum() < 12 * _LEAST_YEARS:
         source = next(iter(given.values())).attrs.get("source", "the SST")
         raise ShortRecordError(
             f"{source}: the fields share {shared.sum()} months, and observed modes and routes with "
-            f"memory need {LEAST_YEARS} years. Give longer records."
+            f"memory need {_LEAST_YEARS} years. Give longer records."
         )
     return shared
 

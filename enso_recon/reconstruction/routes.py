@@ -11,14 +11,11 @@ from enso_recon.chen_zhang.operator import longitudes
 from enso_recon.chen_zhang.parameters import PAPER, Parameters
 from enso_recon.observations.indices import box_mean
 from enso_recon.reconstruction import ROUTES
-from enso_recon.reconstruction.least_squares import (
-    fit_patterns,
-    has_a_wide_step,
-)
+from enso_recon.reconstruction.least_squares import fit_patterns, has_a_wide_step
 from enso_recon.reconstruction.skill import (
     COVERAGE,
     coverage,
-    described,
+    labelled,
     note_short_wind,
     regressed_on,
     scored_baselines,
@@ -223,10 +220,10 @@ def error_ranges(
     index_error = route.nino3.copy(data=np.sqrt(variance)).where(route.nino3.notnull())
     index_coverage = coverage(route.nino3_observed - route.nino3, index_error)
     return {
-        "wind_optimal_error": described(error, "standard error of SST", "degC"),
-        "wind_optimal_coverage": described(coverage(route.residual, error), f"SST {COVERAGE}"),
-        "wind_optimal_nino3_error": described(index_error, "standard error of Niño 3", "degC"),
-        "wind_optimal_nino3_coverage": described(index_coverage, f"Niño 3 {COVERAGE}"),
+        "wind_optimal_error": labelled(error, "standard error of SST", "degC"),
+        "wind_optimal_coverage": labelled(coverage(route.residual, error), f"SST {COVERAGE}"),
+        "wind_optimal_nino3_error": labelled(index_error, "standard error of Niño 3", "degC"),
+        "wind_optimal_nino3_coverage": labelled(index_coverage, f"Niño 3 {COVERAGE}"),
     }
 
 

@@ -58,17 +58,17 @@ def scored_fields(sst: xr.DataArray, fields: dict[str, np.ndarray], dim: str) ->
     each_index = [box_mean(field, REGIONS["nino3"])[0] for field in rebuilt.where(sst.notnull())]
     index = xr.concat(each_index, dim)
     found = {
-        "observed": described(sst, "observed SST anomaly", "degC"),
-        "reconstruction": described(rebuilt, "reconstructed SST anomaly", "degC"),
-        "residual": described(residual, "observed less reconstructed SST", "degC"),
-        "rmse": described((residual**2).mean("time") ** 0.5, "root-mean-square residual", "degC"),
-        "nino3": described(index, "reconstructed Niño 3", "degC"),
-        "nino3_observed": described(observed_index, "observed Niño 3", "degC"),
+        "observed": labelled(sst, "observed SST anomaly", "degC"),
+        "reconstruction": labelled(rebuilt, "reconstructed SST anomaly", "degC"),
+        "residual": labelled(residual, "observed less reconstructed SST", "degC"),
+        "rmse": labelled((residual**2).mean("time") ** 0.5, "root-mean-square residual", "degC"),
+        "nino3": labelled(index, "reconstructed Niño 3", "degC"),
+        "nino3_observed": labelled(observed_index, "observed Niño 3", "degC"),
     }
     for name, score in skill(rebuilt, sst).items():
-        found[name] = described(score, f"SST {SCORES[name]}")
+        found[name] = labelled(score, f"SST {SCORES[name]}")
     for name, score in skill(index, observed_index).items():
-        found[f"nino3_{name}"] = described(score, f"Niño 3 {SCORES[name]}")
+        found[f"nino3_{name}"] = labelled(score, f"Niño 3 {SCORES[name]}")
     return xr.Dataset(found, rebuilt.coords)
 
 
@@ -106,7 +106,7 @@ def inferred_depth_skill(routes: xr.Dataset, observed: xr.DataArray) -> xr.Datas
     return xr.Dataset(scores | {"coverage_of_90_percent_range": inside})
 
 
-def described(values: xr.DataArray, long_name: str, units: str = "1") -> xr.Variable:
+def labelled(values: xr.DataArray, long_name: str, units: str = "1") -> xr.Variable:
     """The values with these attributes alone, and no coordinates."""
     return xr.Variable(values.dims, values.values, {"long_name": long_name, "units": units})
 

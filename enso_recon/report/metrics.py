@@ -19,7 +19,7 @@ from enso_recon.report.summary import is_news, summary
 from enso_recon.series.calendars import months_of, span_label
 from enso_recon.series.notes import notes_of
 
-Results = Mapping[str, xr.Dataset]
+_Results = Mapping[str, xr.Dataset]
 
 
 _LEADING_ROUTE = "wind_optimal"
@@ -45,7 +45,7 @@ class Skill(NamedTuple):
     outlooks: dict[str, xr.Dataset]
 
 
-def metrics(results: Results, skill: Skill, today: datetime.date) -> dict[str, Any]:
+def metrics(results: _Results, skill: Skill, today: datetime.date) -> dict[str, Any]:
     """Gather every number that the report states, from the results keyed by file name."""
     usable = {name: result for name, result in results.items() if "skipped" not in result.attrs}
     indices, model = results["indices"], results["model"]

@@ -12,7 +12,7 @@ FOLDS = 5
 RANGE = (5, 95)
 """The percentiles at the ends of every stated range."""
 BOUND_AXIS = ("bound", list(RANGE), {"long_name": "percentile", "units": "%"})
-Settings = TypeVar("Settings", bound=Any)
+_Settings = TypeVar("_Settings", bound=Any)
 
 
 def year_blocks(years: np.ndarray, usable: np.ndarray, folds: int = FOLDS) -> list[np.ndarray]:
@@ -26,11 +26,11 @@ def year_blocks(years: np.ndarray, usable: np.ndarray, folds: int = FOLDS) -> li
 
 
 def best_settings(
-    start: Settings,
+    start: _Settings,
     options: Mapping[str, Sequence[object]],
-    error: Callable[[Settings], float],
+    error: Callable[[_Settings], float],
     least_gain: float,
-) -> Settings:
+) -> _Settings:
     """Search for the settings with the least error, by changing one field at a time.
 
     A change is kept only if it cuts the error by the share `least_gain`.

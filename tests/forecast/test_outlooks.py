@@ -11,7 +11,7 @@ from enso_recon.forecast.ensembles import season_means, seasonal_outlook
 from enso_recon.forecast.hindcasts import antithetic_paths
 from enso_recon.forecast.outlooks import initialise, outlook_of_table
 from enso_recon.models.predictors import prepare, standard_predictors
-from enso_recon.models.seasonal_oscillator import Record, standardise
+from enso_recon.models.seasonal_oscillator import StandardisedRecord, standardise
 from enso_recon.report.exports import indices_csv
 
 
@@ -61,9 +61,9 @@ def test_an_estimated_predictor_has_honest_and_wider_ranges(fit):
     errors, widening = [], []
     for end in range(24, 700, 17):
         states, times = run[:end].copy(), months("2000-01", end)
-        known = initialise(fit, Record(states.copy(), times), end).run(1)[0, :, 1]
+        known = initialise(fit, StandardisedRecord(states.copy(), times), end).run(1)[0, :, 1]
         states[-4:, 1] = np.nan
-        late = initialise(fit, Record(states, times), end).run(1)[0, :, 1]
+        late = initialise(fit, StandardisedRecord(states, times), end).run(1)[0, :, 1]
         errors.append((run[end, 1] - late.mean()) / late.std())
         widening.append(late.std() / known.std())
     assert 0.75 < np.sqrt(np.mean(np.square(errors))) < 1.25

@@ -9,7 +9,7 @@ import xarray as xr
 import enso_recon as er
 from enso_recon.pipeline.configuration import resolve
 from enso_recon.pipeline.plan import Plan
-from enso_recon.pipeline.publishing import Build, Ledger, write_record
+from enso_recon.pipeline.publishing import Build, Ledger, write_state_file
 from enso_recon.pipeline.receipts import Fingerprints, Step
 from enso_recon.storage import write_json, write_text
 
@@ -80,5 +80,5 @@ def test_a_users_file_with_a_records_name_is_refused_or_else_kept(name):
     write_json({}, plan.build.receipt("fetch"))  # After a run, it may be ours and damaged.
     plan.check_files()
     for content in ({"a": 1}, {"a": 2}):
-        write_record(plan.build, content, path)
+        write_state_file(plan.build, content, path)
     assert [copy.read_text() for copy in Path("data/edited/noaa").iterdir()] == ['{"mine": 1}']

@@ -1,5 +1,5 @@
 from enso_recon.pipeline.jobs import step
-from enso_recon.pipeline.steps.observing import anomalies
+from enso_recon.pipeline.steps.observing import anomalies_and_indices
 
 with step(snakemake) as work:
-    work.save(anomalies(work.load(), **work.settings))
+    work.save(anomalies_and_indices(work.load(), **work.settings))

@@ -1,13 +1,16 @@
 """One typed function for each rule, and the empty result with which a run goes on."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import xarray as xr
 
 from enso_recon.errors import ShortRecordError
 
 log = logging.getLogger("enso_recon")
+
+Results = Mapping[str, xr.Dataset]
+"""The inputs or the results of a step, by the names that its rule gives them."""
 
 
 def skipped(reason: str) -> xr.Dataset:

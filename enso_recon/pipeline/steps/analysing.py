@@ -18,7 +18,7 @@ from enso_recon.errors import InputError
 from enso_recon.models.observed_modes import ObservedModes, observed_modes, oscillator_comparison
 from enso_recon.models.registry import MODELS, Setting, construct, model_names
 from enso_recon.models.seasonal_oscillator import LEAST_YEARS
-from enso_recon.pipeline.steps import skipped, unless_too_short
+from enso_recon.pipeline.steps import Results, skipped, unless_too_short
 from enso_recon.reconstruction.assimilation import assimilate
 from enso_recon.reconstruction.memory import reconstruct_with_memory, shared_months
 from enso_recon.reconstruction.routes import reconstruct
@@ -29,9 +29,6 @@ from enso_recon.series.joining import unbundle_runs
 from enso_recon.series.notes import add_notes, notes_of, quietly
 
 _ONE_RUN = ("full", "projection")
-
-
-Results = Mapping[str, xr.Dataset]
 
 
 Runs = dict[str, xr.Dataset]

@@ -19,7 +19,7 @@ from enso_recon.regions import REGIONS
 
 log = logging.getLogger("enso_recon")
 
-Settings = Mapping[str, Any]
+_Config = Mapping[str, Any]
 _RELATIVE_TARGETS = ("rnino34", "roni")  # RONI is best forecast through its monthly index.
 
 
@@ -27,8 +27,8 @@ def forecasts(
     indices: xr.Dataset,
     watch: Callable[[Iterable[Path]], None],
     outlook_folder: str,
-    model: Settings,
-    hindcast: Settings,
+    model: _Config,
+    hindcast: _Config,
     detrend: bool,
     seed: int,
 ) -> dict[str, xr.Dataset]:
@@ -58,7 +58,7 @@ def forecasts(
 def _forecasts_of(
     indices: xr.Dataset,
     target: str,
-    settings: Settings,
+    settings: _Config,
     detrend: bool,
     seed: int,
     parameters: Parameters,

@@ -20,7 +20,7 @@ from enso_recon.observations.record import (
     whole_relative_indices,
 )
 from enso_recon.pipeline.downloads import cached_section
-from enso_recon.pipeline.steps import skipped, unless_too_short
+from enso_recon.pipeline.steps import Results, skipped, unless_too_short
 from enso_recon.providers.sources import Source
 from enso_recon.reading.grids.sections import index_sections, section
 from enso_recon.reading.grids.tropics import sst_map
@@ -34,8 +34,6 @@ from enso_recon.series.notes import add_notes, notes_of, quietly
 from enso_recon.storage import load, read_json
 
 log = logging.getLogger("enso_recon")
-
-Results = dict[str, xr.Dataset]
 
 
 _READING = ("variable", "units", "select", "stamps")
@@ -103,7 +101,7 @@ def _sections_of_grid(grid: xr.DataArray, own_boxes: Mapping[str, BoxIndex]) -> 
     return [None if band is None else band.assign_attrs(source=grid.source) for band in bands]
 
 
-def anomalies(
+def anomalies_and_indices(
     stored: Results,
     tables: Sequence[str],
     named: Mapping[str, Mapping[str, Any]],

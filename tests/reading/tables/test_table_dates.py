@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from written_tables import MONTH_NAMES, SEASONS, assert_true, days, read, span, text_of, truth
 
 import enso_recon as er
-from enso_recon.pipeline.steps.observing import anomalies
+from enso_recon.pipeline.steps.observing import anomalies_and_indices
 
 
 @given(
@@ -166,6 +166,6 @@ def test_a_guess_is_warned_of_once_and_reaches_the_report(tmp_path, caplog):
         caplog.clear()
         assert (
             "spreadsheet's days"
-            in anomalies({}, tables, named, [], None, None, False, [])["indices"].notes
+            in anomalies_and_indices({}, tables, named, [], None, None, False, [])["indices"].notes
         )
         assert caplog.text.count("spreadsheet's days") == 1
