@@ -13,13 +13,19 @@ unexport PYTHONDONTWRITEBYTECODE
 
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4 --no-loadscope-reorder
 
-.PHONY: run test test-workflow docs bench sweep pins
+# The scientific core: the paper, the other models, the indices, the routes and the scorecard.
+CORE := $(addprefix tests/,chen_zhang models series observations reconstruction comparison)
+
+.PHONY: run quick test test-workflow docs bench sweep pins
 
 run: .venv/installed
 	$(BIN)/enso-recon run $(ARGS)
 
 sweep: .venv/installed
 	$(BIN)/enso-recon run --target sweep $(ARGS)
+
+quick: .venv/installed-test .venv/oracles
+	$(PYTEST) --dist worksteal $(or $(ARGS),$(CORE))
 
 test: .venv/installed-test .venv/oracles
 	$(BIN)/ruff check .

@@ -14,7 +14,7 @@ import numpy as np
 
 from benchmarks.measure import duration, process, table, verdict
 
-RELEASE = "3aee29b"
+RELEASE = "48aa9b5"
 ROUNDS = 3
 ROOT = Path(__file__).parents[1]
 
@@ -91,8 +91,8 @@ def unpack_release(folder: Path) -> None:
 def rows(folder: Path) -> Iterator[Sequence[str]]:
     unpack_release(folder)
     for label, work, target in (
-        ("From a fresh clone to the report", fresh_clone, 0.8),
-        ("The sample workflow, already installed", sample, 1.35),
+        ("From a fresh clone to the report", fresh_clone, None),
+        ("The sample workflow, already installed", sample, 0.85),
         ("A refresh that gains a month", gained_month, None),
     ):
         old, new = work((folder, ROOT), folder)

@@ -3,6 +3,7 @@
 import datetime
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -15,8 +16,9 @@ from support import command, command_line, config_file, snakemake, snapshot
 import enso_recon as er
 from enso_recon.pipeline import WORKFLOW_ROOT
 from enso_recon.pipeline.configuration import read_config, resolve
+from enso_recon.report.exports import indices_csv
 
-RELEASES = ("4fa2688", "3aee29b")
+RELEASES = ("4fa2688", "3aee29b", "48aa9b5")
 THIS_YEAR = datetime.datetime.now(datetime.UTC).year
 INTERFACE = """
 import inspect, json, enso_recon
@@ -37,18 +39,42 @@ options = [
     for word in action.option_strings or [action.dest]
     for choice in action.choices or [""]
 ]
-names = {name: arguments(getattr(enso_recon, name)) for name in enso_recon.__all__}
+public = {name: getattr(enso_recon, name) for name in enso_recon.__all__}
+if hasattr(enso_recon, "plot"):
+    public |= {f"plot.{name}": getattr(enso_recon.plot, name) for name in enso_recon.plot.__all__}
+for owner, thing in list(public.items()):
+    for name in vars(thing) if inspect.isclass(thing) else ():
+        if not name.startswith("_"):
+            public[f"{owner}.{name}"] = getattr(thing, name)
+names = {name: arguments(thing) for name, thing in public.items()}
 print(json.dumps([enso_recon.__file__, names, options]))
+"""
+SAVING = """
+import enso_recon as er
+
+indices = er.sample().indices
+models = {
+    "Calibration": er.calibrate(indices, "t_e", ["h_w", "nino4"]),
+    "ObservedModes": er.observed_modes(indices=indices[["t_e", "h_w"]]),
+}
+if hasattr(er, "fit_recharge"):
+    models["TextbookOscillator"] = er.fit_recharge(indices)
+for name, model in models.items():
+    er.save(model, f"{name}.model.nc")
+    er.save(model.simulate(20, seed=3), f"{name}.run.nc")
 """
 
 
-@pytest.fixture(scope="module", params=RELEASES)
+@pytest.fixture(params=RELEASES)
 def released(request, tmp_path_factory):
-    folder = tmp_path_factory.mktemp(request.param, numbered=False)
+    folder = tmp_path_factory.getbasetemp() / request.param
+    if folder.exists():
+        return folder
     git = ["git", "-C", WORKFLOW_ROOT, "archive", request.param]
     archive = shutil.which("git") and subprocess.run(git, capture_output=True).stdout
     if not archive:
         pytest.skip(f"needs a git clone that has commit {request.param}")
+    folder.mkdir()
     subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
     return folder
 
@@ -58,6 +84,12 @@ def output_of(call, package, cwd):
     done = subprocess.run(call, cwd=cwd, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     return done.stdout
+
+
+def assert_has_kept(now, was):
+    """A result still has each variable that it had, with the same values."""
+    axes = {axis: was[axis] for axis in ("statistic", "model", "route") if axis in was.dims}
+    xr.testing.assert_allclose(now[list(was)].sel(axes), was[list(was)])
 
 
 def test_its_names_arguments_and_options_remain(released, tmp_path):
@@ -73,6 +105,52 @@ def test_its_names_arguments_and_options_remain(released, tmp_path):
         assert {word for word, *_ in old} <= {word for word, *_ in names[name]}, name
         needed = [{word for word, _, needed in each if needed} for each in (old, names[name])]
         assert needed[1] <= needed[0], name
+
+
+def test_the_programs_in_its_manual_run(released, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "enso_recon").symlink_to(WORKFLOW_ROOT / "enso_recon")  # As in a checkout.
+    page, names = (released / "docs/python.md").read_text(), {}
+    exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), names)
+    assert names["skill"].correlation.sel(model="calibrated", lead=1) > 0.9
+
+
+# The first release could save no model.
+@pytest.mark.parametrize("released", RELEASES[1:], indirect=True)
+def test_its_saved_models_give_the_runs_that_they_gave(released, tmp_path):
+    output_of([sys.executable, "-c", SAVING], released, tmp_path)
+    names = [path.name.partition(".")[0] for path in tmp_path.glob("*.model.nc")]
+    assert len(names) >= 2
+    for name in names:
+        model = getattr(er, name).from_dataset(er.load(tmp_path / f"{name}.model.nc"))
+        was = er.load(tmp_path / f"{name}.run.nc")
+        xr.testing.assert_allclose(model.simulate(20, seed=3)[list(was)], was, rtol=0, atol=1e-9)
+
+
+@pytest.mark.parametrize("released", RELEASES[2:], indirect=True)
+def test_its_snapshot_past_outlook_and_rules_still_serve(released, sample_indices, tmp_path):
+    record = sample_indices[["nino34", "h_w"]].isel(time=slice(132, 300))
+    table = tmp_path / "a.csv"
+    table.write_text(indices_csv(record.isel(time=slice(-3))))
+    simulation = {"years": 200, "members": 1}
+    dataset = {"observations": "own", "datasets": {"own": {"tables": [str(table)]}}}
+    options = ["--configfile", config_file(tmp_path, simulation=simulation, **dataset)]
+    output_of(command_line("refresh", *options), released, tmp_path)
+    output_of(command_line("freeze", "-o", "frozen"), released, tmp_path)
+    rules = [path.stem for path in tmp_path.glob("data/build/own/receipts/*.json")]
+    assert {"model", "figures_runs"} < set(rules)
+    status, output = snakemake(tmp_path, *rules, "--dry-run", *options)
+    assert status == 0, output
+
+    command("run", "--snapshot", "frozen", cwd=tmp_path)
+    for path in tmp_path.glob("results/own/*.nc"):
+        assert_has_kept(er.load(tmp_path / "results/frozen" / path.name), er.load(path))
+
+    (issued,) = map(er.load, tmp_path.glob("data/outlooks/own/*.nc"))
+    table.write_text(indices_csv(record))
+    command("refresh", *options, cwd=tmp_path)
+    verified = er.load(tmp_path / "results/own/verification.nc").swap_dims(row="lead")
+    assert verified.plume.sel(lead=1, percentile=50) == issued.season_plume.sel(percentile=50)[0]
 
 
 def test_its_configurations_are_still_valid(released):
@@ -107,11 +185,7 @@ def test_its_cache_runs_with_no_network_and_its_results_open(released, server, t
     assert all(path.exists() for path in stored)
     assert keys <= json.loads((tmp_path / "results/noaa/metrics.json").read_text()).keys()
     for path, was in old.items():
-        now = er.load(path)[list(was)]
-        now = now.sel(
-            {axis: was[axis] for axis in ("statistic", "model", "route") if axis in was.dims}
-        )
-        xr.testing.assert_allclose(now, was[list(was)])
+        assert_has_kept(er.load(path), was)
 
     server.fault_for = lambda path: 404
     moved = {

@@ -31,6 +31,7 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 _LIBRARIES = "cartopy cftime cmocean matplotlib netCDF4 numba numpy pandas scipy xarray"
 # The files beside a module that it reads as it runs.
 DATA_OF_MODULES = {
+    "enso_recon/__init__.py": ("__init__.pyi",),
     "enso_recon/report/rendering.py": ("templates/*",),
     "enso_recon/plot/observation_figures.py": ("*.wkt",),
 }

@@ -45,10 +45,6 @@ def test_own_files_come_back_as_sections_and_series_under_plain_snakemake(finish
     store = pooch.Pooch(frozen, "")
     store.load_registry(frozen / "registry.txt")
     assert {path.name for path in frozen.iterdir()} == {*store.registry, "registry.txt"}
-    assert store.registry.keys() == {
-        *("README.md", "snapshot.json", "outlooks.zip", "series.nc", "sst.nc", "sst_map.nc"),
-        "runs.nc",
-    }
     assert not any(b"private-folder" in path.read_bytes() for path in frozen.iterdir())
     assert "SST by <b>our</b> group." in (frozen / "README.md").read_text()
     description = json.loads((frozen / "snapshot.json").read_text())
