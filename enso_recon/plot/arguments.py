@@ -30,7 +30,7 @@ def wrong_argument(figure: str, given: object, call: str) -> InputError:
     return InputError(f"er.plot.{figure} draws what {call} returns, and was given {found}.")
 
 
-def result(figure: str, given: object, name: str) -> xr.Dataset:
+def checked_result(figure: str, given: object, name: str) -> xr.Dataset:
     """The argument, if it is a result of the kind that is stored under `name`."""
     if not isinstance(given, xr.Dataset) or lacking(given, name):
         raise wrong_argument(figure, given, CONTENTS[name].call)
@@ -43,11 +43,11 @@ def result(figure: str, given: object, name: str) -> xr.Dataset:
     return given.assign_coords(model=given.model.astype(str)) if "model" in given.dims else given
 
 
-def further_result(figure: str, given: object, name: str) -> xr.Dataset:
+def optional_result(figure: str, given: object, name: str) -> xr.Dataset:
     """The same for a result that may be left out, or may have been skipped. It is then empty."""
     if given is None or (isinstance(given, xr.Dataset) and "skipped" in given.attrs):
         return xr.Dataset()
-    return result(figure, given, name)
+    return checked_result(figure, given, name)
 
 
 def dated_indices(figure: str, given: object, needed: Collection[str] = ()) -> xr.Dataset:
@@ -79,7 +79,7 @@ def parameters_of(figure: str, model: object) -> Parameters:
     raise wrong_argument(figure, model, "er.Parameters(), er.eigenmodes() or er.simulate_fields()")
 
 
-def section(figure: str, given: object) -> xr.DataArray:
+def checked_section(figure: str, given: object) -> xr.DataArray:
     """The argument in rising order, if it is a field by time and longitude."""
     if not isinstance(given, xr.DataArray) or set(given.dims) != {"time", "lon"}:
         raise wrong_argument(figure, given, "er.section(files, kind) or er.anomalies(section)")

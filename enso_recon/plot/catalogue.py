@@ -11,7 +11,7 @@ WIDTH = 7.0
 """The width of the workflow's figures in inches, which is that of a journal's page."""
 
 
-class Entry(NamedTuple):
+class FigureEntry(NamedTuple):
     """A figure, which is drawn by the function of its name in `module`.
 
     Attributes:
@@ -31,23 +31,23 @@ class Entry(NamedTuple):
 
 
 FIGURES = {
-    "forcing": Entry(
+    "forcing": FigureEntry(
         "modes", "mode_figures", ("model",), "The burst forcing and the left eigenvector", paper=2
     ),
-    "eigenvalues": Entry(
+    "eigenvalues": FigureEntry(
         "modes",
         "mode_figures",
         ("model",),
         "The eigenvalues, and the leading pair's cycle",
         paper=3,
     ),
-    "eigenvector": Entry(
+    "eigenvector": FigureEntry(
         "modes", "mode_figures", ("model",), "The leading eigenvector in every field", paper=7
     ),
-    "averages": Entry(
+    "averages": FigureEntry(
         "modes", "mode_figures", ("model",), "The eigenvector's regional means and bases", paper=8
     ),
-    "structure": Entry(
+    "structure": FigureEntry(
         "runs",
         "run_figures",
         ("model", "episode"),
@@ -55,7 +55,7 @@ FIGURES = {
         paper=1,
         has_period=True,
     ),
-    "projection": Entry(
+    "projection": FigureEntry(
         "runs",
         "run_figures",
         ("episode", "truncation"),
@@ -63,7 +63,7 @@ FIGURES = {
         paper=4,
         has_period=True,
     ),
-    "case_study": Entry(
+    "case_study": FigureEntry(
         "runs",
         "run_figures",
         ("episode",),
@@ -71,22 +71,24 @@ FIGURES = {
         paper=5,
         has_period=True,
     ),
-    "delayed": Entry(
+    "delayed": FigureEntry(
         "runs",
         "run_figures",
         ("delayed_comparison",),
         "The delayed oscillator beside the recharge oscillator",
         has_period=True,
     ),
-    "recent": Entry(
+    "recent": FigureEntry(
         "fields",
         "observation_figures",
         ("sst_anomaly", "thermocline_anomaly", "wind_anomaly", "indices"),
         "The last two years of each field",
         has_period=True,
     ),
-    "regions": Entry("fields", "observation_figures", ("sst_map",), "A map of the index regions"),
-    "reconstruction": Entry(
+    "regions": FigureEntry(
+        "fields", "observation_figures", ("sst_map",), "A map of the index regions"
+    ),
+    "reconstruction": FigureEntry(
         "fields",
         "route_figures",
         ("reconstruction",),
@@ -94,23 +96,23 @@ FIGURES = {
         paper=6,
         has_period=True,
     ),
-    "memory": Entry(
+    "memory": FigureEntry(
         "fields",
         "route_figures",
         ("reconstruction_memory", "reconstruction", "assimilation", "indices"),
         "The routes with memory, and the inferred thermocline",
         has_period=True,
     ),
-    "diversity": Entry(
+    "diversity": FigureEntry(
         "fields", "observation_figures", ("winters",), "Composites of each kind of winter"
     ),
-    "observed_modes": Entry(
+    "observed_modes": FigureEntry(
         "scores",
         "observation_figures",
         ("observed_modes", "observed_oscillator"),
         "The observed modes beside the paper's leading mode",
     ),
-    "recharge": Entry(
+    "recharge": FigureEntry(
         "scores",
         "curve_figures",
         ("model", "simulation_recharge", "indices", "comparison"),
@@ -118,39 +120,39 @@ FIGURES = {
         paper=9,
         has_period=True,
     ),
-    "statistics": Entry(
+    "statistics": FigureEntry(
         "scores", "curve_figures", ("comparison",), "PDFs, ACFs, spectra and lagged correlations"
     ),
-    "scorecard": Entry(
+    "scorecard": FigureEntry(
         "scores",
         "score_figures",
         ("comparison",),
         "The models' ranking, and the statistics that depart",
     ),
-    "ranges": Entry(
+    "ranges": FigureEntry(
         "scores", "score_figures", ("comparison",), "Each model's range of each statistic"
     ),
-    "outlook": Entry(
+    "outlook": FigureEntry(
         "forecasts",
         "forecast_figures",
         ("outlook", "hindcast", "indices"),
         "The plume, the chance of each phase, and the skill",
         has_period=True,
     ),
-    "hindcast": Entry(
+    "hindcast": FigureEntry(
         "forecasts",
         "forecast_figures",
         ("hindcast",),
         "Forecast skill by lead and by starting month",
     ),
-    "seasons": Entry(
+    "seasons": FigureEntry(
         "forecasts",
         "forecast_figures",
         ("outlook", "outlook_roni", "verification"),
         "The outlook by season, and the chance of each strength",
         has_period=True,
     ),
-    "reliability": Entry(
+    "reliability": FigureEntry(
         "forecasts",
         "forecast_figures",
         ("hindcast_seasons",),
@@ -159,7 +161,7 @@ FIGURES = {
 }
 """The figures of the report."""
 CATALOGUE = FIGURES | {
-    "sweep": Entry(
+    "sweep": FigureEntry(
         "sweep", "score_figures", ("sweep", "indices"), "The results of a parameter sweep"
     )
 }

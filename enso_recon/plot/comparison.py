@@ -8,10 +8,10 @@ from enso_recon.chen_zhang.simulation import PaperModel
 from enso_recon.comparison.scorecard import compare
 from enso_recon.plot.arguments import (
     ModelLike,
+    checked_result,
     dated_indices,
-    further_result,
+    optional_result,
     parameters_of,
-    result,
 )
 from enso_recon.plot.catalogue import WIDTH
 from enso_recon.plot.page import draw
@@ -37,7 +37,7 @@ def scorecard(card: xr.Dataset, *, width: float = WIDTH, credit: bool = True) ->
     >>> card = er.compare(er.sample().indices, {"recharge": er.simulate("recharge", 400)})
     >>> figure = er.plot.scorecard(card)
     """
-    results = {"comparison": result("scorecard", card, "comparison")}
+    results = {"comparison": checked_result("scorecard", card, "comparison")}
     return draw("scorecard", results, width, credit=credit)
 
 
@@ -58,7 +58,7 @@ def ranges(card: xr.Dataset, *, width: float = WIDTH, credit: bool = True) -> Fi
     >>> card = er.compare(er.sample().indices, {"recharge": er.simulate("recharge", 400)})
     >>> figure = er.plot.ranges(card)
     """
-    results = {"comparison": result("ranges", card, "comparison")}
+    results = {"comparison": checked_result("ranges", card, "comparison")}
     return draw("ranges", results, width, credit=credit)
 
 
@@ -79,7 +79,7 @@ def statistics(card: xr.Dataset, *, width: float = WIDTH, credit: bool = True) -
     >>> card = er.compare(er.sample().indices, {"recharge": er.simulate("recharge", 400)})
     >>> figure = er.plot.statistics(card)
     """
-    results = {"comparison": result("statistics", card, "comparison")}
+    results = {"comparison": checked_result("statistics", card, "comparison")}
     return draw("statistics", results, width, credit=credit)
 
 
@@ -125,7 +125,7 @@ def recharge(
         "model": diagnostics(parameters),
         "simulation_recharge": oscillator.simulate(years),
         "indices": indices,
-        "comparison": further_result("recharge", card, "comparison"),
+        "comparison": optional_result("recharge", card, "comparison"),
     }
     return draw("recharge", results, width, period, credit)
 
@@ -148,4 +148,4 @@ def sweep(points: xr.Dataset, *, width: float = WIDTH, credit: bool = True) -> F
     >>> points = [("grid", {"r_east": value}) for value in (0.8, 1.0)]
     >>> figure = er.plot.sweep(sweep(points, er.sample().indices, er.Parameters(), 400, seed=0))
     """
-    return draw("sweep", {"sweep": result("sweep", points, "sweep")}, width, credit=credit)
+    return draw("sweep", {"sweep": checked_result("sweep", points, "sweep")}, width, credit=credit)

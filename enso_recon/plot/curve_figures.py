@@ -10,7 +10,7 @@ from enso_recon.comparison.ranking import best_first
 from enso_recon.observations.statistics import ENSO_BAND_YEARS
 from enso_recon.plot.layout import entries_of
 from enso_recon.plot.page import Page
-from enso_recon.plot.panels import band, span_of, steps_in, time_axis, years_of, zero_line
+from enso_recon.plot.panels import band, midpoint_years, span_of, steps_in, time_axis, zero_line
 from enso_recon.plot.style import BLUE, GREY, PALE, RED, card_looks, ink, model_look, weight
 from enso_recon.plot.symbols import (
     H_W,
@@ -167,7 +167,7 @@ def _phase_plots(
 
 
 def _free_run(page: Page, run: xr.Dataset, indices: xr.Dataset) -> None:
-    years = years_of(indices.time)
+    years = midpoint_years(indices.time)
     steps = steps_in(years, page.period)
     years = years[steps]
     (ax,) = page.panels(1, 0.85)

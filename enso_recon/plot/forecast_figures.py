@@ -10,7 +10,7 @@ from matplotlib.patches import Patch
 
 from enso_recon.plot.layout import Choices, entries_of
 from enso_recon.plot.page import Page
-from enso_recon.plot.panels import band, steps_in, time_axis, years_of, zero_line
+from enso_recon.plot.panels import band, midpoint_years, steps_in, time_axis, zero_line
 from enso_recon.plot.style import BLUE, DIVERGING, GREY, PALE, RED, ink, model_look, weight
 from enso_recon.plot.symbols import (
     H_W,
@@ -80,8 +80,8 @@ def plume(page: Page, ax: Axes, past: xr.DataArray, ahead: xr.DataArray, usual_m
         ahead: The forecast by (percentile, time), whose percentiles lie evenly about the median.
         usual_months: How many observed months are shown if no period was chosen.
     """
-    before = years_of(past[past.dims[0]])
-    after = years_of(ahead[ahead.dims[1]])
+    before = midpoint_years(past[past.dims[0]])
+    after = midpoint_years(ahead[ahead.dims[1]])
     years = np.r_[before, after]
     shown = years[steps_in(years, page.period, slice(max(0, before.size - usual_months), None))]
     is_shown = before >= shown[0]
@@ -130,7 +130,7 @@ def outlook(page: Page, future: xr.Dataset, hindcasts: xr.Dataset, indices: xr.D
 
 
 def _phases(ax: Axes, future: xr.Dataset) -> None:
-    years = years_of(future.time)
+    years = midpoint_years(future.time)
     below = np.zeros(years.size)
     for category, colour in zip(future.category.values[::-1], (BLUE, PALE, RED), strict=True):
         share = 100 * future.probability.sel(category=category).values
@@ -215,7 +215,7 @@ def _past_medians(ax: Axes, verification: xr.Dataset, target: str) -> None:
     for start in np.unique(rows.start):
         past = rows.isel(row=rows.start.values == start)
         median = past.plume.sel(percentile=50) + past.offset
-        years = years_of(past.centre)
+        years = midpoint_years(past.centre)
         ax.plot(years, median, ".-", color=GREY, lw=weight(0.5), markersize=2, label="Past medians")
 
 

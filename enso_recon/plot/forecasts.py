@@ -4,7 +4,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from enso_recon.errors import InputError
-from enso_recon.plot.arguments import dated_indices, further_result, result
+from enso_recon.plot.arguments import checked_result, dated_indices, optional_result
 from enso_recon.plot.catalogue import WIDTH
 from enso_recon.plot.page import draw
 from enso_recon.series.notation import Period
@@ -38,8 +38,8 @@ def outlook(
 
     >>> figure = er.plot.outlook(er.outlook(er.sample().indices, predictors=[]))
     """
-    outlook = result("outlook", outlook, "outlook")
-    skill = further_result("outlook", skill, "hindcast")
+    outlook = checked_result("outlook", outlook, "outlook")
+    skill = optional_result("outlook", skill, "hindcast")
     if skill and skill.target != outlook.target:
         raise InputError(
             f"the outlook is of {outlook.target}, and the skill of {skill.target}. "
@@ -77,9 +77,9 @@ def seasons(
     >>> figure = er.plot.seasons(er.outlook(er.sample().indices, predictors=[]))
     """
     results = {
-        "outlook": result("seasons", outlook, "outlook"),
-        "outlook_roni": further_result("seasons", relative, "outlook_roni"),
-        "verification": further_result("seasons", verification, "verification"),
+        "outlook": checked_result("seasons", outlook, "outlook"),
+        "outlook_roni": optional_result("seasons", relative, "outlook_roni"),
+        "verification": optional_result("seasons", verification, "verification"),
     }
     return draw("seasons", results, width, period, credit)
 
@@ -102,7 +102,7 @@ def hindcast(skill: xr.Dataset, *, width: float = WIDTH, credit: bool = True) ->
     >>> skill = er.hindcast(er.sample().indices, "nino34", [], **years)
     >>> figure = er.plot.hindcast(skill)
     """
-    results = {"hindcast": result("hindcast", skill, "hindcast")}
+    results = {"hindcast": checked_result("hindcast", skill, "hindcast")}
     return draw("hindcast", results, width, credit=credit)
 
 
@@ -124,5 +124,5 @@ def reliability(skill: xr.Dataset, *, width: float = WIDTH, credit: bool = True)
     >>> skill = er.hindcast(er.sample().indices, "nino34", [], **years)
     >>> figure = er.plot.reliability(skill)
     """
-    results = {"hindcast_seasons": result("reliability", skill, "hindcast_seasons")}
+    results = {"hindcast_seasons": checked_result("reliability", skill, "hindcast_seasons")}
     return draw("reliability", results, width, credit=credit)

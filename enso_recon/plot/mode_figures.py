@@ -6,9 +6,9 @@ from matplotlib.axes import Axes
 from enso_recon.chen_zhang.fields import FIELDS
 from enso_recon.plot.layout import entries_of
 from enso_recon.plot.page import Page
-from enso_recon.plot.panels import hovmoller, longitude_axis, zero_line
+from enso_recon.plot.panels import hovmoller_panel, longitude_axis, zero_line
 from enso_recon.plot.style import BLUE, GREEN, GREY, ORANGE, RED
-from enso_recon.plot.symbols import SIMULATED, capitalised, field_label, number
+from enso_recon.plot.symbols import SIMULATED, capitalised, field_label, number_label
 from enso_recon.regions import EAST, MIDDLE, WEST
 
 SHOWN_FIELDS = ("wind", "current", "thermocline", "sst", "kelvin", "rossby")
@@ -66,7 +66,7 @@ def eigenvalues(page: Page, model: xr.Dataset) -> None:
     page.heading("The leading pair without damping, for a $T_E$ amplitude of 1 °C")
     axes = page.panels(len(SHOWN_FIELDS), 1.6, least=1, share_y=True)
     for ax, name in zip(axes, SHOWN_FIELDS, strict=True):
-        image = hovmoller(ax, model[f"cycle_{name}"], model.year.values, is_dated=False)
+        image = hovmoller_panel(ax, model[f"cycle_{name}"], model.year.values, is_dated=False)
         page.colour_bar(image, ax=ax)
         page.title(ax, field_label(name), lettered=False)
     page.label_y(axes, "Years")
@@ -104,7 +104,7 @@ def averages(page: Page, model: xr.Dataset) -> None:
     ):
         for part, (colour, line) in _PARTS.items():
             value = model.attrs[f"{key}_{part[:4]}"]
-            label = f"{capitalised(part)} {number(value, 4)}"
+            label = f"{capitalised(part)} {number_label(value, 4)}"
             ax.plot([west, east], [value, value], line, color=colour, label=label)
         ax.axvspan(west, east, color=GREY, alpha=0.12, linewidth=0)
         ax.set(ylabel="Model units", ylim=above.get_ylim())

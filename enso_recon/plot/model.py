@@ -11,7 +11,7 @@ from enso_recon.comparison.truncation import (
     episode,
     truncation_statistics,
 )
-from enso_recon.plot.arguments import ModelLike, parameters_of, result
+from enso_recon.plot.arguments import ModelLike, checked_result, parameters_of
 from enso_recon.plot.catalogue import WIDTH
 from enso_recon.plot.page import draw
 from enso_recon.series.notation import Period
@@ -228,5 +228,5 @@ def _episode(figure: str, model: ModelLike) -> xr.Dataset:
     parameters = parameters_of(figure, model)
     if not isinstance(model, xr.Dataset) or "cycle_sst" in model:
         return episode(parameters, seed=0)
-    run = result(figure, model, "episode")
+    run = checked_result(figure, model, "episode")
     return run if "event_year" in run.attrs else as_episode(run)

@@ -15,11 +15,11 @@ from enso_recon.plot.page import Page
 from enso_recon.plot.panels import (
     band,
     colour_limit,
-    hovmoller,
+    hovmoller_panel,
     longitude_axis,
+    midpoint_years,
     steps_in,
     time_axis,
-    years_of,
     zero_line,
 )
 from enso_recon.plot.style import (
@@ -127,7 +127,7 @@ def recent(
         base = f" (climatology {field.base_period})" if "base_period" in field.attrs else ""
         sources.append(field.attrs.get("source", str(field.name)) + base)
 
-    years = years_of(indices.time)
+    years = midpoint_years(indices.time)
     is_shown = (years > first) & (years < last)
     shown = indices.isel(time=is_shown)
     ax = axes[len(fields)]
@@ -156,19 +156,19 @@ def recent(
 
 def _years_shown(page: Page, sst: xr.DataArray) -> tuple[float, float]:
     """The decimal years that start the first month shown and end the last."""
-    years = years_of(sst.dropna("time", how="all").time)
+    years = midpoint_years(sst.dropna("time", how="all").time)
     years = years[steps_in(years, page.period)]
     last = np.ceil(12 * years[-1]) / 12
     return np.floor(12 * years[0]) / 12 if page.period else last - _MONTHS / 12, last
 
 
 def _field(page: Page, ax: Axes, field: xr.DataArray, first: float, last: float) -> None:
-    years = years_of(field.time)
+    years = midpoint_years(field.time)
     is_shown = (years > first) & (years < last)
     shown = field.isel(time=is_shown)
     title = FIELD_TITLES[str(field.name)]
     if shown.sizes["time"] > 1 and shown.count():
-        image = hovmoller(ax, shown, years[is_shown])
+        image = hovmoller_panel(ax, shown, years[is_shown])
         page.colour_bar(image, f"{_SIGNS[str(field.name)]}{units_label(field.units)}", ax)
     else:
         title += f": covers only {span_label(field.dropna('time', how='all').time.values)}"
@@ -230,7 +230,7 @@ def diversity(page: Page, winters: xr.Dataset) -> None:
         page.heading(FIELD_TITLES[name])
         axes = page.panels(4, 1.35, least=1.3, share_y=True)
         for ax, field, count in zip(axes, fields, winters["count"].values, strict=False):
-            image = hovmoller(ax, field, field.month.values, limit)
+            image = hovmoller_panel(ax, field, field.month.values, limit)
             page.title(ax, f"{capitalised(str(field.category.values))} ({count})", lettered=False)
         axes[0].set_yticks(list(_MONTH_LABELS), _MONTH_LABELS.values())
         page.colour_bar(image, f"Anomaly{units_label(fields.units)}")

@@ -6,7 +6,12 @@ from matplotlib.figure import Figure
 from enso_recon.errors import InputError
 from enso_recon.models.observed_modes import ObservedModes, oscillator_comparison
 from enso_recon.observations.indices import indices as indices_of
-from enso_recon.plot.arguments import dated_indices, further_result, result, section
+from enso_recon.plot.arguments import (
+    checked_result,
+    checked_section,
+    dated_indices,
+    optional_result,
+)
 from enso_recon.plot.catalogue import WIDTH
 from enso_recon.plot.page import draw
 from enso_recon.reading.grids.tropics import sst_map
@@ -42,10 +47,10 @@ def recent(
 
     >>> figure = er.plot.recent(er.sample().sst, period=(1997, 1998))
     """
-    fields = {"sst": section("recent", sst)}
+    fields = {"sst": checked_section("recent", sst)}
     for kind, field in (("wind", wind), ("thermocline", thermocline)):
         if field is not None:
-            fields[kind] = section("recent", field)
+            fields[kind] = checked_section("recent", field)
     fields = {kind: anomaly_section(field, kind) for kind, field in fields.items()}
     results = {f"{kind}_anomaly": field.to_dataset(name=kind) for kind, field in fields.items()}
     with quietly():
@@ -73,8 +78,8 @@ def regions(
     """
     if isinstance(sst, xr.DataArray):
         named = {"source": "the section", "long_name": "SST"} | sst.attrs
-        sst = sst_map(section("regions", sst).assign_attrs(named)).to_dataset()
-    results = {"sst_map": further_result("regions", sst, "sst_map")}
+        sst = sst_map(checked_section("regions", sst).assign_attrs(named)).to_dataset()
+    results = {"sst_map": optional_result("regions", sst, "sst_map")}
     return draw("regions", results, width, credit=credit)
 
 
@@ -102,7 +107,7 @@ def reconstruction(
 
     >>> figure = er.plot.reconstruction(er.reconstruct(er.sample().sst), period=(1996, 2001))
     """
-    results = {"reconstruction": result("reconstruction", routes, "reconstruction")}
+    results = {"reconstruction": checked_result("reconstruction", routes, "reconstruction")}
     return draw("reconstruction", results, width, period, credit)
 
 
@@ -137,9 +142,9 @@ def memory(
     >>> figure = er.plot.memory(er.reconstruct_with_memory(er.sample().sst))
     """
     results = {
-        "reconstruction_memory": result("memory", routes, "reconstruction_memory"),
-        "reconstruction": further_result("memory", paper_routes, "reconstruction"),
-        "assimilation": further_result("memory", fields, "assimilation"),
+        "reconstruction_memory": checked_result("memory", routes, "reconstruction_memory"),
+        "reconstruction": optional_result("memory", paper_routes, "reconstruction"),
+        "assimilation": optional_result("memory", fields, "assimilation"),
         "indices": dated_indices("memory", indices),
     }
     return draw("memory", results, width, period, credit)
@@ -161,7 +166,7 @@ def diversity(winters: xr.Dataset, *, width: float = WIDTH, credit: bool = True)
 
     >>> figure = er.plot.diversity(er.winters(er.sample().indices, sst=er.sample().sst))
     """
-    winters = result("diversity", winters, "winters")
+    winters = checked_result("diversity", winters, "winters")
     if not any(str(name).endswith("_composite") for name in winters):
         raise InputError("these winters have no composites. Use er.winters(indices, sst=sst).")
     return draw("diversity", {"winters": winters}, width, credit=credit)
@@ -186,7 +191,7 @@ def observed_modes(
     >>> figure = er.plot.observed_modes(er.observed_modes(sst=er.sample().sst))
     """
     if not isinstance(modes, ObservedModes):
-        stored = result("observed_modes", modes, "observed_modes")
+        stored = checked_result("observed_modes", modes, "observed_modes")
         modes = ObservedModes.from_dataset(stored)
     results = {
         "observed_modes": modes.to_dataset(),

@@ -288,7 +288,7 @@ class Page:
         return added
 
 
-class Table:
+class TablePanel:
     """A table's measures, in inches. The y axis of its panel counts inches down from its top.
 
     Attributes:

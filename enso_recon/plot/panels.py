@@ -58,7 +58,7 @@ def _plain_number(value: float, _: int | None) -> str:
     return f"{value:zg}".replace("-", "−")
 
 
-def years_of(times: xr.DataArray) -> np.ndarray:
+def midpoint_years(times: xr.DataArray) -> np.ndarray:
     """The middle of each step as a decimal year, since stamps are at the start."""
     stamps = times.values
     days = days_in(stamps.astype("datetime64[M]")) if cadence(stamps) == "monthly" else 1
@@ -108,7 +108,7 @@ def colour_limit(*fields: xr.DataArray) -> float:
     return float(f"{max(limits, default=0):.2g}") or 1.0
 
 
-def hovmoller(
+def hovmoller_panel(
     ax: Axes,
     field: xr.DataArray,
     time: np.ndarray,

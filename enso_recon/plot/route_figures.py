@@ -6,20 +6,20 @@ import numpy as np
 import xarray as xr
 
 from enso_recon.plot.layout import entries_of
-from enso_recon.plot.page import Page, Table
+from enso_recon.plot.page import Page, TablePanel
 from enso_recon.plot.panels import (
     band,
     colour_limit,
-    hovmoller,
+    hovmoller_panel,
     longitude_axis,
+    midpoint_years,
     span_of,
     steps_in,
     time_axis,
-    years_of,
     zero_line,
 )
 from enso_recon.plot.style import BLUE, GREY, RED, ROUTE_LOOKS, ink, weight
-from enso_recon.plot.symbols import H_W, data_credit, number
+from enso_recon.plot.symbols import H_W, data_credit, number_label
 from enso_recon.reconstruction import BASELINES, ROUTES
 from enso_recon.reconstruction.skill import NORMAL_90
 from enso_recon.regions import REGIONS
@@ -79,7 +79,7 @@ def memory(
 
 
 def _in_period(page: Page, result: xr.Dataset) -> xr.Dataset:
-    return result.isel(time=steps_in(years_of(result.time), page.period))
+    return result.isel(time=steps_in(midpoint_years(result.time), page.period))
 
 
 def _fields(page: Page, routes: xr.Dataset, names: Sequence[str]) -> None:
@@ -111,9 +111,9 @@ def _fields(page: Page, routes: xr.Dataset, names: Sequence[str]) -> None:
     # Least squares can be several times too large, and would leave the other fields blank.
     others = chosen.reconstruction.drop_sel(route="wind", errors="ignore")
     limit = colour_limit(routes.observed, *others)
-    time = years_of(routes.time)
+    time = midpoint_years(routes.time)
     for ax, field in zip((*rebuilt, *missed), (*fields, *chosen.residual), strict=True):
-        image = hovmoller(ax, field, time, limit, is_upright=is_upright)
+        image = hovmoller_panel(ax, field, time, limit, is_upright=is_upright)
     page.colour_bar(image, "SST anomaly (°C)")
 
 
@@ -150,9 +150,11 @@ def _nino3_series(page: Page, routes: xr.Dataset, name: str, title: str) -> None
         return
     (ax,) = page.panels(1, 0.95)
     route = routes.sel(route=name)
-    time = years_of(routes.time)
+    time = midpoint_years(routes.time)
     look = ROUTE_LOOKS[name]
-    scores = (f"{word} = {number(route[f'nino3_{score}'])}" for score, word in _SCORES.items())
+    scores = (
+        f"{word} = {number_label(route[f'nino3_{score}'])}" for score, word in _SCORES.items()
+    )
     label = f"{look.label}: {', '.join(scores)}"
     ax.plot(time, routes.nino3_observed, color=ink(), linewidth=weight(0.8), label="Observed")
     ax.plot(time, route.nino3, color=look.colour, linewidth=weight(0.9), label=label)
@@ -182,8 +184,10 @@ def _skill_table(page: Page, results: Sequence[xr.Dataset]) -> None:
                 label, scoring = BASELINES[baseline]
                 rows.append((f"Baseline: {label}", scoring, GREY, scores))
     values = np.array([scores for *_, scores in rows])
-    columns = {word: list(map(number, values[:, n])) for n, word in enumerate(_SCORES.values())}
-    table = Table(page, [f"{label} ({scoring})" for label, scoring, *_ in rows], after=columns)
+    columns = {
+        word: list(map(number_label, values[:, n])) for n, word in enumerate(_SCORES.values())
+    }
+    table = TablePanel(page, [f"{label} ({scoring})" for label, scoring, *_ in rows], after=columns)
     (ax,) = page.grid(1, table.height)
     lengths = np.fmax(values[:, 1], 0) if table.has_plot else 1
     ax.barh(table.centres, lengths, 0.09, color=[colour for _, _, colour, _ in rows])
@@ -196,12 +200,16 @@ def _skill_table(page: Page, results: Sequence[xr.Dataset]) -> None:
 
 def _inferred_depth(page: Page, routes: xr.Dataset, indices: xr.Dataset) -> None:
     (ax,) = page.panels(1, 0.95)
-    time = years_of(routes.time)
+    time = midpoint_years(routes.time)
     if "h_w" in indices:
         observed = indices.h_w.isel(time=np.isin(indices.time, routes.time))
         if observed.count() > 1:
             ax.plot(
-                years_of(observed.time), observed, color=ink(), lw=weight(0.8), label="Observed"
+                midpoint_years(observed.time),
+                observed,
+                color=ink(),
+                lw=weight(0.8),
+                label="Observed",
             )
     depth = routes.h_w_inferred
     reach = NORMAL_90 * routes.h_w_inferred_error
@@ -216,7 +224,9 @@ def _inferred_depth(page: Page, routes: xr.Dataset, indices: xr.Dataset) -> None
 def _smoothed_thermocline(page: Page, fields: xr.Dataset) -> None:
     """Draw the smoother's thermocline, and its error, which hardly changes with time."""
     field, error = page.panels(2, 1.1, least=2.5, ratios=(2.6, 1))
-    image = hovmoller(field, fields.thermocline, years_of(fields.time), is_upright=False)
+    image = hovmoller_panel(
+        field, fields.thermocline, midpoint_years(fields.time), is_upright=False
+    )
     page.colour_bar(image, "Depth anomaly (m)", field)
     # The workflow fills in from the paper's model what the observed modes do not have.
     is_filled_in = "thermocline" not in fields.attrs.get("from_observed_modes", "thermocline")

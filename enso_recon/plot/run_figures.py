@@ -10,7 +10,7 @@ from enso_recon.plot.mode_figures import SHOWN_FIELDS
 from enso_recon.plot.page import Page
 from enso_recon.plot.panels import (
     colour_limit,
-    hovmoller,
+    hovmoller_panel,
     logarithmic_y,
     longitude_axis,
     span_of,
@@ -19,7 +19,7 @@ from enso_recon.plot.panels import (
     zero_line,
 )
 from enso_recon.plot.style import BLUE, BROWN, GREY, PALE, RED, SKY, ink, model_look, weight
-from enso_recon.plot.symbols import SIMULATED, T_E, field_label, number
+from enso_recon.plot.symbols import SIMULATED, T_E, field_label, number_label
 
 _SOLUTIONS = ("full", "projection")
 _USUAL_YEARS = 24
@@ -40,7 +40,7 @@ def _run_panels(
     year = run.year.values
     axes = page.panels(len(SHOWN_FIELDS) + 2, height, least=0.85, share_y=True)
     for ax, name in zip(axes, SHOWN_FIELDS, strict=False):
-        image = hovmoller(ax, run[name], year, colour_limit(scale_of[name]), is_dated=False)
+        image = hovmoller_panel(ax, run[name], year, colour_limit(scale_of[name]), is_dated=False)
         page.title(ax, field_label(name), lettered=False)
         if has_keys:
             page.colour_bar(image, ax=ax)
@@ -102,7 +102,7 @@ def projection(page: Page, episode: xr.Dataset, truncation: xr.Dataset) -> None:
     axes = page.panels(3, 2.2, least=1, share_y=True)
     limit = colour_limit(run.sst[0])
     for ax, field, title in zip(axes, (*run.sst, run.residual), (*labels, "Residual"), strict=True):
-        image = hovmoller(ax, field, run.year.values, limit, is_dated=False)
+        image = hovmoller_panel(ax, field, run.year.values, limit, is_dated=False)
         page.title(ax, title)
     page.label_y(axes, "Model year")
     page.colour_bar(image, "SST anomaly (°C)")
@@ -138,7 +138,9 @@ def _spectrum(ax: Axes, solution: xr.Dataset) -> None:
 
 
 def _density(ax: Axes, solution: xr.Dataset, colour: str) -> None:
-    moments = f"Skewness {number(solution.skewness)}, kurtosis {number(solution.kurtosis)}"
+    moments = (
+        f"Skewness {number_label(solution.skewness)}, kurtosis {number_label(solution.kurtosis)}"
+    )
     ax.plot(solution.anomaly, solution.pdf, color=colour, label=moments)
     ax.plot(solution.anomaly, solution.gaussian, "--", color=GREY, label="Gaussian")
     logarithmic_y(ax)
@@ -179,7 +181,7 @@ def delayed(page: Page, comparison: xr.Dataset) -> None:
     memory.set(xlabel="Age of the burst (months)", ylabel="$H_W$ (m) from a month at 1 m/s")
     zero_line(memory)
     page.title(memory, "The memory term")
-    label = f"As printed: {number(shown.printed_growth_per_year)} per year"
+    label = f"As printed: {number_label(shown.printed_growth_per_year)} per year"
     growth.plot(year, abs(printed), color=ink(), linewidth=weight(0.7), label=label)
     growth.plot(year, abs(corrected), color=look.colour, linewidth=weight(0.7), label="Corrected")
     logarithmic_y(growth)

@@ -11,11 +11,11 @@ from matplotlib.ticker import NullLocator
 
 from enso_recon.comparison.distributions import RANGE
 from enso_recon.comparison.ranking import SIGNIFICANCE, best_first, p_value_label
-from enso_recon.plot.page import Page, Table
+from enso_recon.plot.page import Page, TablePanel
 from enso_recon.plot.style import DIVERGING, GREY, PALE, card_looks, ink, model_look, weight
 from enso_recon.plot.symbols import (
     data_credit,
-    number,
+    number_label,
     scorecard_caveats,
     statistic_labels,
     units_label,
@@ -84,7 +84,7 @@ def _subheading_rows(card: xr.Dataset) -> list[int]:
     return np.flatnonzero(card["rank"].isnull())[:1].tolist()
 
 
-def _ranking_table(page: Page, card: xr.Dataset, models: Sequence[str], room: float) -> Table:
+def _ranking_table(page: Page, card: xr.Dataset, models: Sequence[str], room: float) -> TablePanel:
     def column(cells: Sequence[str], subheading: str = "") -> list[str]:
         cells = list(cells)
         for row in _subheading_rows(card):
@@ -95,19 +95,21 @@ def _ranking_table(page: Page, card: xr.Dataset, models: Sequence[str], room: fl
     chances = list(map(p_value_label, card.p_value.values))
     after = {
         "Log score": column([_with_error(score, error) for score, error in scores]),
-        "CRPS": column([number(crps) for crps in card.crps.values]),
+        "CRPS": column([number_label(crps) for crps in card.crps.values]),
         "p": column(chances),
     }
-    before = {"Rank": column([number(rank, 0) for rank in card["rank"].values])}
-    return Table(page, column(models, _IN_SAMPLE), before=before, after=after, room=room)
+    before = {"Rank": column([number_label(rank, 0) for rank in card["rank"].values])}
+    return TablePanel(page, column(models, _IN_SAMPLE), before=before, after=after, room=room)
 
 
 def _with_error(score: float, error: float) -> str:
     digits = 0 if error >= 3 else 1
-    return f"{number(score, digits)} ± {number(error, digits)}"
+    return f"{number_label(score, digits)} ± {number_label(error, digits)}"
 
 
-def _ranking(page: Page, ax: Axes, table: Table, card: xr.Dataset, colours: np.ndarray) -> None:
+def _ranking(
+    page: Page, ax: Axes, table: TablePanel, card: xr.Dataset, colours: np.ndarray
+) -> None:
     """Mark each model's log score with its standard error, and whether the record rejects it."""
     subheadings = _subheading_rows(card)
     y = np.delete(table.centres, subheadings)
@@ -149,7 +151,7 @@ def _least_column(page: Page) -> float:
 
 def _matrices(page: Page, values: np.ndarray, rows: Sequence[str], columns: Sequence[str]) -> Any:
     """Draw the departures in one matrix, or in several if the columns do not fit across."""
-    table = Table(page, rows, widest_label=0.5 * page.room)
+    table = TablePanel(page, rows, widest_label=0.5 * page.room)
     most = max(1, int((table.plot_width - 0.05) / _least_column(page)))
     page.heading(_DEPARTURES)
     for part in np.array_split(np.arange(len(columns)), -(-len(columns) // most)):
@@ -161,7 +163,12 @@ def _matrices(page: Page, values: np.ndarray, rows: Sequence[str], columns: Sequ
 
 
 def _matrix(
-    page: Page, ax: Axes, table: Table, values: np.ndarray, columns: Sequence[str], width: float
+    page: Page,
+    ax: Axes,
+    table: TablePanel,
+    values: np.ndarray,
+    columns: Sequence[str],
+    width: float,
 ) -> Any:
     """Colour a cell for each departure, and where there is room write the notable ones."""
     places = np.arange(len(columns))
@@ -179,7 +186,7 @@ def _matrix(
     _label_columns(page, ax, columns, cell)
     ax.spines[:].set_visible(False)
     notable = np.argwhere(np.abs(values) >= _NOTABLE_DEPARTURE)
-    texts = [number(value, int(abs(value) < 9.95)) for value in values[tuple(notable.T)]]
+    texts = [number_label(value, int(abs(value) < 9.95)) for value in values[tuple(notable.T)]]
     if all(page.lettering.size(text, page.small).width < cell for text in texts):
         for (row, column), text in zip(notable, texts, strict=True):
             is_dark = abs(values[row, column]) > 0.6 * _DEPARTURE_LIMIT

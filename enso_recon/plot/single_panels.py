@@ -152,17 +152,19 @@ def hovmoller(
 
     >>> ax = er.plot.hovmoller(er.sample().sst, period=(1996, 1999))
     """
-    field = arguments.section("hovmoller", section)
+    field = arguments.checked_section("hovmoller", section)
     if limit is not None and not limit > 0:
         raise InputError(f"{limit!r} is not a limit for the colours. Give a number above zero.")
     if field.time.dtype.kind == "O":  # These are the dates of a climate model's calendar.
         field = monthly_means(field)
     is_dated = field.time.dtype.kind == "M"
-    years = panels.years_of(field.time) if is_dated else field.time.values / _DAYS_IN_MODEL_YEAR
+    years = (
+        panels.midpoint_years(field.time) if is_dated else field.time.values / _DAYS_IN_MODEL_YEAR
+    )
     steps = panels.steps_in(years, as_period(period))
     field = field.isel(time=steps)
     ax = _axes("hovmoller", ax)
-    image = panels.hovmoller(ax, field, years[steps], limit, is_dated=is_dated)
+    image = panels.hovmoller_panel(ax, field, years[steps], limit, is_dated=is_dated)
     if limit is None and field.min() >= 0:
         image.set(cmap=WARMTH, clim=np.nanpercentile(field, (0.2, 99.8)))
     if not is_dated:
@@ -180,7 +182,7 @@ def hovmoller(
 def _curve(
     name: str, card: xr.Dataset, ax: Axes | None, models: Sequence[str] | None, legend: bool
 ) -> Axes:
-    card = arguments.result(name, card, "comparison")
+    card = arguments.checked_result(name, card, "comparison")
     if f"{name}_observed" not in card:
         raise InputError(
             f"er.plot.{name} needs a thermocline, and the card's record has none. Give "

@@ -26,7 +26,7 @@ def capitalised(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def number(value: float | xr.DataArray, digits: int = 2) -> str:
+def number_label(value: float | xr.DataArray, digits: int = 2) -> str:
     """A number with a true minus sign, or a dash for a missing one."""
     if np.isnan(value):
         return "–"
