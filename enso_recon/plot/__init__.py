@@ -5,6 +5,23 @@ matplotlib setting that you have changed, and changes none. Pyplot does not know
 with its `savefig`, or let a notebook show it.
 """
 
+from typing import TYPE_CHECKING
+
 import lazy_loader
 
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+from enso_recon.plot import catalogue
+
+# A type checker cannot read the catalogue, so it takes the names from the modules themselves.
+if TYPE_CHECKING:
+    from enso_recon.plot.curve_figures import *  # noqa: F403
+    from enso_recon.plot.forecast_figures import *  # noqa: F403
+    from enso_recon.plot.mode_figures import *  # noqa: F403
+    from enso_recon.plot.observation_figures import *  # noqa: F403
+    from enso_recon.plot.route_figures import *  # noqa: F403
+    from enso_recon.plot.run_figures import *  # noqa: F403
+    from enso_recon.plot.score_figures import *  # noqa: F403
+    from enso_recon.plot.single_panels import *  # noqa: F403
+else:
+    __getattr__, __dir__, __all__ = lazy_loader.attach(
+        __name__, submod_attrs=catalogue.public_functions()
+    )

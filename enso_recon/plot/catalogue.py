@@ -165,6 +165,17 @@ CATALOGUE = FIGURES | {
         "sweep", "score_figures", ("sweep", "indices"), "The results of a parameter sweep"
     )
 }
+"""Every figure. The sweep's is drawn only on request."""
+SINGLE_PANELS = ("acf", "hovmoller", "lagged_correlation", "pdf", "spectrum")
+"""The public functions of `single_panels.py`, which draw on the user's own axes."""
+
+
+def public_functions() -> dict[str, list[str]]:
+    """The names that `er.plot` offers, by the module that defines them."""
+    names = {"single_panels": list(SINGLE_PANELS)}
+    for name, entry in CATALOGUE.items():
+        names.setdefault(entry.module, []).append(name)
+    return names
 
 
 def figure_groups(kinds: Collection[str]) -> dict[str, list[str]]:

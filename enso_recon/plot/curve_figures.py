@@ -5,11 +5,20 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from enso_recon.comparison.ranking import best_first
 from enso_recon.observations.statistics import ENSO_BAND_YEARS
+from enso_recon.plot.arguments import (
+    ModelLike,
+    checked_result,
+    dated_indices,
+    optional_result,
+    parameters_of,
+)
+from enso_recon.plot.catalogue import WIDTH
 from enso_recon.plot.layout import entries_of
-from enso_recon.plot.page import Page
+from enso_recon.plot.page import Page, draw
 from enso_recon.plot.panels import band, midpoint_years, span_of, steps_in, time_axis, zero_line
 from enso_recon.plot.style import BLUE, GREY, PALE, RED, card_looks, ink, model_look, weight
 from enso_recon.plot.symbols import (
@@ -20,6 +29,7 @@ from enso_recon.plot.symbols import (
     index_symbol,
     scorecard_caveats,
 )
+from enso_recon.series.notation import Period
 from enso_recon.series.notes import sources_of
 
 # Each curve's title and the labels of its x and y axes.
@@ -30,65 +40,32 @@ _CURVES = {
     "lagged_correlation": ("{depth} and later {sst}", "Lead of {depth} (months)", "Correlation"),
 }
 _MONTHS_OF_RUN = 480
+_LEAST_YEARS_OF_RUN = 40
 _VISIBLE_DENSITY = 0.004
 
 
-def curve(ax: Axes, card: xr.Dataset, name: str, models: Sequence[str], banded: str | None) -> str:
-    """Draw one of a scorecard's curves for the record and some models, and give its title.
+def statistics(card: xr.Dataset, *, width: float = WIDTH, credit: bool = True) -> Figure:
+    """The PDF, ACF, spectrum and lagged correlation of the record and of every model.
 
     Args:
-        banded: The one model whose spread is shaded, since several bands would hide each other.
+        card: What `compare` returned.
+        width: The page's width in inches.
+        credit: Whether to name the data at the foot.
+
+    Returns:
+        The figure.
+
+    Raises:
+        InputError: An argument is of another kind.
+
+    >>> card = er.compare(er.sample().indices, {"recharge": er.simulate("recharge", 400)})
+    >>> figure = er.plot.statistics(card)
     """
-    observed = card[f"{name}_observed"]
-    x = observed[observed.dims[0]].values
-    ax.plot(x, observed, color=ink(), linewidth=weight(1.5), label="Observed", zorder=3)
-    looks = card_looks(card)
-    if any(looks[model].colour == PALE for model in models):  # Fewer leave more colours for each.
-        looks = card_looks(card.sel(model=list(models)))
-    means = card[f"{name}_mean"].sel(model=list(models)).values
-    others = sum(looks[model].colour == PALE for model in models)
-    for model, mean in zip(models, means, strict=True):
-        if looks[model].colour == PALE and others > 1:
-            label = f"{others} other models"
-            ax.plot(x, mean, color=PALE, linewidth=weight(0.5), label=label, zorder=0.9)
-        elif not np.isnan(mean).all():
-            ax.plot(x, mean, **looks[model].curve)
-    if banded:
-        mean = card[f"{name}_mean"].sel(model=banded)
-        spread = card[f"{name}_spread"].sel(model=banded)
-        label = f"{looks[banded].label}, ±1 s.d."
-        band(ax, x, mean - spread, mean + spread, looks[banded].colour, label)
-    ax.set_xlim(x[0], x[-1])
-    if name == "pdf":
-        densest = np.nanmax([observed.values, *means], axis=0)
-        visible = x[densest > _VISIBLE_DENSITY * densest.max()]
-        ax.set(xlim=(visible[0], visible[-1]), ylim=(0, None))
-    elif name == "spectrum":
-        ax.set(xlim=(x[0], 1), ylim=(0, None))
-        for period in ENSO_BAND_YEARS:
-            ax.axvline(1 / period, color=GREY, ls=":", lw=weight(0.7), label="7 and 3 years")
-    else:
-        zero_line(ax)
-    symbols = {
-        "sst": index_symbol(card.attrs.get("sst_index", "t_e")),
-        "depth": index_symbol(card.attrs.get("thermocline_index", "h_w")),
-    }
-    title, x_label, y_label = (text.format(**symbols) for text in _CURVES[name])
-    ax.set(xlabel=x_label, ylabel=y_label)
-    return title
+    results = {"comparison": checked_result("statistics", card, "comparison")}
+    return draw("statistics", results, width, credit=credit)
 
 
-def best_model(card: xr.Dataset) -> str:
-    """The model that heads the ranking."""
-    return str(card.model.values[best_first(card)[0]])
-
-
-def _band_note(card: xr.Dataset, model: str) -> str:
-    count = int(card.segments.sel(model=model))
-    return f"The band is the spread over {count} segments that are as long as the record."
-
-
-def statistics(page: Page, card: xr.Dataset) -> None:
+def draw_statistics(page: Page, card: xr.Dataset) -> None:
     """Draw the PDF, ACF, spectrum and lagged correlation of the record and of every model."""
     names = [name for name in _CURVES if f"{name}_observed" in card]
     best = best_model(card)
@@ -103,6 +80,57 @@ def statistics(page: Page, card: xr.Dataset) -> None:
 
 
 def recharge(
+    observed: xr.Dataset | None = None,
+    card: xr.Dataset | None = None,
+    model: ModelLike = None,
+    *,
+    width: float = WIDTH,
+    period: Period | str | None = None,
+    credit: bool = True,
+) -> Figure:
+    """The recharge oscillator beside the observations: the paper's Figure 9.
+
+    Args:
+        observed: The record's indices, with `t_e` and perhaps `h_w`. A scorecard alone serves too,
+            but has no series to show. With neither, only the oscillator is drawn.
+        card: What `compare` returned for them. By default the oscillator is compared here.
+        model: `Parameters`, or `eigenmodes` or a run that was made with them. By default, the
+            paper's.
+        width: The page's width in inches.
+        period: The first and last year of the observed series to show.
+        credit: Whether to name the data at the foot.
+
+    Returns:
+        The figure.
+
+    Raises:
+        InputError: An argument is of another kind, or the period is outside the time axis.
+
+    >>> figure = er.plot.recharge(er.sample().indices)
+    """
+    from enso_recon.chen_zhang.diagnostics import diagnostics
+    from enso_recon.chen_zhang.simulation import PaperModel
+    from enso_recon.comparison.scorecard import compare
+
+    if isinstance(observed, xr.Dataset) and "log_score" in observed:
+        card = observed
+        observed = None
+    indices = dated_indices("recharge", observed, ["t_e"])
+    parameters = parameters_of("recharge", model)
+    oscillator = PaperModel("recharge", parameters)
+    if indices and card is None:
+        card = compare(indices, {"recharge": oscillator})
+    years = max(_LEAST_YEARS_OF_RUN, indices.sizes.get("time", 0) // 12 + 1)
+    results = {
+        "model": diagnostics(parameters),
+        "simulation_recharge": oscillator.simulate(years),
+        "indices": indices,
+        "comparison": optional_result("recharge", card, "comparison"),
+    }
+    return draw("recharge", results, width, period, credit)
+
+
+def draw_recharge(
     page: Page, model: xr.Dataset, run: xr.Dataset, indices: xr.Dataset, card: xr.Dataset
 ) -> None:
     """Draw the deterministic and stochastic recharge oscillators, beside any observations."""
@@ -179,3 +207,58 @@ def _free_run(page: Page, run: xr.Dataset, indices: xr.Dataset) -> None:
     time_axis(ax.xaxis, *span_of(years))
     page.title(ax, "A free run, which is not meant to match single events")
     page.key(ax)
+
+
+def curve(ax: Axes, card: xr.Dataset, name: str, models: Sequence[str], banded: str | None) -> str:
+    """Draw one of a scorecard's curves for the record and some models, and give its title.
+
+    Args:
+        banded: The one model whose spread is shaded, since several bands would hide each other.
+    """
+    observed = card[f"{name}_observed"]
+    x = observed[observed.dims[0]].values
+    ax.plot(x, observed, color=ink(), linewidth=weight(1.5), label="Observed", zorder=3)
+    looks = card_looks(card)
+    if any(looks[model].colour == PALE for model in models):  # Fewer leave more colours for each.
+        looks = card_looks(card.sel(model=list(models)))
+    means = card[f"{name}_mean"].sel(model=list(models)).values
+    others = sum(looks[model].colour == PALE for model in models)
+    for model, mean in zip(models, means, strict=True):
+        if looks[model].colour == PALE and others > 1:
+            label = f"{others} other models"
+            ax.plot(x, mean, color=PALE, linewidth=weight(0.5), label=label, zorder=0.9)
+        elif not np.isnan(mean).all():
+            ax.plot(x, mean, **looks[model].curve)
+    if banded:
+        mean = card[f"{name}_mean"].sel(model=banded)
+        spread = card[f"{name}_spread"].sel(model=banded)
+        label = f"{looks[banded].label}, ±1 s.d."
+        band(ax, x, mean - spread, mean + spread, looks[banded].colour, label)
+    ax.set_xlim(x[0], x[-1])
+    if name == "pdf":
+        densest = np.nanmax([observed.values, *means], axis=0)
+        visible = x[densest > _VISIBLE_DENSITY * densest.max()]
+        ax.set(xlim=(visible[0], visible[-1]), ylim=(0, None))
+    elif name == "spectrum":
+        ax.set(xlim=(x[0], 1), ylim=(0, None))
+        for period in ENSO_BAND_YEARS:
+            ax.axvline(1 / period, color=GREY, ls=":", lw=weight(0.7), label="7 and 3 years")
+    else:
+        zero_line(ax)
+    symbols = {
+        "sst": index_symbol(card.attrs.get("sst_index", "t_e")),
+        "depth": index_symbol(card.attrs.get("thermocline_index", "h_w")),
+    }
+    title, x_label, y_label = (text.format(**symbols) for text in _CURVES[name])
+    ax.set(xlabel=x_label, ylabel=y_label)
+    return title
+
+
+def best_model(card: xr.Dataset) -> str:
+    """The model that heads the ranking."""
+    return str(card.model.values[best_first(card)[0]])
+
+
+def _band_note(card: xr.Dataset, model: str) -> str:
+    count = int(card.segments.sel(model=model))
+    return f"The band is the spread over {count} segments that are as long as the record."

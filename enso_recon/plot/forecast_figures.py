@@ -6,10 +6,18 @@ from collections.abc import Iterable
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from enso_recon.errors import InputError
+from enso_recon.plot.arguments import (
+    checked_result,
+    dated_indices,
+    optional_result,
+)
+from enso_recon.plot.catalogue import WIDTH
 from enso_recon.plot.layout import Choices, entries_of
-from enso_recon.plot.page import Page
+from enso_recon.plot.page import Page, draw
 from enso_recon.plot.panels import band, midpoint_years, steps_in, time_axis, zero_line
 from enso_recon.plot.style import BLUE, DIVERGING, GREY, PALE, RED, ink, model_look, weight
 from enso_recon.plot.symbols import (
@@ -22,6 +30,7 @@ from enso_recon.plot.symbols import (
     season_label,
 )
 from enso_recon.regions import THRESHOLD
+from enso_recon.series.notation import Period
 
 _MONTHS_BEFORE = 24
 _SCORES = {"correlation": "Correlation", "rmse": "RMSE (°C)", "crps": "CRPS (°C)"}
@@ -39,73 +48,48 @@ _STRENGTH_COLOURS = [
 ]
 
 
-def skill_curves(ax: Axes, hindcasts: xr.Dataset, score: str, models: Iterable[str]) -> None:
-    """Draw each model's score by lead, with its range."""
-    for model in filter(hindcasts.model.__contains__, models):
-        look = model_look(model)
-        values = hindcasts[score].sel(model=model)
-        if values.count():
-            ax.plot(hindcasts.lead, values, **look.curve)
-            low, high = hindcasts[f"{score}_range"].sel(model=model).transpose("bound", "lead")
-            alpha = 0.22 if model == "calibrated" else 0.09
-            ax.fill_between(hindcasts.lead, low, high, color=look.colour, alpha=alpha, linewidth=0)
-    lead_axis(ax, hindcasts)
-    ax.set_xlim(hindcasts.lead[0], hindcasts.lead[-1])
-    zero_line(ax)
-
-
-def skill_key(axes: Iterable[Axes]) -> dict[str, object]:
-    """The entries of a legend for `skill_curves`."""
-    return entries_of(axes) | {RANGE_LABEL: Patch(color=GREY, alpha=0.25, linewidth=0)}
-
-
-def lead_axis(ax: Axes, hindcasts: xr.Dataset) -> None:
-    """Label the x axis with the leads."""
-    leads = hindcasts.lead.values
-    ax.xaxis.set_major_locator(Choices([leads[2::3], leads[5::6]]))
-    ax.set_xlabel("Lead (seasons)" if hindcasts.step == "season" else "Lead (months)")
-
-
-def target_label(hindcasts: xr.Dataset) -> str:
-    """The name of what hindcasts forecast."""
-    is_seasonal = hindcasts.step == "season"
-    return season_label(hindcasts.target) if is_seasonal else index_symbol(hindcasts.target)
-
-
-def plume(page: Page, ax: Axes, past: xr.DataArray, ahead: xr.DataArray, usual_months: int) -> None:
-    """Draw the observed values, and the median and the nested ranges that follow them.
+def outlook(
+    outlook: xr.Dataset,
+    skill: xr.Dataset | None = None,
+    indices: xr.Dataset | None = None,
+    *,
+    width: float = WIDTH,
+    period: Period | str | None = None,
+    credit: bool = True,
+) -> Figure:
+    """The ensemble's plume, and the chance of each phase.
 
     Args:
-        past: The observed values, by their time.
-        ahead: The forecast by (percentile, time), whose percentiles lie evenly about the median.
-        usual_months: How many observed months are shown if no period was chosen.
+        outlook: What `outlook` returned.
+        skill: What `hindcast` returned for the same index, to show the skill of this starting
+            month.
+        indices: The record's indices, to show the latest state of `t_e` and `h_w`.
+        width: The page's width in inches.
+        period: The first and last year of the plume's panel.
+        credit: Whether to name the data at the foot.
+
+    Returns:
+        The figure.
+
+    Raises:
+        InputError: An argument is of another kind, or the period is outside the time axis.
+
+    >>> figure = er.plot.outlook(er.outlook(er.sample().indices, predictors=[]))
     """
-    before = midpoint_years(past[past.dims[0]])
-    after = midpoint_years(ahead[ahead.dims[1]])
-    years = np.r_[before, after]
-    shown = years[steps_in(years, page.period, slice(max(0, before.size - usual_months), None))]
-    is_shown = before >= shown[0]
-    ax.plot(before[is_shown], past[is_shown], color=ink(), label="Observed")
-    colour = model_look("calibrated").colour
-    paths = ahead.values
-    if past[-1].notnull() and after[0] - before[-1] < 0.1:  # The plume opens from the last month.
-        after = np.r_[before[-1], after]
-        paths = np.insert(paths, 0, past.values[-1], axis=1)
-    middle = len(paths) // 2
-    ax.plot(after, paths[middle], color=colour, label="Median")
-    key = entries_of([ax])
-    percentiles = ahead.percentile.values
-    for inner in reversed(range(middle)):
-        band(ax, after, paths[inner], paths[-1 - inner], colour)
-        label = f"{percentiles[inner]:.0f}–{percentiles[-1 - inner]:.0f}%"
-        key[label] = Patch(color=colour, alpha=1 - 0.8 ** (inner + 1), linewidth=0)
-    for level in (-THRESHOLD, THRESHOLD):
-        ax.axhline(level, color=GREY, linestyle="--", linewidth=weight(0.5))
-    time_axis(ax.xaxis, shown[0], shown[-1])
-    page.key(ax, key)
+    outlook = checked_result("outlook", outlook, "outlook")
+    skill = optional_result("outlook", skill, "hindcast")
+    if skill and skill.target != outlook.target:
+        raise InputError(
+            f"the outlook is of {outlook.target}, and the skill of {skill.target}. "
+            f"Use er.hindcast(indices, {outlook.target!r}, ...)."
+        )
+    results = {"outlook": outlook, "hindcast": skill, "indices": dated_indices("outlook", indices)}
+    return draw("outlook", results, width, period, credit)
 
 
-def outlook(page: Page, future: xr.Dataset, hindcasts: xr.Dataset, indices: xr.Dataset) -> None:
+def draw_outlook(
+    page: Page, future: xr.Dataset, hindcasts: xr.Dataset, indices: xr.Dataset
+) -> None:
     """Draw the plume, the chance of each phase, the skill of such starts, and the present state."""
     has_state = {"t_e", "h_w"} <= indices.keys()
     first, second = page.panels(2, 1.45, least=2.8)
@@ -165,33 +149,44 @@ def _state(page: Page, ax: Axes, past: xr.Dataset) -> None:
     page.key(ax)
 
 
-def hindcast(page: Page, hindcasts: xr.Dataset) -> None:
-    """Draw the skill by lead, and by the month in which a forecast starts."""
-    axes = page.panels(len(_SCORES), 1.25, least=1.7)
-    titles = (f"Skill for {target_label(hindcasts)}", "Error of the mean", "Error of the ensemble")
-    for ax, (score, label), title in zip(axes, _SCORES.items(), titles, strict=True):
-        skill_curves(ax, hindcasts, score, hindcasts.model.values)
-        ax.set_ylabel(label)
-        page.title(ax, title)
-    page.legend(skill_key(axes))
+def seasons(
+    outlook: xr.Dataset,
+    relative: xr.Dataset | None = None,
+    verification: xr.Dataset | None = None,
+    *,
+    width: float = WIDTH,
+    period: Period | str | None = None,
+    credit: bool = True,
+) -> Figure:
+    """The outlook by 3-month season, and the chance of each strength.
 
-    models = [model for model in _MAPPED_MODELS if model in hindcasts.model]
-    axes = page.panels(len(models), 1.55, least=1, share_y=True)
-    for ax, model in zip(axes, models, strict=True):
-        skill = hindcasts.correlation_by_month.sel(model=model)
-        ax.grid(False)
-        mesh = ax.pcolormesh(
-            skill.lead, skill.start_month, skill, cmap=DIVERGING, clim=(-1, 1), rasterized=True
-        )
-        lead_axis(ax, hindcasts)
-        page.title(ax, model_look(model).label)
-    axes[0].set_yticks(range(1, 13), calendar.month_abbr[1:])
-    page.label_y(axes, "Last month known")
-    page.colour_bar(mesh, "Correlation")
-    page.credit(data_credit(hindcasts.attrs.get("data_sources")), hindcast_credit(hindcasts))
+    Args:
+        outlook: What `outlook` returned.
+        relative: The outlook of `rnino34`, to show RONI above it.
+        verification: The workflow's `verification.nc`, to show the medians of past outlooks.
+        width: The page's width in inches.
+        period: The first and last year of the plume's panel.
+        credit: Whether to name the data at the foot.
+
+    Returns:
+        The figure.
+
+    Raises:
+        InputError: An argument is of another kind, or the period is outside the time axis.
+
+    >>> figure = er.plot.seasons(er.outlook(er.sample().indices, predictors=[]))
+    """
+    results = {
+        "outlook": checked_result("seasons", outlook, "outlook"),
+        "outlook_roni": optional_result("seasons", relative, "outlook_roni"),
+        "verification": optional_result("seasons", verification, "verification"),
+    }
+    return draw("seasons", results, width, period, credit)
 
 
-def seasons(page: Page, plain: xr.Dataset, relative: xr.Dataset, verification: xr.Dataset) -> None:
+def draw_seasons(
+    page: Page, plain: xr.Dataset, relative: xr.Dataset, verification: xr.Dataset
+) -> None:
     """Draw the percentiles and each strength's chance: for RONI if there is one, then the other."""
     outlooks = [each.isel(centre=slice(_SEASONS_SHOWN)) for each in (relative, plain) if each]
     for outlook in outlooks:
@@ -233,7 +228,110 @@ def _strengths(ax: Axes, outlook: xr.Dataset) -> None:
     ax.set(ylabel="Probability (%)", ylim=(0, 100), xmargin=0.01)
 
 
-def reliability(page: Page, hindcasts: xr.Dataset) -> None:
+def plume(page: Page, ax: Axes, past: xr.DataArray, ahead: xr.DataArray, usual_months: int) -> None:
+    """Draw the observed values, and the median and the nested ranges that follow them.
+
+    Args:
+        past: The observed values, by their time.
+        ahead: The forecast by (percentile, time), whose percentiles lie evenly about the median.
+        usual_months: How many observed months are shown if no period was chosen.
+    """
+    before = midpoint_years(past[past.dims[0]])
+    after = midpoint_years(ahead[ahead.dims[1]])
+    years = np.r_[before, after]
+    shown = years[steps_in(years, page.period, slice(max(0, before.size - usual_months), None))]
+    is_shown = before >= shown[0]
+    ax.plot(before[is_shown], past[is_shown], color=ink(), label="Observed")
+    colour = model_look("calibrated").colour
+    paths = ahead.values
+    if past[-1].notnull() and after[0] - before[-1] < 0.1:  # The plume opens from the last month.
+        after = np.r_[before[-1], after]
+        paths = np.insert(paths, 0, past.values[-1], axis=1)
+    middle = len(paths) // 2
+    ax.plot(after, paths[middle], color=colour, label="Median")
+    key = entries_of([ax])
+    percentiles = ahead.percentile.values
+    for inner in reversed(range(middle)):
+        band(ax, after, paths[inner], paths[-1 - inner], colour)
+        label = f"{percentiles[inner]:.0f}–{percentiles[-1 - inner]:.0f}%"
+        key[label] = Patch(color=colour, alpha=1 - 0.8 ** (inner + 1), linewidth=0)
+    for level in (-THRESHOLD, THRESHOLD):
+        ax.axhline(level, color=GREY, linestyle="--", linewidth=weight(0.5))
+    time_axis(ax.xaxis, shown[0], shown[-1])
+    page.key(ax, key)
+
+
+def hindcast(skill: xr.Dataset, *, width: float = WIDTH, credit: bool = True) -> Figure:
+    """Forecast skill by lead with its range, and by the month in which a forecast starts.
+
+    Args:
+        skill: What `hindcast` returned.
+        width: The page's width in inches.
+        credit: Whether to name the data at the foot.
+
+    Returns:
+        The figure.
+
+    Raises:
+        InputError: An argument is of another kind.
+
+    >>> years = {"train": (1991, 2008), "test": (2009, 2012)}
+    >>> skill = er.hindcast(er.sample().indices, "nino34", [], **years)
+    >>> figure = er.plot.hindcast(skill)
+    """
+    results = {"hindcast": checked_result("hindcast", skill, "hindcast")}
+    return draw("hindcast", results, width, credit=credit)
+
+
+def draw_hindcast(page: Page, hindcasts: xr.Dataset) -> None:
+    """Draw the skill by lead, and by the month in which a forecast starts."""
+    axes = page.panels(len(_SCORES), 1.25, least=1.7)
+    titles = (f"Skill for {target_label(hindcasts)}", "Error of the mean", "Error of the ensemble")
+    for ax, (score, label), title in zip(axes, _SCORES.items(), titles, strict=True):
+        skill_curves(ax, hindcasts, score, hindcasts.model.values)
+        ax.set_ylabel(label)
+        page.title(ax, title)
+    page.legend(skill_key(axes))
+
+    models = [model for model in _MAPPED_MODELS if model in hindcasts.model]
+    axes = page.panels(len(models), 1.55, least=1, share_y=True)
+    for ax, model in zip(axes, models, strict=True):
+        skill = hindcasts.correlation_by_month.sel(model=model)
+        ax.grid(False)
+        mesh = ax.pcolormesh(
+            skill.lead, skill.start_month, skill, cmap=DIVERGING, clim=(-1, 1), rasterized=True
+        )
+        lead_axis(ax, hindcasts)
+        page.title(ax, model_look(model).label)
+    axes[0].set_yticks(range(1, 13), calendar.month_abbr[1:])
+    page.label_y(axes, "Last month known")
+    page.colour_bar(mesh, "Correlation")
+    page.credit(data_credit(hindcasts.attrs.get("data_sources")), hindcast_credit(hindcasts))
+
+
+def reliability(skill: xr.Dataset, *, width: float = WIDTH, credit: bool = True) -> Figure:
+    """The skill for the phases, the coverage of the ranges, and the reliability diagram.
+
+    Args:
+        skill: What `hindcast` returned, by season or by month.
+        width: The page's width in inches.
+        credit: Whether to name the data at the foot.
+
+    Returns:
+        The figure.
+
+    Raises:
+        InputError: An argument is of another kind.
+
+    >>> years = {"train": (1991, 2008), "test": (2009, 2012)}
+    >>> skill = er.hindcast(er.sample().indices, "nino34", [], **years)
+    >>> figure = er.plot.reliability(skill)
+    """
+    results = {"hindcast_seasons": checked_result("reliability", skill, "hindcast_seasons")}
+    return draw("reliability", results, width, credit=credit)
+
+
+def draw_reliability(page: Page, hindcasts: xr.Dataset) -> None:
     """Draw the skill with its uncertainty, the coverage of the ranges, and the reliability."""
     skill = hindcasts.isel(lead=slice(_SEASONS_SHOWN))
     axes = page.panels(2, 1.3)
@@ -283,3 +381,36 @@ def _reliability_diagram(ax: Axes, skill: xr.Dataset) -> None:
         ax.scatter(x, y, 3 + 60 * count / count.sum(), color=colour, linewidth=0, clip_on=False)
     ax.plot((0, 1), (0, 1), color=ink(), linestyle=":", linewidth=weight(0.7))
     ax.set(xlabel="Forecast chance", ylabel="Observed frequency", xlim=(0, 1), ylim=(0, 1))
+
+
+def skill_curves(ax: Axes, hindcasts: xr.Dataset, score: str, models: Iterable[str]) -> None:
+    """Draw each model's score by lead, with its range."""
+    for model in filter(hindcasts.model.__contains__, models):
+        look = model_look(model)
+        values = hindcasts[score].sel(model=model)
+        if values.count():
+            ax.plot(hindcasts.lead, values, **look.curve)
+            low, high = hindcasts[f"{score}_range"].sel(model=model).transpose("bound", "lead")
+            alpha = 0.22 if model == "calibrated" else 0.09
+            ax.fill_between(hindcasts.lead, low, high, color=look.colour, alpha=alpha, linewidth=0)
+    lead_axis(ax, hindcasts)
+    ax.set_xlim(hindcasts.lead[0], hindcasts.lead[-1])
+    zero_line(ax)
+
+
+def skill_key(axes: Iterable[Axes]) -> dict[str, object]:
+    """The entries of a legend for `skill_curves`."""
+    return entries_of(axes) | {RANGE_LABEL: Patch(color=GREY, alpha=0.25, linewidth=0)}
+
+
+def lead_axis(ax: Axes, hindcasts: xr.Dataset) -> None:
+    """Label the x axis with the leads."""
+    leads = hindcasts.lead.values
+    ax.xaxis.set_major_locator(Choices([leads[2::3], leads[5::6]]))
+    ax.set_xlabel("Lead (seasons)" if hindcasts.step == "season" else "Lead (months)")
+
+
+def target_label(hindcasts: xr.Dataset) -> str:
+    """The name of what hindcasts forecast."""
+    is_seasonal = hindcasts.step == "season"
+    return season_label(hindcasts.target) if is_seasonal else index_symbol(hindcasts.target)

@@ -2,10 +2,16 @@
 
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from enso_recon.chen_zhang.fields import FIELDS
+from enso_recon.plot.arguments import (
+    ModelLike,
+    parameters_of,
+)
+from enso_recon.plot.catalogue import WIDTH
 from enso_recon.plot.layout import entries_of
-from enso_recon.plot.page import Page
+from enso_recon.plot.page import Page, draw
 from enso_recon.plot.panels import hovmoller_panel, longitude_axis, zero_line
 from enso_recon.plot.style import BLUE, GREEN, GREY, ORANGE, RED
 from enso_recon.plot.symbols import SIMULATED, capitalised, field_label, number_label
@@ -20,19 +26,27 @@ _AVERAGES = {
 }
 
 
-def _complex_profile(ax: Axes, profile: xr.DataArray) -> None:
-    for part, (colour, line) in _PARTS.items():
-        label = f"{capitalised(part)} part"
-        ax.plot(profile.lon, profile.sel(part=part), line, color=colour, label=label)
-    _by_longitude(ax)
+def forcing(model: ModelLike = None, *, width: float = WIDTH, credit: bool = True) -> Figure:
+    """The burst forcing and the left eigenvector: the paper's Figure 2.
+
+    Args:
+        model: `Parameters`, or `eigenmodes` or a run that was made with them. By default, the
+            paper's.
+        width: The page's width in inches.
+        credit: Whether to name the data at the foot.
+
+    Returns:
+        The figure.
+
+    Raises:
+        InputError: An argument is of another kind.
+
+    >>> figure = er.plot.forcing()
+    """
+    return draw("forcing", {"model": _diagnostics("forcing", model)}, width, credit=credit)
 
 
-def _by_longitude(ax: Axes) -> None:
-    zero_line(ax)
-    longitude_axis(ax.xaxis)
-
-
-def forcing(page: Page, model: xr.Dataset) -> None:
+def draw_forcing(page: Page, model: xr.Dataset) -> None:
     """Draw the burst forcing s_u and the left eigenvector z, over each part of the state."""
     page.heading(r"The burst forcing $\mathbf{s}_\mathbf{u}$")
     top = page.panels(3, 1.1, least=1.1, share_y=True)
@@ -49,7 +63,27 @@ def forcing(page: Page, model: xr.Dataset) -> None:
     page.credit(SIMULATED, "Values are in model units.")
 
 
-def eigenvalues(page: Page, model: xr.Dataset) -> None:
+def eigenvalues(model: ModelLike = None, *, width: float = WIDTH, credit: bool = True) -> Figure:
+    """The least damped eigenvalues, and the leading pair's cycle: the paper's Figure 3.
+
+    Args:
+        model: `Parameters`, or `eigenmodes` or a run that was made with them. By default, the
+            paper's.
+        width: The page's width in inches.
+        credit: Whether to name the data at the foot.
+
+    Returns:
+        The figure.
+
+    Raises:
+        InputError: An argument is of another kind.
+
+    >>> figure = er.plot.eigenvalues(er.Parameters(r_east=0.8))
+    """
+    return draw("eigenvalues", {"model": _diagnostics("eigenvalues", model)}, width, credit=credit)
+
+
+def draw_eigenvalues(page: Page, model: xr.Dataset) -> None:
     """Draw the least damped eigenvalues, and the leading pair's cycle without its damping."""
     (ax,) = page.panels(1, 1.5)
     frequency = model.frequency.values[:_MODES_SHOWN]
@@ -73,7 +107,27 @@ def eigenvalues(page: Page, model: xr.Dataset) -> None:
     page.credit(SIMULATED)
 
 
-def eigenvector(page: Page, model: xr.Dataset) -> None:
+def eigenvector(model: ModelLike = None, *, width: float = WIDTH, credit: bool = True) -> Figure:
+    """The leading eigenvector in every field: the paper's Figure 7.
+
+    Args:
+        model: `Parameters`, or `eigenmodes` or a run that was made with them. By default, the
+            paper's.
+        width: The page's width in inches.
+        credit: Whether to name the data at the foot.
+
+    Returns:
+        The figure.
+
+    Raises:
+        InputError: An argument is of another kind.
+
+    >>> figure = er.plot.eigenvector(er.eigenmodes())
+    """
+    return draw("eigenvector", {"model": _diagnostics("eigenvector", model)}, width, credit=credit)
+
+
+def draw_eigenvector(page: Page, model: xr.Dataset) -> None:
     """Draw the leading eigenvector in every field."""
     profiles = {name: model[f"pattern_{name}"] for name in FIELDS}
     profiles["potential_temperature"] = model.off_equator_theta
@@ -90,7 +144,27 @@ def eigenvector(page: Page, model: xr.Dataset) -> None:
     )
 
 
-def averages(page: Page, model: xr.Dataset) -> None:
+def averages(model: ModelLike = None, *, width: float = WIDTH, credit: bool = True) -> Figure:
+    """The eigenvector's regional means, and the spatial bases: the paper's Figure 8.
+
+    Args:
+        model: `Parameters`, or `eigenmodes` or a run that was made with them. By default, the
+            paper's.
+        width: The page's width in inches.
+        credit: Whether to name the data at the foot.
+
+    Returns:
+        The figure.
+
+    Raises:
+        InputError: An argument is of another kind.
+
+    >>> figure = er.plot.averages(width=3.5)
+    """
+    return draw("averages", {"model": _diagnostics("averages", model)}, width, credit=credit)
+
+
+def draw_averages(page: Page, model: xr.Dataset) -> None:
     """Draw the eigenvector's T and H, their averages x_TE and x_HW, and the bases that follow."""
     axes = page.grid(6, 1.15 * page.stretch, [1] * page.columns(2, 1.7))
     for ax, (name, (_, west, east, _)) in zip(axes[:2], _AVERAGES.items(), strict=True):
@@ -120,3 +194,22 @@ def averages(page: Page, model: xr.Dataset) -> None:
         page.title(ax, f"Spatial bases, ${FIELDS[name].symbol}$")
         page.key(ax)
     page.credit(SIMULATED, "Shading marks the half of the basin that is averaged.")
+
+
+def _diagnostics(figure: str, model: ModelLike) -> xr.Dataset:
+    """The modes and profiles of the model that was given to a figure."""
+    from enso_recon.chen_zhang.diagnostics import diagnostics
+
+    return diagnostics(parameters_of(figure, model))
+
+
+def _complex_profile(ax: Axes, profile: xr.DataArray) -> None:
+    for part, (colour, line) in _PARTS.items():
+        label = f"{capitalised(part)} part"
+        ax.plot(profile.lon, profile.sel(part=part), line, color=colour, label=label)
+    _by_longitude(ax)
+
+
+def _by_longitude(ax: Axes) -> None:
+    zero_line(ax)
+    longitude_axis(ax.xaxis)

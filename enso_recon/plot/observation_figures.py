@@ -1,6 +1,7 @@
 """The figures of the observations: their regions, latest months, modes and kinds of El Niño."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import cartopy.crs as ccrs
 import numpy as np
@@ -8,10 +9,20 @@ import shapely
 import xarray as xr
 from cartopy.mpl.geoaxes import GeoAxes
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
+from enso_recon.errors import InputError
+from enso_recon.observations.indices import indices as indices_of
+from enso_recon.plot.arguments import (
+    checked_result,
+    checked_section,
+    dated_indices,
+    optional_result,
+)
+from enso_recon.plot.catalogue import WIDTH
 from enso_recon.plot.layout import entries_of
-from enso_recon.plot.page import Page
+from enso_recon.plot.page import Page, draw
 from enso_recon.plot.panels import (
     band,
     colour_limit,
@@ -45,8 +56,15 @@ from enso_recon.plot.symbols import (
     index_symbol,
     units_label,
 )
+from enso_recon.reading.grids.tropics import sst_map
 from enso_recon.regions import REGIONS, UNITS, longitude_label
+from enso_recon.series.alignment import anomaly_section
 from enso_recon.series.calendars import span_label
+from enso_recon.series.notation import Period
+from enso_recon.series.notes import quietly
+
+if TYPE_CHECKING:
+    from enso_recon.models.observed_modes import ObservedModes
 
 _LAND = Path(__file__).with_name("land.wkt")
 # Everything is given in the map's own coordinates, which spares cartopy a reprojection.
@@ -66,7 +84,32 @@ _LATER_MODES = 2
 _MONTH_LABELS = {-12: "Jan, −1", -6: "Jul", 0: "Jan", 6: "Jul", 12: "Jan, +1"}
 
 
-def regions(page: Page, sst_map: xr.Dataset) -> None:
+def regions(
+    sst: xr.DataArray | xr.Dataset | None = None, *, width: float = WIDTH, credit: bool = True
+) -> Figure:
+    """A map of the index regions.
+
+    Args:
+        sst: A `section`, whose mean then fills its band, or the workflow's `sst_map.nc`.
+        width: The page's width in inches.
+        credit: Whether to name the data at the foot.
+
+    Returns:
+        The figure.
+
+    Raises:
+        InputError: An argument is of another kind.
+
+    >>> figure = er.plot.regions()
+    """
+    if isinstance(sst, xr.DataArray):
+        named = {"source": "the section", "long_name": "SST"} | sst.attrs
+        sst = sst_map(checked_section("regions", sst).assign_attrs(named)).to_dataset()
+    results = {"sst_map": optional_result("regions", sst, "sst_map")}
+    return draw("regions", results, width, credit=credit)
+
+
+def draw_regions(page: Page, sst_map: xr.Dataset) -> None:
     """Draw the index boxes over any SST. The outline is bundled, so nothing is downloaded."""
     projection = ccrs.PlateCarree(central_longitude=_CENTRE)
     height = (page.room - 0.35) * 2 * _NORTH / (_EAST - _WEST)
@@ -113,6 +156,44 @@ def _sst(page: Page, ax: Axes, sst: xr.DataArray) -> str:
 
 
 def recent(
+    sst: xr.DataArray,
+    wind: xr.DataArray | None = None,
+    thermocline: xr.DataArray | None = None,
+    indices: xr.Dataset | None = None,
+    *,
+    width: float = WIDTH,
+    period: Period | str | None = None,
+    credit: bool = True,
+) -> Figure:
+    """The last two years of each field by longitude, beside the indices.
+
+    Args:
+        sst, wind, thermocline: Anomaly sections, as `anomalies` gives them.
+        indices: The record's indices. By default, those of the SST.
+        width: The page's width in inches.
+        period: The first and last year to show, such as (1996, 1999).
+        credit: Whether to name the data at the foot.
+
+    Returns:
+        The figure.
+
+    Raises:
+        InputError: An argument is of another kind, or the period is outside the time axis.
+
+    >>> figure = er.plot.recent(er.sample().sst, period=(1997, 1998))
+    """
+    fields = {"sst": checked_section("recent", sst)}
+    for kind, field in (("wind", wind), ("thermocline", thermocline)):
+        if field is not None:
+            fields[kind] = checked_section("recent", field)
+    fields = {kind: anomaly_section(field, kind) for kind, field in fields.items()}
+    results = {f"{kind}_anomaly": field.to_dataset(name=kind) for kind, field in fields.items()}
+    with quietly():
+        results["indices"] = dated_indices("recent", indices) or indices_of(fields["sst"])
+    return draw("recent", results, width, period, credit)
+
+
+def draw_recent(
     page: Page, sst: xr.Dataset, thermocline: xr.Dataset, wind: xr.Dataset, indices: xr.Dataset
 ) -> None:
     """Draw each anomaly section by longitude and time, and the indices beside them."""
@@ -177,7 +258,37 @@ def _field(page: Page, ax: Axes, field: xr.DataArray, first: float, last: float)
     page.title(ax, title)
 
 
-def observed_modes(page: Page, modes: xr.Dataset, beside: xr.Dataset) -> None:
+def observed_modes(
+    modes: "ObservedModes | xr.Dataset", *, width: float = WIDTH, credit: bool = True
+) -> Figure:
+    """The observed modes beside the paper's leading mode.
+
+    Args:
+        modes: What `observed_modes` returned, or that model as it was saved.
+        width: The page's width in inches.
+        credit: Whether to name the data at the foot.
+
+    Returns:
+        The figure.
+
+    Raises:
+        InputError: An argument is of another kind.
+
+    >>> figure = er.plot.observed_modes(er.observed_modes(sst=er.sample().sst))
+    """
+    from enso_recon.models.observed_modes import ObservedModes, oscillator_comparison
+
+    if not isinstance(modes, ObservedModes):
+        stored = checked_result("observed_modes", modes, "observed_modes")
+        modes = ObservedModes.from_dataset(stored)
+    results = {
+        "observed_modes": modes.to_dataset(),
+        "observed_oscillator": oscillator_comparison(modes),
+    }
+    return draw("observed_modes", results, width, credit=credit)
+
+
+def draw_observed_modes(page: Page, modes: xr.Dataset, beside: xr.Dataset) -> None:
     """Draw the paper's leading eigenvector beside the observed one, and the next observed modes."""
     has_cycle = bool(beside.observed.notnull().any())
     paper = model_look("projection")
@@ -221,7 +332,29 @@ def _pattern(ax: Axes, mode: xr.Dataset, name: str) -> None:
     band(ax, mode.lon, low, high, look.colour, "Their 5–95% bootstrap range")
 
 
-def diversity(page: Page, winters: xr.Dataset) -> None:
+def diversity(winters: xr.Dataset, *, width: float = WIDTH, credit: bool = True) -> Figure:
+    """Each field's composite for each kind of winter.
+
+    Args:
+        winters: What `winters` returned, when it was given at least one field.
+        width: The page's width in inches.
+        credit: Whether to name the data at the foot.
+
+    Returns:
+        The figure.
+
+    Raises:
+        InputError: An argument is of another kind.
+
+    >>> figure = er.plot.diversity(er.winters(er.sample().indices, sst=er.sample().sst))
+    """
+    winters = checked_result("diversity", winters, "winters")
+    if not any(str(name).endswith("_composite") for name in winters):
+        raise InputError("these winters have no composites. Use er.winters(indices, sst=sst).")
+    return draw("diversity", {"winters": winters}, width, credit=credit)
+
+
+def draw_diversity(page: Page, winters: xr.Dataset) -> None:
     """Draw each field's mean over the two years around each kind of winter but the neutral."""
     composites = {n: winters[f"{n}_composite"] for n in UNITS if f"{n}_composite" in winters}
     for name, fields in composites.items():

@@ -397,7 +397,7 @@ def draw(
     if period is not None and not entry.has_period:
         raise InputError(f"the figure {name} has no time axis. Leave out the period.")
     inputs = [results.get(source, xr.Dataset()) for source in entry.inputs]
-    function = getattr(import_module(f"enso_recon.plot.{entry.module}"), name)
+    function = getattr(import_module(f"enso_recon.plot.{entry.module}"), f"draw_{name}")
     with styled(style or {}):
         page = Page(float(width), as_period(period), credit)
         if "skipped" in inputs[0].attrs:

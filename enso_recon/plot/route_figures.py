@@ -4,9 +4,16 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 import xarray as xr
+from matplotlib.figure import Figure
 
+from enso_recon.plot.arguments import (
+    checked_result,
+    dated_indices,
+    optional_result,
+)
+from enso_recon.plot.catalogue import WIDTH
 from enso_recon.plot.layout import entries_of
-from enso_recon.plot.page import Page, TablePanel
+from enso_recon.plot.page import Page, TablePanel, draw
 from enso_recon.plot.panels import (
     band,
     colour_limit,
@@ -24,6 +31,7 @@ from enso_recon.reconstruction import BASELINES, ROUTES
 from enso_recon.reconstruction.skill import NORMAL_90
 from enso_recon.regions import REGIONS
 from enso_recon.series.calendars import cadence
+from enso_recon.series.notation import Period
 from enso_recon.series.notes import sources_of
 
 _ROUTES_AS_FIELDS = ("wind_optimal", "wind", "sst", "regression")
@@ -42,7 +50,35 @@ _SCORES_IN_WORDS = (
 )
 
 
-def reconstruction(page: Page, routes: xr.Dataset) -> None:
+def reconstruction(
+    routes: xr.Dataset,
+    *,
+    width: float = WIDTH,
+    period: Period | str | None = None,
+    credit: bool = True,
+) -> Figure:
+    """The SST that each route rebuilds, and every route's skill: the paper's Figure 6.
+
+    Args:
+        routes: What `reconstruct` returned.
+        width: The page's width in inches.
+        period: The first and last year to show, such as (1996, 1999). Scores stay those of the
+            whole record.
+        credit: Whether to name the data at the foot.
+
+    Returns:
+        The figure.
+
+    Raises:
+        InputError: An argument is of another kind, or the period is outside the time axis.
+
+    >>> figure = er.plot.reconstruction(er.reconstruct(er.sample().sst), period=(1996, 2001))
+    """
+    results = {"reconstruction": checked_result("reconstruction", routes, "reconstruction")}
+    return draw("reconstruction", results, width, period, credit)
+
+
+def draw_reconstruction(page: Page, routes: xr.Dataset) -> None:
     """Draw the main routes' fields and residuals, and every route's skill."""
     shown = _in_period(page, routes)
     names = [name for name in _ROUTES_AS_FIELDS if name in routes.route]
@@ -52,34 +88,6 @@ def reconstruction(page: Page, routes: xr.Dataset) -> None:
     _skill_table(page, [routes])
     credit = data_credit(routes.attrs.get("source"), routes.attrs.get("wind_source"))
     page.credit(credit, f"All scores are for {routes.period}.", _SCORES_IN_WORDS)
-
-
-def memory(
-    page: Page, routes: xr.Dataset, paper: xr.Dataset, fields: xr.Dataset, indices: xr.Dataset
-) -> None:
-    """Draw the routes with memory beside the paper's, and the thermocline that is inferred."""
-    shown = _in_period(page, routes)
-    results = [each for each in (paper, routes) if each]
-    lead = "wind_memory" if "wind_memory" in routes.route else "observed_pair"
-    _nino3_series(page, shown, lead, "Niño 3 in held-out years")
-    names = ["wind_optimal", "sst", *routes.route.values]
-    _skill_by_longitude(page, results, names, list(_SCORES))
-    _skill_table(page, results)
-    _inferred_depth(page, shown, indices)
-    if fields:
-        _smoothed_thermocline(page, _in_period(page, fields))
-    steps = cadence(paper.time.values) if paper else "monthly"
-    caveat = f"Held-out scores are for monthly means, and the others for {steps} values."
-    page.credit(
-        data_credit(routes.attrs.get("data_sources"), sources_of(indices, ["h_w"])),
-        f"All scores are for {routes.period}.",
-        "" if steps == "monthly" else caveat,
-        _SCORES_IN_WORDS,
-    )
-
-
-def _in_period(page: Page, result: xr.Dataset) -> xr.Dataset:
-    return result.isel(time=steps_in(midpoint_years(result.time), page.period))
 
 
 def _fields(page: Page, routes: xr.Dataset, names: Sequence[str]) -> None:
@@ -117,6 +125,122 @@ def _fields(page: Page, routes: xr.Dataset, names: Sequence[str]) -> None:
     page.colour_bar(image, "SST anomaly (°C)")
 
 
+def memory(
+    routes: xr.Dataset,
+    paper_routes: xr.Dataset | None = None,
+    fields: xr.Dataset | None = None,
+    indices: xr.Dataset | None = None,
+    *,
+    width: float = WIDTH,
+    period: Period | str | None = None,
+    credit: bool = True,
+) -> Figure:
+    """The skill of the routes with memory, and the thermocline that they infer.
+
+    Args:
+        routes: What `reconstruct_with_memory` returned.
+        paper_routes: What `reconstruct` returned, to show beside them.
+        fields: What `assimilate` returned, to show its thermocline.
+        indices: The record's indices, to show the observed `h_w`.
+        width: The page's width in inches.
+        period: The first and last year to show, such as (1996, 1999). Scores stay those of the
+            whole record.
+        credit: Whether to name the data at the foot.
+
+    Returns:
+        The figure.
+
+    Raises:
+        InputError: An argument is of another kind, or the period is outside the time axis.
+
+    >>> figure = er.plot.memory(er.reconstruct_with_memory(er.sample().sst))
+    """
+    results = {
+        "reconstruction_memory": checked_result("memory", routes, "reconstruction_memory"),
+        "reconstruction": optional_result("memory", paper_routes, "reconstruction"),
+        "assimilation": optional_result("memory", fields, "assimilation"),
+        "indices": dated_indices("memory", indices),
+    }
+    return draw("memory", results, width, period, credit)
+
+
+def draw_memory(
+    page: Page, routes: xr.Dataset, paper: xr.Dataset, fields: xr.Dataset, indices: xr.Dataset
+) -> None:
+    """Draw the routes with memory beside the paper's, and the thermocline that is inferred."""
+    shown = _in_period(page, routes)
+    results = [each for each in (paper, routes) if each]
+    lead = "wind_memory" if "wind_memory" in routes.route else "observed_pair"
+    _nino3_series(page, shown, lead, "Niño 3 in held-out years")
+    names = ["wind_optimal", "sst", *routes.route.values]
+    _skill_by_longitude(page, results, names, list(_SCORES))
+    _skill_table(page, results)
+    _inferred_depth(page, shown, indices)
+    if fields:
+        _smoothed_thermocline(page, _in_period(page, fields))
+    steps = cadence(paper.time.values) if paper else "monthly"
+    caveat = f"Held-out scores are for monthly means, and the others for {steps} values."
+    page.credit(
+        data_credit(routes.attrs.get("data_sources"), sources_of(indices, ["h_w"])),
+        f"All scores are for {routes.period}.",
+        "" if steps == "monthly" else caveat,
+        _SCORES_IN_WORDS,
+    )
+
+
+def _inferred_depth(page: Page, routes: xr.Dataset, indices: xr.Dataset) -> None:
+    (ax,) = page.panels(1, 0.95)
+    time = midpoint_years(routes.time)
+    if "h_w" in indices:
+        observed = indices.h_w.isel(time=np.isin(indices.time, routes.time))
+        if observed.count() > 1:
+            ax.plot(
+                midpoint_years(observed.time),
+                observed,
+                color=ink(),
+                lw=weight(0.8),
+                label="Observed",
+            )
+    depth = routes.h_w_inferred
+    reach = NORMAL_90 * routes.h_w_inferred_error
+    ax.plot(time, depth, color=BLUE, linewidth=weight(0.9), label="Inferred")
+    band(ax, time, depth - reach, depth + reach, BLUE, "Its 90% range")
+    ax.set_ylabel(H_W)
+    time_axis(ax.xaxis, *span_of(time))
+    page.title(ax, "$H_W$ inferred without the thermocline")
+    page.key(ax)
+
+
+def _smoothed_thermocline(page: Page, fields: xr.Dataset) -> None:
+    """Draw the smoother's thermocline, and its error, which hardly changes with time."""
+    field, error = page.panels(2, 1.1, least=2.5, ratios=(2.6, 1))
+    image = hovmoller_panel(
+        field, fields.thermocline, midpoint_years(fields.time), is_upright=False
+    )
+    page.colour_bar(image, "Depth anomaly (m)", field)
+    # The workflow fills in from the paper's model what the observed modes do not have.
+    is_filled_in = "thermocline" not in fields.attrs.get("from_observed_modes", "thermocline")
+    is_observed = "fitted_to" in fields.attrs and not is_filled_in
+    model = "the observed modes" if is_observed else "the paper’s model"
+    page.title(field, f"The thermocline, smoothed with {model}")
+    error.plot(fields.lon, fields.thermocline.std("time"), color=ink(), label="Its s.d.")
+    error.plot(
+        fields.lon, fields.thermocline_error.mean("time"), "--", color=RED, label="Its error"
+    )
+    error.set(ylabel="Depth (m)", ylim=(0, None))
+    longitude_axis(error.xaxis)
+    page.title(error, "Signal and error")
+    page.key(error)
+
+
+def _in_period(page: Page, result: xr.Dataset) -> xr.Dataset:
+    return result.isel(time=steps_in(midpoint_years(result.time), page.period))
+
+
+def _by_route(results: Sequence[xr.Dataset]) -> dict[str, xr.Dataset]:
+    return {str(name): each.sel(route=name) for each in results for name in each.route.values}
+
+
 def _skill_by_longitude(
     page: Page, results: Sequence[xr.Dataset], names: Iterable[str], scores: Sequence[str]
 ) -> None:
@@ -137,10 +261,6 @@ def _skill_by_longitude(
         longitude_axis(ax.xaxis)
         page.title(ax, title, lettered=False)
     page.legend(entries_of(axes))
-
-
-def _by_route(results: Sequence[xr.Dataset]) -> dict[str, xr.Dataset]:
-    return {str(name): each.sel(route=name) for each in results for name in each.route.values}
 
 
 def _nino3_series(page: Page, routes: xr.Dataset, name: str, title: str) -> None:
@@ -196,48 +316,3 @@ def _skill_table(page: Page, results: Sequence[xr.Dataset]) -> None:
         ax.set_xlabel("NSE, where above 0")
     table.write(ax)
     page.title(ax, "Every route’s skill for Niño 3")
-
-
-def _inferred_depth(page: Page, routes: xr.Dataset, indices: xr.Dataset) -> None:
-    (ax,) = page.panels(1, 0.95)
-    time = midpoint_years(routes.time)
-    if "h_w" in indices:
-        observed = indices.h_w.isel(time=np.isin(indices.time, routes.time))
-        if observed.count() > 1:
-            ax.plot(
-                midpoint_years(observed.time),
-                observed,
-                color=ink(),
-                lw=weight(0.8),
-                label="Observed",
-            )
-    depth = routes.h_w_inferred
-    reach = NORMAL_90 * routes.h_w_inferred_error
-    ax.plot(time, depth, color=BLUE, linewidth=weight(0.9), label="Inferred")
-    band(ax, time, depth - reach, depth + reach, BLUE, "Its 90% range")
-    ax.set_ylabel(H_W)
-    time_axis(ax.xaxis, *span_of(time))
-    page.title(ax, "$H_W$ inferred without the thermocline")
-    page.key(ax)
-
-
-def _smoothed_thermocline(page: Page, fields: xr.Dataset) -> None:
-    """Draw the smoother's thermocline, and its error, which hardly changes with time."""
-    field, error = page.panels(2, 1.1, least=2.5, ratios=(2.6, 1))
-    image = hovmoller_panel(
-        field, fields.thermocline, midpoint_years(fields.time), is_upright=False
-    )
-    page.colour_bar(image, "Depth anomaly (m)", field)
-    # The workflow fills in from the paper's model what the observed modes do not have.
-    is_filled_in = "thermocline" not in fields.attrs.get("from_observed_modes", "thermocline")
-    is_observed = "fitted_to" in fields.attrs and not is_filled_in
-    model = "the observed modes" if is_observed else "the paper’s model"
-    page.title(field, f"The thermocline, smoothed with {model}")
-    error.plot(fields.lon, fields.thermocline.std("time"), color=ink(), label="Its s.d.")
-    error.plot(
-        fields.lon, fields.thermocline_error.mean("time"), "--", color=RED, label="Its error"
-    )
-    error.set(ylabel="Depth (m)", ylim=(0, None))
-    longitude_axis(error.xaxis)
-    page.title(error, "Signal and error")
-    page.key(error)

@@ -3,11 +3,18 @@
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from enso_recon.observations.statistics import ENSO_BAND_YEARS
+from enso_recon.plot.arguments import (
+    ModelLike,
+    checked_result,
+    parameters_of,
+)
+from enso_recon.plot.catalogue import WIDTH
 from enso_recon.plot.layout import entries_of
 from enso_recon.plot.mode_figures import SHOWN_FIELDS
-from enso_recon.plot.page import Page
+from enso_recon.plot.page import Page, draw
 from enso_recon.plot.panels import (
     colour_limit,
     hovmoller_panel,
@@ -20,56 +27,48 @@ from enso_recon.plot.panels import (
 )
 from enso_recon.plot.style import BLUE, BROWN, GREY, PALE, RED, SKY, ink, model_look, weight
 from enso_recon.plot.symbols import SIMULATED, T_E, field_label, number_label
+from enso_recon.series.notation import Period
 
 _SOLUTIONS = ("full", "projection")
 _USUAL_YEARS = 24
+_YEARS_FOR_STATISTICS = 5000
 _HIGHEST_FREQUENCY = 1.2
 
 
-def _stretch(page: Page, episode: xr.Dataset) -> xr.Dataset:
-    """The chosen years of a run, or else its first 24."""
-    years = episode.year.values
-    usual = slice(np.searchsorted(years, years[0] + _USUAL_YEARS))
-    return episode.isel(time=steps_in(years, page.period, usual))
+def structure(
+    model: ModelLike = None,
+    *,
+    width: float = WIDTH,
+    period: Period | str | None = None,
+    credit: bool = True,
+) -> Figure:
+    """The model's ingredients, and up to 24 years of one run: the paper's Figure 1.
+
+    Args:
+        model: A run of `simulate_fields` to draw. Given `Parameters`, `eigenmodes` or nothing, it
+            draws the years around a delayed El Niño in a run of its own.
+        width: The page's width in inches.
+        period: The first and last model year to show.
+        credit: Whether to name the data at the foot.
+
+    Returns:
+        The figure.
+
+    Raises:
+        InputError: An argument is of another kind, or the period is outside the time axis.
+
+    >>> figure = er.plot.structure(er.simulate_fields(8, per_year=36))
+    """
+    from enso_recon.chen_zhang.diagnostics import diagnostics
+
+    results = {
+        "model": diagnostics(parameters_of("structure", model)),
+        "episode": _episode("structure", model),
+    }
+    return draw("structure", results, width, period, credit)
 
 
-def _run_panels(
-    page: Page, run: xr.Dataset, scale_of: xr.Dataset, height: float, has_keys: bool = True
-) -> None:
-    """Draw six fields, the bursts with their state, and the SST indices, with time upward."""
-    year = run.year.values
-    axes = page.panels(len(SHOWN_FIELDS) + 2, height, least=0.85, share_y=True)
-    for ax, name in zip(axes, SHOWN_FIELDS, strict=False):
-        image = hovmoller_panel(ax, run[name], year, colour_limit(scale_of[name]), is_dated=False)
-        page.title(ax, field_label(name), lettered=False)
-        if has_keys:
-            page.colour_bar(image, ax=ax)
-    bursts, indices = axes[-2:]
-    bursts.fill_betweenx(
-        year,
-        run.active,
-        transform=bursts.get_yaxis_transform(),
-        color=PALE,
-        alpha=0.6,
-        linewidth=0,
-        step="mid",
-        label="Active state",
-    )
-    bursts.plot(run.burst, year, color=SKY, linewidth=weight(0.35), label="Bursts")
-    bursts.plot(run.burst_90_days, year, color=BROWN, linewidth=weight(0.7), label="90-day mean")
-    page.title(bursts, "$a_p$ (m/s)", lettered=False)
-    indices.plot(run.t_w, year, color=BLUE, linewidth=weight(0.7), label="$T_W$")
-    indices.plot(run.t_e, year, color=RED, linewidth=weight(0.7), label="$T_E$")
-    page.title(indices, "SST (°C)", lettered=False)
-    for ax, series in ((bursts, scale_of.burst), (indices, scale_of.t_e)):
-        ax.axvline(0, color=GREY, linewidth=weight(0.45))
-        ax.set_xlim(np.array([-1.15, 1.15]) * float(abs(series).max()))
-    page.label_y(axes, "Model year")
-    if has_keys:
-        page.legend(entries_of((bursts, indices)))
-
-
-def structure(page: Page, model: xr.Dataset, episode: xr.Dataset) -> None:
+def draw_structure(page: Page, model: xr.Dataset, episode: xr.Dataset) -> None:
     """Draw the model's ingredients, and a stretch of one run."""
     atmosphere, ocean, profiles, rates = axes = page.panels(4, 1)
     for ax, name, symbol in ((atmosphere, "atmosphere", r"\phi"), (ocean, "ocean", r"\psi")):
@@ -95,7 +94,42 @@ def structure(page: Page, model: xr.Dataset, episode: xr.Dataset) -> None:
     page.credit(SIMULATED)
 
 
-def projection(page: Page, episode: xr.Dataset, truncation: xr.Dataset) -> None:
+def projection(
+    model: ModelLike = None,
+    *,
+    width: float = WIDTH,
+    period: Period | str | None = None,
+    credit: bool = True,
+) -> Figure:
+    """The full solution beside its two-mode projection: the paper's Figure 4.
+
+    The spectra and PDFs are those of a further run of 5,000 years.
+
+    Args:
+        model: A run of `simulate_fields` to draw. Given `Parameters`, `eigenmodes` or nothing, it
+            draws the years around a delayed El Niño in a run of its own.
+        width: The page's width in inches.
+        period: The first and last model year to show.
+        credit: Whether to name the data at the foot.
+
+    Returns:
+        The figure.
+
+    Raises:
+        InputError: An argument is of another kind, or the period is outside the time axis.
+
+    >>> figure = er.plot.projection(er.simulate_fields(8, per_year=36))
+    """
+    from enso_recon.chen_zhang.simulation import simulate_as_one
+    from enso_recon.comparison.truncation import truncation_statistics
+
+    parameters = parameters_of("projection", model)
+    runs = simulate_as_one(("full", "projection"), _YEARS_FOR_STATISTICS, 1, 0, parameters, None)
+    results = {"episode": _episode("projection", model), "truncation": truncation_statistics(*runs)}
+    return draw("projection", results, width, period, credit)
+
+
+def draw_projection(page: Page, episode: xr.Dataset, truncation: xr.Dataset) -> None:
     """Draw the full solution beside its two-mode projection, with their spectra and PDFs."""
     run = _stretch(page, episode)
     labels = [model_look(name).label for name in _SOLUTIONS]
@@ -147,7 +181,34 @@ def _density(ax: Axes, solution: xr.Dataset, colour: str) -> None:
     ax.set(xlabel=T_E, ylim=(1e-4, 1))
 
 
-def case_study(page: Page, episode: xr.Dataset) -> None:
+def case_study(
+    model: ModelLike = None,
+    *,
+    width: float = WIDTH,
+    period: Period | str | None = None,
+    credit: bool = True,
+) -> Figure:
+    """A delayed El Niño in the full and the projected solution: the paper's Figure 5.
+
+    Args:
+        model: A run of `simulate_fields` to draw. Given `Parameters`, `eigenmodes` or nothing, it
+            draws the years around a delayed El Niño in a run of its own.
+        width: The page's width in inches.
+        period: The first and last model year to show.
+        credit: Whether to name the data at the foot.
+
+    Returns:
+        The figure.
+
+    Raises:
+        InputError: An argument is of another kind, or the period is outside the time axis.
+
+    >>> figure = er.plot.case_study(er.simulate_fields(8, per_year=36))
+    """
+    return draw("case_study", {"episode": _episode("case_study", model)}, width, period, credit)
+
+
+def draw_case_study(page: Page, episode: xr.Dataset) -> None:
     """Draw a delayed strong El Niño, in the full and the projected solution."""
     years = episode.year.values
     around = slice(*np.searchsorted(years, episode.event_year + np.array([-3.5, 2.5])))
@@ -160,7 +221,40 @@ def case_study(page: Page, episode: xr.Dataset) -> None:
     page.credit(SIMULATED, "" if page.period else f"The event is {episode.event_rule}.")
 
 
-def delayed(page: Page, comparison: xr.Dataset) -> None:
+def delayed(
+    model: ModelLike = None,
+    *,
+    width: float = WIDTH,
+    period: Period | str | None = None,
+    credit: bool = True,
+) -> Figure:
+    """The delayed oscillator beside the recharge oscillator, and the printed form's growth.
+
+    Args:
+        model: `Parameters`, or `eigenmodes` or a run that was made with them. By default, the
+            paper's.
+        width: The page's width in inches.
+        period: The first and last year to show, counted from 0.
+        credit: Whether to name the data at the foot.
+
+    Returns:
+        The figure.
+
+    Raises:
+        InputError: An argument is of another kind, or the period is outside the time axis.
+
+    >>> figure = er.plot.delayed(period=(0, 9))
+    """
+    from enso_recon.chen_zhang.diagnostics import delayed_comparison
+    from enso_recon.comparison.truncation import SAMPLES_PER_YEAR, episode
+
+    parameters = parameters_of("delayed", model)
+    bursts = episode(parameters, seed=0).burst
+    results = {"delayed_comparison": delayed_comparison(parameters, bursts, SAMPLES_PER_YEAR)}
+    return draw("delayed", results, width, period, credit)
+
+
+def draw_delayed(page: Page, comparison: xr.Dataset) -> None:
     """Draw the delay equation beside the recharge oscillator, and the printed form's growth."""
     shown = comparison.isel(year=steps_in(comparison.year.values, page.period))
     year = shown.year.values
@@ -193,3 +287,57 @@ def delayed(page: Page, comparison: xr.Dataset) -> None:
         time_axis(ax.xaxis, *span_of(year), has_months=False)
         ax.set_xlabel("Years")
     page.credit(SIMULATED, "Every form starts at rest and feels the same bursts.")
+
+
+def _episode(figure: str, model: ModelLike) -> xr.Dataset:
+    """The run that was given, or else one that is made with the model's parameters."""
+    from enso_recon.comparison.truncation import as_episode, episode
+
+    parameters = parameters_of(figure, model)
+    if not isinstance(model, xr.Dataset) or "cycle_sst" in model:
+        return episode(parameters, seed=0)
+    run = checked_result(figure, model, "episode")
+    return run if "event_year" in run.attrs else as_episode(run)
+
+
+def _stretch(page: Page, episode: xr.Dataset) -> xr.Dataset:
+    """The chosen years of a run, or else its first 24."""
+    years = episode.year.values
+    usual = slice(np.searchsorted(years, years[0] + _USUAL_YEARS))
+    return episode.isel(time=steps_in(years, page.period, usual))
+
+
+def _run_panels(
+    page: Page, run: xr.Dataset, scale_of: xr.Dataset, height: float, has_keys: bool = True
+) -> None:
+    """Draw six fields, the bursts with their state, and the SST indices, with time upward."""
+    year = run.year.values
+    axes = page.panels(len(SHOWN_FIELDS) + 2, height, least=0.85, share_y=True)
+    for ax, name in zip(axes, SHOWN_FIELDS, strict=False):
+        image = hovmoller_panel(ax, run[name], year, colour_limit(scale_of[name]), is_dated=False)
+        page.title(ax, field_label(name), lettered=False)
+        if has_keys:
+            page.colour_bar(image, ax=ax)
+    bursts, indices = axes[-2:]
+    bursts.fill_betweenx(
+        year,
+        run.active,
+        transform=bursts.get_yaxis_transform(),
+        color=PALE,
+        alpha=0.6,
+        linewidth=0,
+        step="mid",
+        label="Active state",
+    )
+    bursts.plot(run.burst, year, color=SKY, linewidth=weight(0.35), label="Bursts")
+    bursts.plot(run.burst_90_days, year, color=BROWN, linewidth=weight(0.7), label="90-day mean")
+    page.title(bursts, "$a_p$ (m/s)", lettered=False)
+    indices.plot(run.t_w, year, color=BLUE, linewidth=weight(0.7), label="$T_W$")
+    indices.plot(run.t_e, year, color=RED, linewidth=weight(0.7), label="$T_E$")
+    page.title(indices, "SST (°C)", lettered=False)
+    for ax, series in ((bursts, scale_of.burst), (indices, scale_of.t_e)):
+        ax.axvline(0, color=GREY, linewidth=weight(0.45))
+        ax.set_xlim(np.array([-1.15, 1.15]) * float(abs(series).max()))
+    page.label_y(axes, "Model year")
+    if has_keys:
+        page.legend(entries_of((bursts, indices)))

@@ -6,12 +6,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
 
-from enso_recon.comparison.distributions import RANGE
 from enso_recon.comparison.ranking import SIGNIFICANCE, best_first, p_value_label
-from enso_recon.plot.page import Page, TablePanel
+from enso_recon.plot.arguments import (
+    checked_result,
+)
+from enso_recon.plot.catalogue import WIDTH
+from enso_recon.plot.page import Page, TablePanel, draw
 from enso_recon.plot.style import DIVERGING, GREY, PALE, card_looks, ink, model_look, weight
 from enso_recon.plot.symbols import (
     data_credit,
@@ -38,7 +42,28 @@ _SHOWN = {
 }
 
 
-def scorecard(page: Page, card: xr.Dataset) -> None:
+def scorecard(card: xr.Dataset, *, width: float = WIDTH, credit: bool = True) -> Figure:
+    """The models' ranking, and how far the record departs from each in each statistic.
+
+    Args:
+        card: What `compare` returned.
+        width: The page's width in inches.
+        credit: Whether to name the data at the foot.
+
+    Returns:
+        The figure.
+
+    Raises:
+        InputError: An argument is of another kind.
+
+    >>> card = er.compare(er.sample().indices, {"recharge": er.simulate("recharge", 400)})
+    >>> figure = er.plot.scorecard(card)
+    """
+    results = {"comparison": checked_result("scorecard", card, "comparison")}
+    return draw("scorecard", results, width, credit=credit)
+
+
+def draw_scorecard(page: Page, card: xr.Dataset) -> None:
     """Draw the ranking, and how far the record lies from each model in each scored statistic."""
     looks = card_looks(card)
     card = card.isel(model=best_first(card), statistic=card.scored.values)
@@ -133,17 +158,6 @@ def _ranking(
     page.key(ax, key)
 
 
-def _mark(marker: str, colour: Any) -> Line2D:
-    """A marker for a legend."""
-    return Line2D([], [], **_marker(marker, colour), markersize=5)
-
-
-def _marker(marker: str, colour: Any) -> dict[str, Any]:
-    """The arguments for a marker with no line. A diamond is hollow."""
-    hollow = {"markerfacecolor": "white", "markeredgewidth": 0.5} if marker == "D" else {}
-    return {"linestyle": "", "marker": marker, "color": colour, "markeredgewidth": 0} | hollow
-
-
 def _least_column(page: Page) -> float:
     """The width in inches that one upright line of small text needs."""
     return 1.3 * page.small.get_size_in_points() / 72
@@ -211,8 +225,31 @@ def _label_columns(page: Page, ax: Axes, columns: Sequence[str], cell: float) ->
     ax.set_xticks(range(len(labels)), labels)
 
 
-def ranges(page: Page, card: xr.Dataset) -> None:
+def ranges(card: xr.Dataset, *, width: float = WIDTH, credit: bool = True) -> Figure:
+    """Every model's range of each statistic, with the observed value.
+
+    Args:
+        card: What `compare` returned.
+        width: The page's width in inches.
+        credit: Whether to name the data at the foot.
+
+    Returns:
+        The figure.
+
+    Raises:
+        InputError: An argument is of another kind.
+
+    >>> card = er.compare(er.sample().indices, {"recharge": er.simulate("recharge", 400)})
+    >>> figure = er.plot.ranges(card)
+    """
+    results = {"comparison": checked_result("ranges", card, "comparison")}
+    return draw("ranges", results, width, credit=credit)
+
+
+def draw_ranges(page: Page, card: xr.Dataset) -> None:
     """Draw every model's range of each statistic, with the observed value across them."""
+    from enso_recon.comparison.distributions import RANGE
+
     looks = list(card_looks(card).values())
     colours = [look.colour for look in looks]
     places = np.arange(1, len(looks) + 1)
@@ -259,7 +296,39 @@ def ranges(page: Page, card: xr.Dataset) -> None:
     )
 
 
-def sweep(page: Page, points: xr.Dataset, indices: xr.Dataset) -> None:
+def _mark(marker: str, colour: Any) -> Line2D:
+    """A marker for a legend."""
+    return Line2D([], [], **_marker(marker, colour), markersize=5)
+
+
+def _marker(marker: str, colour: Any) -> dict[str, Any]:
+    """The arguments for a marker with no line. A diamond is hollow."""
+    hollow = {"markerfacecolor": "white", "markeredgewidth": 0.5} if marker == "D" else {}
+    return {"linestyle": "", "marker": marker, "color": colour, "markeredgewidth": 0} | hollow
+
+
+def sweep(points: xr.Dataset, *, width: float = WIDTH, credit: bool = True) -> Figure:
+    """The period, decay time, phase and hits at each point of a parameter sweep.
+
+    Args:
+        points: The `sweep.nc` of `enso-recon run --target sweep`, as `load` reads it.
+        width: The page's width in inches.
+        credit: Whether to name the data at the foot.
+
+    Returns:
+        The figure.
+
+    Raises:
+        InputError: An argument is of another kind.
+
+    >>> from enso_recon.comparison.sweep import sweep
+    >>> points = [("grid", {"r_east": value}) for value in (0.8, 1.0)]
+    >>> figure = er.plot.sweep(sweep(points, er.sample().indices, er.Parameters(), 400, seed=0))
+    """
+    return draw("sweep", {"sweep": checked_result("sweep", points, "sweep")}, width, credit=credit)
+
+
+def draw_sweep(page: Page, points: xr.Dataset, indices: xr.Dataset) -> None:
     """Draw the period, the decay time, the phase and the scorecard's hits at each point."""
     for group in ("grid", "resolution"):
         chosen = points.isel(point=points.group == group)
