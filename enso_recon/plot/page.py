@@ -3,8 +3,7 @@
 import io
 import logging
 import string
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from importlib import import_module
 from numbers import Real
 from pathlib import Path
@@ -13,7 +12,6 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 import xarray as xr
-from fontTools import subset
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cm import ScalarMappable
@@ -47,7 +45,6 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "pdf": {"metadata": {"CreationDate": None}},
     "svg": {"metadata": {"Date": None}},
 }
-_LAYOUT_TABLES = ("GDEF", "GPOS", "GSUB", "MATH")
 
 
 _EDGE = 0.05
@@ -83,32 +80,15 @@ class PrintFigure(Figure):
 
 def save_figure(figure: Figure, paths: Iterable[PathLike], dpi: float | None = None) -> None:
     """Write each path atomically, in the format of its suffix and at just the figure's size."""
+    # Matplotlib embeds fonts through fontTools, which logs every table that it reads.
     logging.getLogger("fontTools").setLevel(logging.WARNING)
     # A fixed salt gives an SVG the same bytes each time.
     settings: Any = {"savefig.bbox": None, "svg.hashsalt": "enso-recon"}
-    with mpl.rc_context(settings), _fonts_without_layout():
+    with mpl.rc_context(settings):
         for path in paths:
             kind = Path(path).suffix[1:].lower()
             with atomic(path) as scratch:
                 figure.savefig(scratch, format=kind, dpi=dpi, **_OPTIONS[kind])
-
-
-@contextmanager
-def _fonts_without_layout() -> Iterator[None]:
-    """A PDF places each glyph itself, so its fonts' tables for that need not be parsed."""
-    load_font = subset.load_font
-
-    def load_less(*arguments: Any, **options: Any) -> Any:
-        font = load_font(*arguments, **options)
-        for table in filter(font.has_key, _LAYOUT_TABLES):
-            del font[table]
-        return font
-
-    subset.load_font = load_less
-    try:
-        yield
-    finally:
-        subset.load_font = load_font
 
 
 class Page:
