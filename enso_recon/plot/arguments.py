@@ -9,7 +9,7 @@ import xarray as xr
 from enso_recon.chen_zhang.modes import Modes
 from enso_recon.chen_zhang.parameters import PAPER, Parameters
 from enso_recon.errors import InputError
-from enso_recon.plot.catalogue import CONTENTS, lacking
+from enso_recon.plot.catalogue import contents_of, lacking
 
 ModelLike = Parameters | Modes | xr.Dataset | None
 """Parameters, a result that was made with them, or None for the paper's."""
@@ -33,7 +33,7 @@ def wrong_argument(figure: str, given: object, call: str) -> InputError:
 def checked_result(figure: str, given: object, name: str) -> xr.Dataset:
     """The argument, if it is a result of the kind that is stored under `name`."""
     if not isinstance(given, xr.Dataset) or lacking(given, name):
-        raise wrong_argument(figure, given, CONTENTS[name].call)
+        raise wrong_argument(figure, given, contents_of(name).call)
     if dropped := {"model", "route", "statistic"} & set(given.coords) - set(given.dims):
         dimension = dropped.pop()
         raise InputError(

@@ -12,14 +12,17 @@ WIDTH = 7.0
 
 
 class FigureEntry(NamedTuple):
-    """A figure, which is drawn by the function of its name in `module`.
+    """A figure, whose `module` has a public function of its name and a function `draw_<name>`.
 
     Attributes:
         group: The workflow's job that draws it.
-        inputs: The stored results that the function takes. It can do without all but the first.
+        module: The module of this package that has its code.
+        inputs: The stored results that `draw_<name>` takes. It can do without all but the first.
         summary: What it shows.
         paper: The number of the figure by Chen and Zhang to which it answers.
         has_period: Whether it has a time axis whose years can be chosen.
+        caption: With one, the report shows it under "Further figures". A figure that a template
+            places among the report's text has its caption there instead.
     """
 
     group: str
@@ -28,6 +31,7 @@ class FigureEntry(NamedTuple):
     summary: str
     paper: int | None = None
     has_period: bool = False
+    caption: str = ""
 
 
 FIGURES = {
@@ -223,10 +227,16 @@ CONTENTS = {
     "sweep": Contents("er.load('results/NAME/sweep.nc')", ("hits", "group")),
     "episode": Contents("er.simulate_fields(years)", ("kelvin", "solution", "burst")),
 }
-"""The contents of each result, by the name under which the workflow stores it."""
+"""The results that can be told from others by their contents, by their stored names."""
+
+
+def contents_of(name: str) -> Contents:
+    """What the result of that name must hold. Any Dataset will do for one that is not listed."""
+    return CONTENTS.get(name, Contents(f"er.load('results/NAME/{name}.nc')", ()))
 
 
 def lacking(result: "xr.Dataset", name: str) -> list[str]:
     """The variables that a result of that name should have, and that this one has not."""
-    needed = CONTENTS[name].variables if name in CONTENTS else ()
-    return [variable for variable in needed if variable not in result.variables]
+    return [
+        variable for variable in contents_of(name).variables if variable not in result.variables
+    ]

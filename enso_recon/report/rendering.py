@@ -17,6 +17,7 @@ from enso_recon.comparison.ranking import SIGNIFICANCE, p_value_label
 from enso_recon.comparison.scored_statistics import STATISTICS
 from enso_recon.machine import usable_cores
 from enso_recon.models.registry import label_of
+from enso_recon.plot.catalogue import FIGURES
 from enso_recon.reconstruction import BASELINES, ESTIMATORS, ROUTES
 from enso_recon.regions import index_label
 from enso_recon.report.summary import answers, month_in_words, number, percent, sentence_case, share
@@ -98,10 +99,12 @@ def render(
         "index_label": index_label,
         "model_label": label_of,
     }
+    images = pictures(figures)
     return environment.get_template("report.html.jinja").render(
         name=name,
         m=metrics,
-        images=pictures(figures),
+        images=images,
+        further={key: entry for key, entry in FIGURES.items() if entry.caption and key in images},
         answers=answers(metrics),
         downloaded=_newest_download(manifests),
         manifests=manifests,
