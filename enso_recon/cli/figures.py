@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from enso_recon.errors import InputError, unknown_name
 from enso_recon.machine import import_matplotlib_with_its_defaults
-from enso_recon.plot.catalogue import CATALOGUE
+from enso_recon.plot.catalogue import CATALOGUE, lacking
 from enso_recon.storage import load
 
 if TYPE_CHECKING:
@@ -47,6 +47,7 @@ def figure(arguments: Namespace) -> None:
 
 
 def _list_figures() -> None:
+    """Print each figure's name and summary."""
     width = max(map(len, CATALOGUE))
     for name, entry in CATALOGUE.items():
         paper = f" (the paper's Figure {entry.paper})" if entry.paper else ""
@@ -82,9 +83,7 @@ def _results_folder(directory: Path, observations: str | None) -> Path:
 
 
 def _results(name: str, folder: Path) -> dict[str, "xr.Dataset"]:
-    """The stored results that a figure is drawn from. Only the SST's anomalies must be there."""
-    from enso_recon.plot.catalogue import lacking
-
+    """Load a figure's stored results. The thermocline and wind anomalies may be absent."""
     results = {}
     for source in CATALOGUE[name].inputs:
         path = folder / f"{source}.nc"
@@ -108,6 +107,7 @@ def _results(name: str, folder: Path) -> dict[str, "xr.Dataset"]:
 
 
 def _remedy(name: str) -> str:
+    """What the user can do to get the missing results of a figure."""
     remedies = {
         "sweep": "Run `enso-recon run --target sweep`.",
         "fields": "Run the workflow with observations that have a field of SST.",

@@ -1,4 +1,4 @@
-"""Checking what a user gives to a figure, and naming the call that gives the right thing."""
+"""Checks of the public figures' arguments. Each error names the call that gives the right one."""
 
 import json
 import os
@@ -31,7 +31,7 @@ def wrong_argument(figure: str, given: object, call: str) -> InputError:
 
 
 def checked_result(figure: str, given: object, name: str) -> xr.Dataset:
-    """The argument, if it is a result of the kind that is stored under `name`."""
+    """Check that an argument is a result of the kind that is stored under `name`, and give it."""
     if not isinstance(given, xr.Dataset) or lacking(given, name):
         raise wrong_argument(figure, given, contents_of(name).call)
     if dropped := {"model", "route", "statistic"} & set(given.coords) - set(given.dims):
@@ -44,14 +44,14 @@ def checked_result(figure: str, given: object, name: str) -> xr.Dataset:
 
 
 def optional_result(figure: str, given: object, name: str) -> xr.Dataset:
-    """The same for a result that may be left out, or may have been skipped. It is then empty."""
+    """Check a result that may be None or may have been skipped. Those give an empty Dataset."""
     if given is None or (isinstance(given, xr.Dataset) and "skipped" in given.attrs):
         return xr.Dataset()
     return checked_result(figure, given, name)
 
 
 def dated_indices(figure: str, given: object, needed: Collection[str] = ()) -> xr.Dataset:
-    """The argument, if it is a record's indices, or an empty Dataset for None."""
+    """Check that an argument is a record's indices, with those `needed`. None gives no indices."""
     if given is None:
         return xr.Dataset()
     if not (
@@ -79,8 +79,8 @@ def parameters_of(figure: str, model: object) -> Parameters:
     raise wrong_argument(figure, model, "er.Parameters(), er.eigenmodes() or er.simulate_fields()")
 
 
-def checked_section(figure: str, given: object) -> xr.DataArray:
-    """The argument in rising order, if it is a field by time and longitude."""
+def checked_field(figure: str, given: object) -> xr.DataArray:
+    """Check that an argument is a field by time and longitude, and sort it along both."""
     if not isinstance(given, xr.DataArray) or set(given.dims) != {"time", "lon"}:
         raise wrong_argument(figure, given, "er.section(files, kind) or er.anomalies(section)")
     if min(given.shape) < 2 or not given.count():

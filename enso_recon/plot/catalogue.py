@@ -1,4 +1,7 @@
-"""Which figures there are, which results each is drawn from, and what those must hold."""
+"""The catalogue of figures: where each is defined, and which results it is drawn from.
+
+The Snakefile and the command's help read it, so it imports no numerical or plotting library.
+"""
 
 from collections.abc import Collection
 from typing import TYPE_CHECKING, NamedTuple

@@ -1,4 +1,4 @@
-"""Models beside observations as curves: the paper's Figure 9, and every model's statistics."""
+"""Figures of the models' curves beside the record's: PDFs, ACFs and the paper's Figure 9."""
 
 from collections.abc import Sequence
 
@@ -161,6 +161,7 @@ def draw_recharge(
 
 
 def _oscillation(ax: Axes, twin: Axes, sst: xr.DataArray, depth: xr.DataArray) -> None:
+    """Draw T_E and H_W against model years, each on its own y axis."""
     for target, series, colour, line, label in (
         (ax, sst, RED, "-", T_E),
         (twin, depth, BLUE, "--", H_W),
@@ -195,6 +196,7 @@ def _phase_plots(
 
 
 def _free_run(page: Page, run: xr.Dataset, indices: xr.Dataset) -> None:
+    """Draw the observed T_E beside a free run of the oscillator."""
     years = midpoint_years(indices.time)
     steps = steps_in(years, page.period)
     years = years[steps]
@@ -260,5 +262,6 @@ def best_model(card: xr.Dataset) -> str:
 
 
 def _band_note(card: xr.Dataset, model: str) -> str:
+    """A sentence that explains the shaded band of a model."""
     count = int(card.segments.sel(model=model))
     return f"The band is the spread over {count} segments that are as long as the record."

@@ -1,4 +1,4 @@
-"""The outlook by month and by season, and the hindcasts that say how far to trust it."""
+"""Figures of the outlook by month and by season, and of the hindcasts' skill."""
 
 import calendar
 from collections.abc import Iterable
@@ -35,9 +35,7 @@ from enso_recon.series.notation import Period
 _MONTHS_BEFORE = 24
 _SCORES = {"correlation": "Correlation", "rmse": "RMSE (°C)", "crps": "CRPS (°C)"}
 _MAPPED_MODELS = ("calibrated", "derived", "persistence")
-RANGE_LABEL = "5–95% bootstrap range"
-
-
+_RANGE_LABEL = "5–95% bootstrap range"
 _SEASONS_SHOWN = 12
 _SEASONS_BEFORE = 18
 _LEADS_POOLED = 9
@@ -94,7 +92,7 @@ def draw_outlook(
     has_state = {"t_e", "h_w"} <= indices.keys()
     first, second = page.panels(2, 1.45, least=2.8)
     percentiles = future.plume.assign_coords(percentile=100 * future["quantile"])
-    plume(page, first, future.history, percentiles, _MONTHS_BEFORE)
+    _plume(page, first, future.history, percentiles, _MONTHS_BEFORE)
     first.set_ylabel(f"{index_symbol(future.target)} (°C)")
     page.title(first, f"Ensemble plume from {future.start}")
     _phases(second, future)
@@ -114,6 +112,7 @@ def draw_outlook(
 
 
 def _phases(ax: Axes, future: xr.Dataset) -> None:
+    """Draw the chance of each phase by month, as stacked bars."""
     years = midpoint_years(future.time)
     below = np.zeros(years.size)
     for category, colour in zip(future.category.values[::-1], (BLUE, PALE, RED), strict=True):
@@ -127,15 +126,16 @@ def _phases(ax: Axes, future: xr.Dataset) -> None:
 def _skill_of_start(page: Page, ax: Axes, hindcasts: xr.Dataset, month: int) -> None:
     """Draw the skill of the hindcasts that start in that month or in one beside it."""
     near = hindcasts.reindex(start_month=[month]).isel(start_month=0)
-    skill_curves(ax, near, "correlation_near_month", _MAPPED_MODELS)
+    _skill_curves(ax, near, "correlation_near_month", _MAPPED_MODELS)
     ax.set_ylabel("Correlation")
     ax.set_ylim(top=1)
     first, last = (calendar.month_abbr[(month + step - 1) % 12 + 1] for step in (-1, 1))
     page.title(ax, f"Skill of hindcasts that start in {first}–{last}")
-    page.key(ax, skill_key([ax]))
+    page.key(ax, _skill_key([ax]))
 
 
 def _state(page: Page, ax: Axes, past: xr.Dataset) -> None:
+    """Draw H_W against T_E for every month, and mark the last year."""
     known = past[["t_e", "h_w"]].dropna("time")
     recent = known.isel(time=slice(-13, None))
     newest = str(recent.time.values[-1])[:7]
@@ -187,7 +187,7 @@ def seasons(
 def draw_seasons(
     page: Page, plain: xr.Dataset, relative: xr.Dataset, verification: xr.Dataset
 ) -> None:
-    """Draw the percentiles and each strength's chance: for RONI if there is one, then the other."""
+    """Draw each outlook's seasonal plume and the chance of each strength, with any RONI first."""
     outlooks = [each.isel(centre=slice(_SEASONS_SHOWN)) for each in (relative, plain) if each]
     for outlook in outlooks:
         left, right = page.panels(2, 1.45, least=2.8, ratios=(1.2, 1))
@@ -196,7 +196,7 @@ def draw_seasons(
         observed = outlook.history
         if outlook.target not in ("oni", "roni"):  # Those are 3-month means already.
             observed = observed.rolling(known=3, center=True).mean()
-        plume(page, left, observed, outlook.season_plume, _SEASONS_BEFORE)
+        _plume(page, left, observed, outlook.season_plume, _SEASONS_BEFORE)
         left.set(xlabel="Centre of the season", ylabel="Anomaly (°C)")
         page.title(left, f"{season_label(outlook.target)}, from {outlook.start}")
         _strengths(right, outlook)
@@ -206,6 +206,7 @@ def draw_seasons(
 
 
 def _past_medians(ax: Axes, verification: xr.Dataset, target: str) -> None:
+    """Draw the median of each outlook that was issued before."""
     rows = verification.isel(row=(verification.target == target) & (verification.lead > 0))
     for start in np.unique(rows.start):
         past = rows.isel(row=rows.start.values == start)
@@ -215,6 +216,7 @@ def _past_medians(ax: Axes, verification: xr.Dataset, target: str) -> None:
 
 
 def _strengths(ax: Axes, outlook: xr.Dataset) -> None:
+    """Draw the chance of each strength by season, as stacked bars."""
     places = np.arange(outlook.sizes["centre"])
     below = np.zeros(places.size)
     for shares, colour in zip(
@@ -228,7 +230,9 @@ def _strengths(ax: Axes, outlook: xr.Dataset) -> None:
     ax.set(ylabel="Probability (%)", ylim=(0, 100), xmargin=0.01)
 
 
-def plume(page: Page, ax: Axes, past: xr.DataArray, ahead: xr.DataArray, usual_months: int) -> None:
+def _plume(
+    page: Page, ax: Axes, past: xr.DataArray, ahead: xr.DataArray, usual_months: int
+) -> None:
     """Draw the observed values, and the median and the nested ranges that follow them.
 
     Args:
@@ -286,12 +290,12 @@ def hindcast(skill: xr.Dataset, *, width: float = WIDTH, credit: bool = True) ->
 def draw_hindcast(page: Page, hindcasts: xr.Dataset) -> None:
     """Draw the skill by lead, and by the month in which a forecast starts."""
     axes = page.panels(len(_SCORES), 1.25, least=1.7)
-    titles = (f"Skill for {target_label(hindcasts)}", "Error of the mean", "Error of the ensemble")
+    titles = (f"Skill for {_target_label(hindcasts)}", "Error of the mean", "Error of the ensemble")
     for ax, (score, label), title in zip(axes, _SCORES.items(), titles, strict=True):
-        skill_curves(ax, hindcasts, score, hindcasts.model.values)
+        _skill_curves(ax, hindcasts, score, hindcasts.model.values)
         ax.set_ylabel(label)
         page.title(ax, title)
-    page.legend(skill_key(axes))
+    page.legend(_skill_key(axes))
 
     models = [model for model in _MAPPED_MODELS if model in hindcasts.model]
     axes = page.panels(len(models), 1.55, least=1, share_y=True)
@@ -301,7 +305,7 @@ def draw_hindcast(page: Page, hindcasts: xr.Dataset) -> None:
         mesh = ax.pcolormesh(
             skill.lead, skill.start_month, skill, cmap=DIVERGING, clim=(-1, 1), rasterized=True
         )
-        lead_axis(ax, hindcasts)
+        _lead_axis(ax, hindcasts)
         page.title(ax, model_look(model).label)
     axes[0].set_yticks(range(1, 13), calendar.month_abbr[1:])
     page.label_y(axes, "Last month known")
@@ -336,13 +340,13 @@ def draw_reliability(page: Page, hindcasts: xr.Dataset) -> None:
     skill = hindcasts.isel(lead=slice(_SEASONS_SHOWN))
     axes = page.panels(2, 1.3)
     for ax, score, label, title in (
-        (axes[0], "correlation", "Correlation", f"Skill for {target_label(hindcasts)}"),
+        (axes[0], "correlation", "Correlation", f"Skill for {_target_label(hindcasts)}"),
         (axes[1], "rpss", "RPSS", "Skill for the phases"),
     ):
-        skill_curves(ax, skill, score, ("calibrated", "persistence"))
+        _skill_curves(ax, skill, score, ("calibrated", "persistence"))
         ax.set_ylabel(label)
         page.title(ax, title)
-    page.legend(skill_key(axes))
+    page.legend(_skill_key(axes))
 
     coverage, diagram = page.panels(2, 1.3)
     ours = skill.sel(model="calibrated")
@@ -361,17 +365,19 @@ def draw_reliability(page: Page, hindcasts: xr.Dataset) -> None:
 
 
 def _coverage(ax: Axes, skill: xr.Dataset) -> None:
+    """Draw the share of outcomes inside the 50% and 90% ranges, by lead."""
     colour = model_look("calibrated").colour
     for width, line in ((90, "-"), (50, "--")):
         ax.plot(skill.lead, skill[f"coverage_{width}"], line, color=colour, label=f"{width}% range")
         low, high = skill[f"coverage_{width}_range"].T
         band(ax, skill.lead, low, high, colour)
         ax.axhline(width / 100, color=ink(), linestyle=":", linewidth=weight(0.7))
-    lead_axis(ax, skill)
+    _lead_axis(ax, skill)
     ax.set(ylabel="Share inside", ylim=(0, 1), xmargin=0)
 
 
 def _reliability_diagram(ax: Axes, skill: xr.Dataset) -> None:
+    """Draw each phase's observed frequency against its forecast chance, pooled over leads."""
     counts = skill.reliability_count
     stated = skill.reliability_forecast.weighted(counts).mean("lead")
     seen = skill.reliability.weighted(counts).mean("lead")
@@ -383,7 +389,7 @@ def _reliability_diagram(ax: Axes, skill: xr.Dataset) -> None:
     ax.set(xlabel="Forecast chance", ylabel="Observed frequency", xlim=(0, 1), ylim=(0, 1))
 
 
-def skill_curves(ax: Axes, hindcasts: xr.Dataset, score: str, models: Iterable[str]) -> None:
+def _skill_curves(ax: Axes, hindcasts: xr.Dataset, score: str, models: Iterable[str]) -> None:
     """Draw each model's score by lead, with its range."""
     for model in filter(hindcasts.model.__contains__, models):
         look = model_look(model)
@@ -393,24 +399,24 @@ def skill_curves(ax: Axes, hindcasts: xr.Dataset, score: str, models: Iterable[s
             low, high = hindcasts[f"{score}_range"].sel(model=model).transpose("bound", "lead")
             alpha = 0.22 if model == "calibrated" else 0.09
             ax.fill_between(hindcasts.lead, low, high, color=look.colour, alpha=alpha, linewidth=0)
-    lead_axis(ax, hindcasts)
+    _lead_axis(ax, hindcasts)
     ax.set_xlim(hindcasts.lead[0], hindcasts.lead[-1])
     zero_line(ax)
 
 
-def skill_key(axes: Iterable[Axes]) -> dict[str, object]:
-    """The entries of a legend for `skill_curves`."""
-    return entries_of(axes) | {RANGE_LABEL: Patch(color=GREY, alpha=0.25, linewidth=0)}
+def _skill_key(axes: Iterable[Axes]) -> dict[str, object]:
+    """The entries of a legend for `_skill_curves`."""
+    return entries_of(axes) | {_RANGE_LABEL: Patch(color=GREY, alpha=0.25, linewidth=0)}
 
 
-def lead_axis(ax: Axes, hindcasts: xr.Dataset) -> None:
+def _lead_axis(ax: Axes, hindcasts: xr.Dataset) -> None:
     """Label the x axis with the leads."""
     leads = hindcasts.lead.values
     ax.xaxis.set_major_locator(Choices([leads[2::3], leads[5::6]]))
     ax.set_xlabel("Lead (seasons)" if hindcasts.step == "season" else "Lead (months)")
 
 
-def target_label(hindcasts: xr.Dataset) -> str:
+def _target_label(hindcasts: xr.Dataset) -> str:
     """The name of what hindcasts forecast."""
     is_seasonal = hindcasts.step == "season"
     return season_label(hindcasts.target) if is_seasonal else index_symbol(hindcasts.target)

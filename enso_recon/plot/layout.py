@@ -29,18 +29,15 @@ _SYLLABLES = re.compile(r"[^-_/]*[-_/]+|[^-_/]+")
 _SPACES = re.compile(r"(?<!Niño)[ \n]|[ \n](?!\d)")  # "Niño 3" is one word.
 _LETTERS = re.compile(r"\\\$|\$[^$]*\$|.")
 
-
-# These are in units of the font's size.
+# A legend's spacings, in units of the font's size.
 _HANDLE = 1.7
 _HANDLE_PAD = 0.5
 _LEGEND_COLUMN_GAP = 1.1
 _BORDER = 0.15
-# These are matplotlib's own marks. A user's model may have a name such as "_mine".
+# Matplotlib's labels for unlabelled artists. A user's model may have a name such as "_mine".
 _UNLABELLED = ("_child", "_nolegend_", "_container")
 
-
 _MOST_INTERVALS = 8
-
 
 ROW_GAP = 0.1
 BAR_HEIGHT = 0.07
@@ -59,7 +56,7 @@ class Size(NamedTuple):
 
 
 class Lettering:
-    """A measure for text in the present matplotlib style."""
+    """Measures and wraps text in the present matplotlib style."""
 
     def __init__(self) -> None:
         figure = Figure(figsize=(1, 1), dpi=180)
@@ -100,7 +97,7 @@ class Lettering:
         return "\n".join(lines)
 
     def _pieces(self, word: str, font: FontProperties, width: float) -> list[str]:
-        """The word, or if it is too wide its parts between hyphens, or else its letters."""
+        """Split a word that is too wide at its hyphens, or failing that into letters."""
         if self.size(word, font).width <= width:
             return [word]
         pieces: list[str] = []
@@ -150,7 +147,7 @@ def legend_arguments(
 
 
 class Choices(FixedLocator):
-    """Several sets of ticks, the fullest first, of which `fitted` takes the first that has room."""
+    """A locator with several sets of ticks, the fullest first, among which `fitted` chooses."""
 
     def __init__(self, choices: Iterable[Iterable[float]]) -> None:
         self.choices = [list(choice) for choice in choices]
@@ -172,7 +169,7 @@ class Ticks(NamedTuple):
 
 
 def fitted(axis: Axis, length: float, lettering: Lettering, reach: float = np.inf) -> Ticks:
-    """The most ticks whose labels stay apart on an axis that is `length` inches long.
+    """Choose the most ticks whose labels stay apart on an axis that is `length` inches long.
 
     Args:
         reach: How far a label may reach beyond an end of the axis.
@@ -242,7 +239,7 @@ class Panel:
 
 
 def shifted(ax: Axes, transform: Transform, right: float = 0, up: float = 0) -> Transform:
-    """One of a panel's transforms, moved by some inches."""
+    """A transform of a panel, moved right and up by some inches."""
     return transform + ScaledTranslation(right, up, ax.figure.dpi_scale_trans)
 
 
@@ -270,7 +267,7 @@ class Grid:
         return any(panel.before for row in self._rows for _, panel in row)
 
     def margins(self, width: float) -> tuple[float, float]:
-        """Settle the y axes, and give the room that the grid needs on its left and its right."""
+        """Choose the y ticks, and give the margins that the grid needs on its left and right."""
         for column in range(self._ratios.size):
             self._label_y_axes(column)
         # The labels of the x axes reach past their ends, by more as the panels become narrower.
@@ -284,7 +281,7 @@ class Grid:
         return self._lefts[0], self._rights[-1]
 
     def arrange(self, left: float, width: float, margins: tuple[float, float]) -> float:
-        """Settle all else for a page on which other grids need `margins`, and give the height."""
+        """Lay out the rows within the page's common `margins`, and give the grid's height."""
         first, last = (self._lefts[0], self._rights[-1]) if self.is_table else margins
         widths = self._widths(width, first, last)
         starts = left + first + np.r_[0, np.cumsum(widths[:-1] + self._gaps())]
@@ -308,11 +305,13 @@ class Grid:
             ax.set_position(Bbox.from_bounds(*box / np.tile(page, 2)))
 
     def _gaps(self) -> np.ndarray:
+        """The distance between the axes of neighbouring columns."""
         is_labelled = self._lefts[1:] > 0.2
         gaps = np.where(is_labelled, _LABELLED_COLUMN_GAP, _COLUMN_GAP)
         return self._rights[:-1] + gaps + self._lefts[1:]
 
     def _widths(self, width: float, first: float, last: float) -> np.ndarray:
+        """The width of each column's axes, between the margins `first` and `last`."""
         widths = (width - first - last - self._gaps().sum()) * self._ratios
         if widths.min() < _NARROWEST_PANEL:
             raise InputError(
@@ -354,6 +353,7 @@ class Grid:
         return depth + self._place_label(ax.xaxis, room or width, (0.5, 0), 0, -depth)
 
     def _choose_ticks(self, axis: Axis, length: float, reach: float = np.inf) -> float:
+        """Give an axis the ticks that fit, and return the depth of their labels."""
         if not axis.axes.axison:
             return 0
         found = fitted(axis, length, self._lettering, reach)

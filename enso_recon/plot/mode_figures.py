@@ -1,4 +1,4 @@
-"""The operator's forcing, spectrum and leading eigenvector: the paper's Figures 2, 3, 7 and 8."""
+"""Figures of the model's forcing and eigenmodes: the paper's Figures 2, 3, 7 and 8."""
 
 import xarray as xr
 from matplotlib.axes import Axes
@@ -204,6 +204,7 @@ def _diagnostics(figure: str, model: ModelLike) -> xr.Dataset:
 
 
 def _complex_profile(ax: Axes, profile: xr.DataArray) -> None:
+    """Draw the real and imaginary parts of a profile by longitude."""
     for part, (colour, line) in _PARTS.items():
         label = f"{capitalised(part)} part"
         ax.plot(profile.lon, profile.sel(part=part), line, color=colour, label=label)
@@ -211,5 +212,6 @@ def _complex_profile(ax: Axes, profile: xr.DataArray) -> None:
 
 
 def _by_longitude(ax: Axes) -> None:
+    """Give a panel a zero line and an axis of longitude."""
     zero_line(ax)
     longitude_axis(ax.xaxis)

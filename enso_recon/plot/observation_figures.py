@@ -15,8 +15,8 @@ from matplotlib.patches import Rectangle
 from enso_recon.errors import InputError
 from enso_recon.observations.indices import indices as indices_of
 from enso_recon.plot.arguments import (
+    checked_field,
     checked_result,
-    checked_section,
     dated_indices,
     optional_result,
 )
@@ -74,13 +74,12 @@ _EAST = 292.5
 _NORTH = 17.5
 _HALVES = {"t_w": ("West: $T_W$, $H_W$, wind", INDIGO, 9), "t_e": ("East: $T_E$", WINE, 12)}
 
-
 _MONTHS = 24
 _SIGNS = {"sst": "Anomaly", "thermocline": "Deeper than usual", "wind": "Westerly anomaly"}
 
-
 _PHASES = {"real": "At the peak", "imaginary": "A quarter of a cycle before the peak"}
 _LATER_MODES = 2
+
 _MONTH_LABELS = {-12: "Jan, −1", -6: "Jul", 0: "Jan", 6: "Jul", 12: "Jan, +1"}
 
 
@@ -104,7 +103,7 @@ def regions(
     """
     if isinstance(sst, xr.DataArray):
         named = {"source": "the section", "long_name": "SST"} | sst.attrs
-        sst = sst_map(checked_section("regions", sst).assign_attrs(named)).to_dataset()
+        sst = sst_map(checked_field("regions", sst).assign_attrs(named)).to_dataset()
     results = {"sst_map": optional_result("regions", sst, "sst_map")}
     return draw("regions", results, width, credit=credit)
 
@@ -182,10 +181,10 @@ def recent(
 
     >>> figure = er.plot.recent(er.sample().sst, period=(1997, 1998))
     """
-    fields = {"sst": checked_section("recent", sst)}
+    fields = {"sst": checked_field("recent", sst)}
     for kind, field in (("wind", wind), ("thermocline", thermocline)):
         if field is not None:
-            fields[kind] = checked_section("recent", field)
+            fields[kind] = checked_field("recent", field)
     fields = {kind: anomaly_section(field, kind) for kind, field in fields.items()}
     results = {f"{kind}_anomaly": field.to_dataset(name=kind) for kind, field in fields.items()}
     with quietly():
@@ -244,6 +243,7 @@ def _years_shown(page: Page, sst: xr.DataArray) -> tuple[float, float]:
 
 
 def _field(page: Page, ax: Axes, field: xr.DataArray, first: float, last: float) -> None:
+    """Draw a section between two decimal years, or name its span if it has no values there."""
     years = midpoint_years(field.time)
     is_shown = (years > first) & (years < last)
     shown = field.isel(time=is_shown)
@@ -326,6 +326,7 @@ def draw_observed_modes(page: Page, modes: xr.Dataset, beside: xr.Dataset) -> No
 
 
 def _pattern(ax: Axes, mode: xr.Dataset, name: str) -> None:
+    """Draw one field of an observed mode, with its bootstrap range."""
     look = model_look("inverse")
     ax.plot(mode.lon, mode[name], **look.curve)
     low, high = mode[f"{name}_range"].T

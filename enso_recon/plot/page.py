@@ -1,4 +1,4 @@
-"""A page of a given width, which a figure fills from the top, and its writing to files."""
+"""Pages and tables that figures are drawn on, and the calls that draw and save a figure."""
 
 import io
 import logging
@@ -46,36 +46,54 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "svg": {"metadata": {"Date": None}},
 }
 
-
-_EDGE = 0.05
+# These lengths are in inches.
+_NARROWEST = 3
+_WIDEST = 48
 _USUAL_WIDTH = 7
-_SOMEWHERE = (0, 0, 1, 1)
-
-
-Columns = Mapping[str, Sequence[str]]
-"""The cells of each column, by its heading."""
-
+_EDGE = 0.05
 _LEAST_PLOT = 0.8
 _SWATCH = 0.16
 
+_SOMEWHERE = (0, 0, 1, 1)  # The position of new axes, until the page places them.
 
-_NARROWEST = 3
-_WIDEST = 48
+Columns = Mapping[str, Sequence[str]]
+"""The cells of each column of a table, by its heading."""
 
 
-class PrintFigure(Figure):
-    """A figure that is fit for print however it is saved, and that a notebook can show."""
+def draw(
+    name: str,
+    results: Mapping[str, xr.Dataset],
+    width: float = WIDTH,
+    period: Period | str | None = None,
+    credit: bool = True,
+    style: Mapping[str, Any] | None = None,
+) -> Figure:
+    """Draw a figure of the catalogue. If its main result was skipped, draw only the reason.
 
-    def savefig(self, *arguments: Any, **options: Any) -> None:
-        """Save as any figure does, but by default at 300 dpi and with text that can be edited."""
-        settings: Any = output_settings()
-        with mpl.rc_context(settings):
-            super().savefig(*arguments, **options)
-
-    def _repr_png_(self) -> bytes:
-        picture = io.BytesIO()
-        self.savefig(picture, format="png", dpi=_NOTEBOOK_DPI)
-        return picture.getvalue()
+    Args:
+        results: Results by their stored names. The figure is given an empty one for any it lacks.
+        width: The page's width in inches.
+        period: The years that a time axis shows.
+        credit: Whether to name the data at the foot.
+        style: Matplotlib settings that come before both ours and the user's present ones.
+    """
+    entry = CATALOGUE[name]
+    if not isinstance(width, Real) or not _NARROWEST <= float(width) <= _WIDEST:
+        raise InputError(
+            f"{width!r} is not a width for the figure. Give inches from {_NARROWEST} to {_WIDEST}, "
+            f"as in --width 3.5 or er.plot.{name}(..., width=3.5)."
+        )
+    if period is not None and not entry.has_period:
+        raise InputError(f"the figure {name} has no time axis. Leave out the period.")
+    inputs = [results.get(source, xr.Dataset()) for source in entry.inputs]
+    function = getattr(import_module(f"enso_recon.plot.{entry.module}"), f"draw_{name}")
+    with styled(style or {}):
+        page = Page(float(width), as_period(period), credit)
+        if "skipped" in inputs[0].attrs:
+            page.note(f"Not drawn. {inputs[0].attrs['skipped']}")
+        else:
+            function(page, *inputs)
+        return page.finish()
 
 
 def save_figure(figure: Figure, paths: Iterable[PathLike], dpi: float | None = None) -> None:
@@ -91,8 +109,23 @@ def save_figure(figure: Figure, paths: Iterable[PathLike], dpi: float | None = N
                 figure.savefig(scratch, format=kind, dpi=dpi, **_OPTIONS[kind])
 
 
+class PrintFigure(Figure):
+    """A matplotlib figure that is saved in print quality by default, and that notebooks show."""
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        """Save as any figure does, but by default at 300 dpi and with text that can be edited."""
+        settings: Any = output_settings()
+        with mpl.rc_context(settings):
+            super().savefig(*arguments, **options)
+
+    def _repr_png_(self) -> bytes:
+        picture = io.BytesIO()
+        self.savefig(picture, format="png", dpi=_NOTEBOOK_DPI)
+        return picture.getvalue()
+
+
 class Page:
-    """The blocks of a figure in their order. Nothing has a place until `finish` is called.
+    """A figure under construction: blocks of panels and text, which `finish` places in order.
 
     Attributes:
         room: The width between the page's edges, in inches.
@@ -119,7 +152,7 @@ class Page:
         self._credit = ""
 
     def columns(self, count: int, least: float) -> int:
-        """The columns that share `count` panels evenly, if each needs `least` inches."""
+        """The number of columns that hold `count` panels evenly, if each needs `least` inches."""
         most = max(1, int(self._width / (least * self._text_scale)))
         rows = -(-count // most)
         return -(-count // rows)
@@ -156,7 +189,7 @@ class Page:
         empty: Collection[int] = (),
         **options: Any,
     ) -> list[Axes]:
-        """Add panels of just that height, in one column for each of `ratios`.
+        """Add panels of exactly `height` inches, in one column for each of `ratios`.
 
         The cells at the positions `empty` get no panel, and the `options` go to each panel's axes.
         """
@@ -259,9 +292,11 @@ class Page:
         return self.figure
 
     def _lettered(self, title: str) -> str:
+        """The title after the next panel letter."""
         return f"({next(self._letters)}) {title}"
 
     def _add_text(self, text: str, font: FontProperties) -> Text:
+        """Add a block of text, wrapped to the page's width."""
         lines = self.lettering.wrapped(text, font, self.room)
         added = self.figure.text(0, 0, lines, fontproperties=font, va="top")
         self._blocks.append(added)
@@ -269,7 +304,7 @@ class Page:
 
 
 class TablePanel:
-    """A table's measures, in inches. The y axis of its panel counts inches down from its top.
+    """A table whose rows line up with a panel. The panel's y axis is inches below its top.
 
     Attributes:
         centres, edges: The places of its rows.
@@ -338,6 +373,7 @@ class TablePanel:
         alignment: str,
         italic: Collection[int] = (),
     ) -> None:
+        """Write a column `offset` inches from the panel's left (`side` 0) or right (1) edge."""
         transform = shifted(ax, ax.get_yaxis_transform(), offset)
         rows = zip((self._heading / 2, *self.centres), (heading, *cells), strict=True)
         for row, (y, cell) in enumerate(rows, start=-1):
@@ -347,41 +383,6 @@ class TablePanel:
                 text.set_fontstyle("italic" if row in italic else "normal")
 
     def _width_of(self, texts: Sequence[str]) -> float:
+        """The width of a column that holds these texts, with its gap."""
         sizes = (self._page.lettering.size(text, self._page.small) for text in texts)
         return self._gap + max(size.width for size in sizes)
-
-
-def draw(
-    name: str,
-    results: Mapping[str, xr.Dataset],
-    width: float = WIDTH,
-    period: Period | str | None = None,
-    credit: bool = True,
-    style: Mapping[str, Any] | None = None,
-) -> Figure:
-    """The figure of that name. If its main result was skipped, it is a line that says why.
-
-    Args:
-        results: Results by their stored names. The figure is given an empty one for any it lacks.
-        width: The page's width in inches.
-        period: The years that a time axis shows.
-        credit: Whether to name the data at the foot.
-        style: Matplotlib settings that come before both ours and the user's present ones.
-    """
-    entry = CATALOGUE[name]
-    if not isinstance(width, Real) or not _NARROWEST <= float(width) <= _WIDEST:
-        raise InputError(
-            f"{width!r} is not a width for the figure. Give inches from {_NARROWEST} to {_WIDEST}, "
-            f"as in --width 3.5 or er.plot.{name}(..., width=3.5)."
-        )
-    if period is not None and not entry.has_period:
-        raise InputError(f"the figure {name} has no time axis. Leave out the period.")
-    inputs = [results.get(source, xr.Dataset()) for source in entry.inputs]
-    function = getattr(import_module(f"enso_recon.plot.{entry.module}"), f"draw_{name}")
-    with styled(style or {}):
-        page = Page(float(width), as_period(period), credit)
-        if "skipped" in inputs[0].attrs:
-            page.note(f"Not drawn. {inputs[0].attrs['skipped']}")
-        else:
-            function(page, *inputs)
-        return page.finish()

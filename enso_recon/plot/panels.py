@@ -1,4 +1,4 @@
-"""What many panels share: axes of longitude and of time, bands, and Hovmöller diagrams."""
+"""Parts that many panels share: axes of longitude and time, bands, and Hovmöller diagrams."""
 
 import calendar
 from typing import Any
@@ -59,14 +59,14 @@ def _plain_number(value: float, _: int | None) -> str:
 
 
 def midpoint_years(times: xr.DataArray) -> np.ndarray:
-    """The middle of each step as a decimal year, since stamps are at the start."""
+    """The middle of each time step as a decimal year. Time stamps mark a step's start."""
     stamps = times.values
     days = days_in(stamps.astype("datetime64[M]")) if cadence(stamps) == "monthly" else 1
     return decimal_years(stamps + np.asarray(days * 12, "timedelta64[h]"))
 
 
 def steps_in(years: np.ndarray, period: Period | None, usual: slice = slice(None)) -> slice:
-    """The steps whose rising decimal `years` are in the period, or with no period the `usual`."""
+    """The slice of rising decimal `years` that is in the period, or `usual` if there is none."""
     if period is None:
         return usual
     first, end = np.searchsorted(years, (period[0], period[1] + 1))
@@ -79,7 +79,7 @@ def steps_in(years: np.ndarray, period: Period | None, usual: slice = slice(None
 
 
 def span_of(years: np.ndarray) -> tuple[float, float]:
-    """From the start of the first step to the end of the last, given the middle of each."""
+    """The start of the first time step and the end of the last, given the middle of each."""
     lower, upper = cell_edges(years)
     # Rounding keeps the tick of a January that starts the axis.
     return round(float(lower[0]), 2), round(float(upper[-1]), 2)
@@ -103,7 +103,7 @@ def logarithmic_y(ax: Axes) -> None:
 
 
 def colour_limit(*fields: xr.DataArray) -> float:
-    """A round limit that leaves only the rarest values of any field to the colour bar's ends."""
+    """A round limit for a colour scale: the largest 99.8th percentile of the fields' magnitudes."""
     limits = [np.nanpercentile(np.abs(field.values), 99.8) for field in fields if field.count()]
     return float(f"{max(limits, default=0):.2g}") or 1.0
 

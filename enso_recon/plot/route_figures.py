@@ -1,4 +1,4 @@
-"""The routes from observations to SST: the paper's Figure 6, and the routes with memory."""
+"""Figures of the routes from observations to SST: the paper's Figure 6, and those with memory."""
 
 from collections.abc import Iterable, Sequence
 
@@ -189,6 +189,7 @@ def draw_memory(
 
 
 def _inferred_depth(page: Page, routes: xr.Dataset, indices: xr.Dataset) -> None:
+    """Draw the inferred H_W with its 90% range, beside any observed H_W."""
     (ax,) = page.panels(1, 0.95)
     time = midpoint_years(routes.time)
     if "h_w" in indices:
@@ -234,10 +235,12 @@ def _smoothed_thermocline(page: Page, fields: xr.Dataset) -> None:
 
 
 def _in_period(page: Page, result: xr.Dataset) -> xr.Dataset:
+    """The part of a result that is in the page's period."""
     return result.isel(time=steps_in(midpoint_years(result.time), page.period))
 
 
 def _by_route(results: Sequence[xr.Dataset]) -> dict[str, xr.Dataset]:
+    """The results of each route, by its name."""
     return {str(name): each.sel(route=name) for each in results for name in each.route.values}
 
 

@@ -1,4 +1,4 @@
-"""Simulations: the paper's Figures 1, 4 and 5, and the delayed oscillator."""
+"""Figures of model runs: the paper's Figures 1, 4 and 5, and the delayed oscillator."""
 
 import numpy as np
 import xarray as xr
@@ -163,6 +163,7 @@ def draw_projection(page: Page, episode: xr.Dataset, truncation: xr.Dataset) -> 
 
 
 def _spectrum(ax: Axes, solution: xr.Dataset) -> None:
+    """Draw a solution's periodogram and its running mean, and mark the ENSO band."""
     shown = solution.sel(frequency=slice(0, _HIGHEST_FREQUENCY))
     ax.plot(shown.frequency, shown.power, color=PALE, linewidth=weight(0.4), label="Periodogram")
     ax.plot(shown.frequency, shown.smoothed_power, color=ink(), label="Running mean")
@@ -172,6 +173,7 @@ def _spectrum(ax: Axes, solution: xr.Dataset) -> None:
 
 
 def _density(ax: Axes, solution: xr.Dataset, colour: str) -> None:
+    """Draw a solution's PDF beside a Gaussian, on a logarithmic axis."""
     moments = (
         f"Skewness {number_label(solution.skewness)}, kurtosis {number_label(solution.kurtosis)}"
     )

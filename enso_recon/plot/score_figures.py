@@ -32,9 +32,8 @@ _NOTABLE_DEPARTURE = 2
 _IN_SAMPLE = "Fitted to this record, so not ranked"
 _DEPARTURES = "The record’s departure from each model"
 
-
 _MOST_LABELLED_CELLS = 6
-_SHOWN = {
+_SWEEP_TITLES = {
     "period_years": "Period (years)",
     "decay_years": "Decay time (years)",
     "phase_degrees": "Phase lead (degrees)",
@@ -110,6 +109,8 @@ def _subheading_rows(card: xr.Dataset) -> list[int]:
 
 
 def _ranking_table(page: Page, card: xr.Dataset, models: Sequence[str], room: float) -> TablePanel:
+    """The table of each model's rank, scores and p-value, for a width of `room` inches."""
+
     def column(cells: Sequence[str], subheading: str = "") -> list[str]:
         cells = list(cells)
         for row in _subheading_rows(card):
@@ -128,6 +129,7 @@ def _ranking_table(page: Page, card: xr.Dataset, models: Sequence[str], room: fl
 
 
 def _with_error(score: float, error: float) -> str:
+    """Format a score with its standard error."""
     digits = 0 if error >= 3 else 1
     return f"{number_label(score, digits)} ± {number_label(error, digits)}"
 
@@ -159,7 +161,7 @@ def _ranking(
 
 
 def _least_column(page: Page) -> float:
-    """The width in inches that one upright line of small text needs."""
+    """The least width of a matrix's column in inches: that of a vertical line of small text."""
     return 1.3 * page.small.get_size_in_points() / 72
 
 
@@ -210,7 +212,7 @@ def _matrix(
 
 
 def _label_columns(page: Page, ax: Axes, columns: Sequence[str], cell: float) -> None:
-    """Name every column: across if each word fits its cell, or else upright."""
+    """Label the matrix's columns, horizontally if each word fits its cell, or else vertically."""
     lettering = page.lettering
     gap = 0.6 * page.small.get_size_in_points() / 72
     words = (word for label in columns for word in label.split())
@@ -338,12 +340,12 @@ def draw_sweep(page: Page, points: xr.Dataset, indices: xr.Dataset) -> None:
         swept.sort(key=lambda name: -np.unique(chosen[name]).size)
         varied = [name for name in swept if np.unique(chosen[name]).size > 1] or swept[:1]
         is_table = len(varied) == 2
-        axes = page.panels(len(_SHOWN), 1.1, least=2.9 if is_table else 1.7)
-        for ax, (name, title) in zip(axes, _SHOWN.items(), strict=True):
+        axes = page.panels(len(_SWEEP_TITLES), 1.1, least=2.9 if is_table else 1.7)
+        for ax, (name, title) in zip(axes, _SWEEP_TITLES.items(), strict=True):
             if is_table:
-                _table(page, ax, chosen, name, varied)
+                _sweep_cells(page, ax, chosen, name, varied)
             else:
-                _dots(ax, chosen, name, varied)
+                _sweep_dots(ax, chosen, name, varied)
             ax.set_xlabel(varied[0].removeprefix("set_"))
             if group == "resolution":
                 cells = np.unique(chosen.set_n_ocean)
@@ -359,8 +361,8 @@ def draw_sweep(page: Page, points: xr.Dataset, indices: xr.Dataset) -> None:
     )
 
 
-def _dots(ax: Axes, points: xr.Dataset, name: str, varied: list[str]) -> None:
-    """Draw against one parameter. With more than two, the others show as the dots' spread."""
+def _sweep_dots(ax: Axes, points: xr.Dataset, name: str, varied: list[str]) -> None:
+    """Draw a result against the first varied parameter. Any others show as the dots' spread."""
     points = points.sortby(varied[0])
     x = points[varied[0]].values
     failed = x[points[name].isnull().values]
@@ -372,7 +374,8 @@ def _dots(ax: Axes, points: xr.Dataset, name: str, varied: list[str]) -> None:
         ax.set_ylim(0, points.sizes["statistic"])
 
 
-def _table(page: Page, ax: Axes, points: xr.Dataset, name: str, varied: list[str]) -> None:
+def _sweep_cells(page: Page, ax: Axes, points: xr.Dataset, name: str, varied: list[str]) -> None:
+    """Draw a result as coloured cells over two parameters, with a cross where there is none."""
     grid = points[[name, *varied]].set_index(point=varied[::-1])[name].unstack()
     grid = grid.sortby(varied)
     ax.grid(False)

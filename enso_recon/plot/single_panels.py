@@ -152,7 +152,7 @@ def hovmoller(
 
     >>> ax = er.plot.hovmoller(er.sample().sst, period=(1996, 1999))
     """
-    field = arguments.checked_section("hovmoller", section)
+    field = arguments.checked_field("hovmoller", section)
     if limit is not None and not limit > 0:
         raise InputError(f"{limit!r} is not a limit for the colours. Give a number above zero.")
     if field.time.dtype.kind == "O":  # These are the dates of a climate model's calendar.
@@ -182,6 +182,7 @@ def hovmoller(
 def _curve(
     name: str, card: xr.Dataset, ax: Axes | None, models: Sequence[str] | None, legend: bool
 ) -> Axes:
+    """Check the arguments, and draw the scorecard's curve of that name."""
     card = arguments.checked_result(name, card, "comparison")
     if f"{name}_observed" not in card:
         raise InputError(

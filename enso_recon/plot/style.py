@@ -56,10 +56,8 @@ _REQUIRED = {
     "text.usetex": False,
 }
 
-
 _REMEDY = "Write one setting on each line, as in `font.size: 9`."
 _NO_PART_OF_A_STYLE = ("backend", "backend_fallback", "interactive")
-
 
 # Okabe and Ito's colours, and then some of Paul Tol's. Both sets suit colour-blind readers.
 BLUE = "#0072B2"
@@ -79,8 +77,6 @@ PALE = "#cccccc"
 DIVERGING = ListedColormap(cmocean.cm.balance(np.linspace(0.1, 0.9, 255))).with_extremes(bad=PALE)
 WARMTH = ListedColormap(cmocean.cm.amp(np.linspace(0, 0.42, 128))).with_extremes(bad=PALE)
 _OWN_MODELS = ((WINE, "-"), (INDIGO, "-"), (SAND, "-"), (BROWN, "-."), ("#999933", "-."))
-
-
 _ROUTES = {
     "wind_optimal": (GREEN, "-"),
     "wind": (ORANGE, "-"),
@@ -98,7 +94,7 @@ _ROUTES = {
 
 @contextmanager
 def styled(chosen: Mapping[str, Any]) -> Iterator[None]:
-    """Apply our look to each setting that is at matplotlib's default, and over it the `chosen`."""
+    """Apply our style where matplotlib's defaults hold, and the `chosen` settings over it."""
     size = chosen.get("font.size") or _unless_changed(_LOOK).get("font.size")
     size = size or mpl.rcParams["font.size"]
     small = max(0.875 * size, min(size, _SMALLEST_FONT_SIZE))
@@ -116,6 +112,7 @@ def output_settings() -> dict[str, Any]:
 
 
 def _unless_changed(settings: Mapping[Any, Any]) -> dict[str, Any]:
+    """Those of the settings that are still at matplotlib's default."""
     return {
         key: value
         for key, value in settings.items()
@@ -124,7 +121,7 @@ def _unless_changed(settings: Mapping[Any, Any]) -> dict[str, Any]:
 
 
 def ink() -> Any:
-    """The colour of the text, which observations are drawn in too."""
+    """The colour of text and of observed curves."""
     return mpl.rcParams["text.color"]
 
 
@@ -134,7 +131,7 @@ def weight(factor: float) -> float:
 
 
 def read_style(path: Path) -> dict[Any, Any]:
-    """The settings in a style sheet.
+    """Read the settings in a matplotlib style sheet.
 
     Raises:
         InputError: It cannot be read, has a line that is no setting, or names no installed font.

@@ -1,4 +1,4 @@
-"""The words and symbols that several figures share."""
+"""The labels, symbols and credit lines that several figures share."""
 
 import numpy as np
 import xarray as xr
@@ -17,7 +17,7 @@ _SYMBOLS = {"t_e": "$T_E$", "h_w": "$H_W$"}
 
 
 def as_typed(text: str) -> str:
-    """A user's text, which matplotlib must not take for mathematics."""
+    """Escape the dollar signs in a user's text, which matplotlib would take for mathematics."""
     return text.replace("$", r"\$")
 
 
@@ -27,7 +27,7 @@ def capitalised(text: str) -> str:
 
 
 def number_label(value: float | xr.DataArray, digits: int = 2) -> str:
-    """A number with a true minus sign, or a dash for a missing one."""
+    """Format a number with a true minus sign. A missing one becomes a dash."""
     if np.isnan(value):
         return "–"
     form = f"z.{digits}f" if abs(float(value)) < _LARGEST_WRITTEN_OUT else ".1e"

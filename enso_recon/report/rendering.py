@@ -38,14 +38,14 @@ class Picture(NamedTuple):
 
 
 def pictures(paths: Sequence[str]) -> dict[str, Picture]:
-    """Each PNG file's picture, by the file's stem. Pillow lets threads work side by side."""
+    """Shrink and encode each PNG file, by its stem. It uses threads, as Pillow frees the GIL."""
     names = [Path(path).stem for path in paths]
     with ThreadPoolExecutor(usable_cores()) as pool:
         return dict(zip(names, pool.map(_picture, paths), strict=True))
 
 
 def _picture(path: str) -> Picture:
-    """The figure with a palette of 256 colours, which makes it about a third as large."""
+    """Reduce a PNG to 256 colours, which makes it about a third as large, and encode it."""
     with Image.open(path) as image:
         squeezed = image.convert("RGB").point(3 * _WHITE_APART)
     reduced = squeezed.quantize(method=Image.Quantize.FASTOCTREE)
@@ -56,10 +56,12 @@ def _picture(path: str) -> Picture:
 
 
 def _season(centre: str) -> str:
+    """The name and year of the 3-month season that is centred on a month."""
     return f"{season_names(np.array([centre], 'datetime64[M]'))[0]}\N{NO-BREAK SPACE}{centre[:-3]}"
 
 
 def _symbols(label: str) -> Markup:
+    """Escape a label for HTML, and write T_E, T_W and H_W with subscripts."""
     text = str(escape(label))
     for symbol in ("T_E", "T_W", "H_W"):
         text = text.replace(symbol, f"<i>{symbol[0]}</i><sub>{symbol[2]}</sub>")
@@ -67,6 +69,7 @@ def _symbols(label: str) -> Markup:
 
 
 def _newest_download(manifests: Sequence[Mapping[str, Any]]) -> str:
+    """The date of the newest download that has data, or an empty string."""
     pieces = (piece for manifest in manifests for piece in manifest["pieces"] if piece["steps"])
     return max((piece["downloaded"][:10] for piece in pieces), default="")
 
@@ -79,7 +82,7 @@ def render(
     credits: Sequence[str] = (),
     snapshot: Mapping[str, Any] | None = None,
 ) -> str:
-    """The page for the observations called `name`, with the PNG `figures` embedded."""
+    """Render the report for the observations called `name`, with the PNG `figures` embedded."""
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
         autoescape=True,

@@ -54,6 +54,12 @@ def test_plot_is_imported_on_first_use():
     assert printed.split() == ["False", "True"]
 
 
+def test_listing_the_figures_imports_no_numerical_library():
+    script = "import sys, enso_recon as er; dir(er.plot); print(*sys.modules)"
+    imported = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert not {"numpy", "xarray", "matplotlib"} & set(imported)
+
+
 @pytest.mark.parametrize("name", er.plot.__all__)
 def test_each_call_is_documented_and_has_the_catalogues_options(name):
     function = getattr(er.plot, name)
