@@ -17,7 +17,6 @@ from enso_recon.pipeline.plan import Plan
 from enso_recon.storage import WORKFLOW_LOCK, exclusive, expand
 
 _OWN_FILES = "own"
-_WITHOUT_OBSERVATIONS = ("figures_modes", "figures_runs")
 
 
 def run(arguments: Namespace) -> None:
@@ -92,7 +91,7 @@ def _build(plan: Plan, downloads: Downloads, launcher: Launcher, arguments: Name
 
             keep_outlooks(plan.name, plan.outlook_folder)
     elif (kinds := set(plan.kinds) - downloads.absent) and not Path("results", plan.name).exists():
-        launcher.build(plan.config, *_WITHOUT_OBSERVATIONS, *(f"section_{kind}" for kind in kinds))
+        launcher.build(plan.config, "figures_model", *(f"section_{kind}" for kind in kinds))
         print(f"Wrote the model's figures in {folder}", flush=True)
     if downloads.failure:
         raise DownloadError(downloads.failure)

@@ -39,23 +39,23 @@ class FigureEntry(NamedTuple):
 
 FIGURES = {
     "forcing": FigureEntry(
-        "modes", "mode_figures", ("model",), "The burst forcing and the left eigenvector", paper=2
+        "model", "mode_figures", ("model",), "The burst forcing and the left eigenvector", paper=2
     ),
     "eigenvalues": FigureEntry(
-        "modes",
+        "model",
         "mode_figures",
         ("model",),
         "The eigenvalues, and the leading pair's cycle",
         paper=3,
     ),
     "eigenvector": FigureEntry(
-        "modes", "mode_figures", ("model",), "The leading eigenvector in every field", paper=7
+        "model", "mode_figures", ("model",), "The leading eigenvector in every field", paper=7
     ),
     "averages": FigureEntry(
-        "modes", "mode_figures", ("model",), "The eigenvector's regional means and bases", paper=8
+        "model", "mode_figures", ("model",), "The eigenvector's regional means and bases", paper=8
     ),
     "structure": FigureEntry(
-        "runs",
+        "model",
         "run_figures",
         ("model", "episode"),
         "The model's ingredients, and one run",
@@ -63,7 +63,7 @@ FIGURES = {
         has_period=True,
     ),
     "projection": FigureEntry(
-        "runs",
+        "model",
         "run_figures",
         ("episode", "truncation"),
         "The full solution beside its two-mode projection",
@@ -71,7 +71,7 @@ FIGURES = {
         has_period=True,
     ),
     "case_study": FigureEntry(
-        "runs",
+        "model",
         "run_figures",
         ("episode",),
         "A delayed El Niño in both solutions",
@@ -79,7 +79,7 @@ FIGURES = {
         has_period=True,
     ),
     "delayed": FigureEntry(
-        "runs",
+        "model",
         "run_figures",
         ("delayed_comparison",),
         "The delayed oscillator beside the recharge oscillator",

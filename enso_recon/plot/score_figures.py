@@ -25,6 +25,7 @@ from enso_recon.plot.symbols import (
     units_label,
 )
 from enso_recon.series.notes import sources_of
+from enso_recon.series.sampling import RANGE
 
 _MOST_MODELS_AS_COLUMNS = 10
 _DEPARTURE_LIMIT = 6
@@ -250,8 +251,6 @@ def ranges(card: xr.Dataset, *, width: float = WIDTH, credit: bool = True) -> Fi
 
 def draw_ranges(page: Page, card: xr.Dataset) -> None:
     """Draw every model's range of each statistic, with the observed value across them."""
-    from enso_recon.comparison.distributions import RANGE
-
     looks = list(card_looks(card).values())
     colours = [look.colour for look in looks]
     places = np.arange(1, len(looks) + 1)

@@ -122,7 +122,7 @@ def test_a_changed_setting_reruns_only_what_depends_on_it(built, tmp_path, chang
     ("file", "rerun"),
     [
         ("enso_recon/report/templates/report.css", set()),
-        ("enso_recon/plot/land.wkt", {"figures_fields"}),
+        ("enso_recon/plot/land.wkt", {"figures_fields", "figures_scores"}),
         ("workflow/scripts/hindcast.py", {"hindcast", "figures_forecasts"}),
     ],
 )
@@ -159,7 +159,7 @@ def test_a_forced_figure_is_drawn_again_and_the_users_matplotlib_settings_play_n
     monkeypatch.setenv("MPLBACKEND", "no such backend")
     status, output = snakemake(built, "--forcerun", figure, *options)
     assert status == 0, output
-    assert {rule for rule in rules_in(output) if "figures" in rule} == {"figures_modes"}
+    assert {rule for rule in rules_in(output) if "figures" in rule} == {"figures_model"}
     assert (built / figure).read_bytes() == before
 
 

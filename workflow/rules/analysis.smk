@@ -23,7 +23,7 @@ rule reconstruct:
         receipt=receipt("reconstruct"),
     log:
         f"{LOGS}/reconstruct.log",
-    priority: 1  # Both the scorecard and the figures of the fields wait for it.
+    priority: 2  # Both the scorecard and the figures of the fields wait for it.
     conda:
         ENVIRONMENT
     resources:
@@ -67,6 +67,7 @@ rule compare:
         receipt=receipt("compare"),
     log:
         f"{LOGS}/compare.log",
+    priority: 1  # It takes longer than the forecasts do.
     conda:
         ENVIRONMENT
     resources:

@@ -19,8 +19,8 @@ for group, names in GROUPS.items():
             receipt=receipt(f"figures_{group}"),
         log:
             f"{LOGS}/figures_{group}.log",
-        # Nothing but the report waits for these, so they fill the cores that others leave.
-        priority: -1 if group in ("modes", "runs") else 0
+        # The model's figures are the longest job, which must not be left to run alone at the end.
+        priority: 1 if group == "model" else 0
         conda:
             ENVIRONMENT
         resources:
@@ -56,3 +56,18 @@ rule report:
         snapshot=origin(PLAN),
     script:
         "../scripts/report.py"
+
+
+# Earlier releases had these rules, so they remain as names for the steps that now do their work.
+for former, present in {
+    "model": "simulate",
+    "observed_modes": "reconstruct",
+    "figures_modes": "figures_model",
+    "figures_runs": "figures_model",
+}.items():
+
+    rule:
+        name:
+            former
+        input:
+            receipt(present),
