@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from enso_recon.errors import InputError, unknown_name
 from enso_recon.machine import import_matplotlib_with_its_defaults
+from enso_recon.plot import drawing_function
 from enso_recon.plot.catalogue import CATALOGUE, lacking
 from enso_recon.storage import load
 
@@ -40,7 +41,12 @@ def figure(arguments: Namespace) -> None:
     style = read_style(arguments.style) if arguments.style else {}
     with mpl.rc_context(style):
         drawn = draw(
-            name, results, arguments.width, arguments.period, not arguments.no_credit, style
+            drawing_function(name),
+            results,
+            arguments.width,
+            arguments.period,
+            not arguments.no_credit,
+            style,
         )
         save_figure(drawn, [arguments.output])
     print(f"Wrote {arguments.output}")

@@ -5,6 +5,8 @@ matplotlib setting that you have changed, and changes none. Pyplot does not know
 with its `savefig`, or let a notebook show it.
 """
 
+from collections.abc import Callable
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 import lazy_loader
@@ -25,3 +27,8 @@ else:
     __getattr__, __dir__, __all__ = lazy_loader.attach(
         __name__, submod_attrs=catalogue.public_functions()
     )
+
+
+def drawing_function(name: str) -> Callable[..., None]:
+    """Import the `draw_<name>` of a figure in the catalogue, for the workflow and the command."""
+    return getattr(import_module(f"{__name__}.{catalogue.CATALOGUE[name].module}"), f"draw_{name}")

@@ -62,7 +62,7 @@ def statistics(card: xr.Dataset, *, width: float = WIDTH, credit: bool = True) -
     >>> figure = er.plot.statistics(card)
     """
     results = {"comparison": checked_result("statistics", card, "comparison")}
-    return draw("statistics", results, width, credit=credit)
+    return draw(draw_statistics, results, width, credit=credit)
 
 
 def draw_statistics(page: Page, card: xr.Dataset) -> None:
@@ -127,7 +127,7 @@ def recharge(
         "indices": indices,
         "comparison": optional_result("recharge", card, "comparison"),
     }
-    return draw("recharge", results, width, period, credit)
+    return draw(draw_recharge, results, width, period, credit)
 
 
 def draw_recharge(

@@ -82,7 +82,7 @@ def outlook(
             f"Use er.hindcast(indices, {outlook.target!r}, ...)."
         )
     results = {"outlook": outlook, "hindcast": skill, "indices": dated_indices("outlook", indices)}
-    return draw("outlook", results, width, period, credit)
+    return draw(draw_outlook, results, width, period, credit)
 
 
 def draw_outlook(
@@ -181,7 +181,7 @@ def seasons(
         "outlook_roni": optional_result("seasons", relative, "outlook_roni"),
         "verification": optional_result("seasons", verification, "verification"),
     }
-    return draw("seasons", results, width, period, credit)
+    return draw(draw_seasons, results, width, period, credit)
 
 
 def draw_seasons(
@@ -284,7 +284,7 @@ def hindcast(skill: xr.Dataset, *, width: float = WIDTH, credit: bool = True) ->
     >>> figure = er.plot.hindcast(skill)
     """
     results = {"hindcast": checked_result("hindcast", skill, "hindcast")}
-    return draw("hindcast", results, width, credit=credit)
+    return draw(draw_hindcast, results, width, credit=credit)
 
 
 def draw_hindcast(page: Page, hindcasts: xr.Dataset) -> None:
@@ -332,7 +332,7 @@ def reliability(skill: xr.Dataset, *, width: float = WIDTH, credit: bool = True)
     >>> figure = er.plot.reliability(skill)
     """
     results = {"hindcast_seasons": checked_result("reliability", skill, "hindcast_seasons")}
-    return draw("reliability", results, width, credit=credit)
+    return draw(draw_reliability, results, width, credit=credit)
 
 
 def draw_reliability(page: Page, hindcasts: xr.Dataset) -> None:

@@ -43,7 +43,7 @@ def forcing(model: ModelLike = None, *, width: float = WIDTH, credit: bool = Tru
 
     >>> figure = er.plot.forcing()
     """
-    return draw("forcing", {"model": _diagnostics("forcing", model)}, width, credit=credit)
+    return draw(draw_forcing, {"model": _diagnostics("forcing", model)}, width, credit=credit)
 
 
 def draw_forcing(page: Page, model: xr.Dataset) -> None:
@@ -80,7 +80,9 @@ def eigenvalues(model: ModelLike = None, *, width: float = WIDTH, credit: bool =
 
     >>> figure = er.plot.eigenvalues(er.Parameters(r_east=0.8))
     """
-    return draw("eigenvalues", {"model": _diagnostics("eigenvalues", model)}, width, credit=credit)
+    return draw(
+        draw_eigenvalues, {"model": _diagnostics("eigenvalues", model)}, width, credit=credit
+    )
 
 
 def draw_eigenvalues(page: Page, model: xr.Dataset) -> None:
@@ -124,7 +126,9 @@ def eigenvector(model: ModelLike = None, *, width: float = WIDTH, credit: bool =
 
     >>> figure = er.plot.eigenvector(er.eigenmodes())
     """
-    return draw("eigenvector", {"model": _diagnostics("eigenvector", model)}, width, credit=credit)
+    return draw(
+        draw_eigenvector, {"model": _diagnostics("eigenvector", model)}, width, credit=credit
+    )
 
 
 def draw_eigenvector(page: Page, model: xr.Dataset) -> None:
@@ -161,7 +165,7 @@ def averages(model: ModelLike = None, *, width: float = WIDTH, credit: bool = Tr
 
     >>> figure = er.plot.averages(width=3.5)
     """
-    return draw("averages", {"model": _diagnostics("averages", model)}, width, credit=credit)
+    return draw(draw_averages, {"model": _diagnostics("averages", model)}, width, credit=credit)
 
 
 def draw_averages(page: Page, model: xr.Dataset) -> None:

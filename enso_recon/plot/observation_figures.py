@@ -105,7 +105,7 @@ def regions(
         named = {"source": "the section", "long_name": "SST"} | sst.attrs
         sst = sst_map(checked_field("regions", sst).assign_attrs(named)).to_dataset()
     results = {"sst_map": optional_result("regions", sst, "sst_map")}
-    return draw("regions", results, width, credit=credit)
+    return draw(draw_regions, results, width, credit=credit)
 
 
 def draw_regions(page: Page, sst_map: xr.Dataset) -> None:
@@ -189,7 +189,7 @@ def recent(
     results = {f"{kind}_anomaly": field.to_dataset(name=kind) for kind, field in fields.items()}
     with quietly():
         results["indices"] = dated_indices("recent", indices) or indices_of(fields["sst"])
-    return draw("recent", results, width, period, credit)
+    return draw(draw_recent, results, width, period, credit)
 
 
 def draw_recent(
@@ -285,7 +285,7 @@ def observed_modes(
         "observed_modes": modes.to_dataset(),
         "observed_oscillator": oscillator_comparison(modes),
     }
-    return draw("observed_modes", results, width, credit=credit)
+    return draw(draw_observed_modes, results, width, credit=credit)
 
 
 def draw_observed_modes(page: Page, modes: xr.Dataset, beside: xr.Dataset) -> None:
@@ -352,7 +352,7 @@ def diversity(winters: xr.Dataset, *, width: float = WIDTH, credit: bool = True)
     winters = checked_result("diversity", winters, "winters")
     if not any(str(name).endswith("_composite") for name in winters):
         raise InputError("these winters have no composites. Use er.winters(indices, sst=sst).")
-    return draw("diversity", {"winters": winters}, width, credit=credit)
+    return draw(draw_diversity, {"winters": winters}, width, credit=credit)
 
 
 def draw_diversity(page: Page, winters: xr.Dataset) -> None:

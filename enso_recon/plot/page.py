@@ -3,8 +3,7 @@
 import io
 import logging
 import string
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from importlib import import_module
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -61,7 +60,7 @@ Columns = Mapping[str, Sequence[str]]
 
 
 def draw(
-    name: str,
+    function: Callable[..., None],
     results: Mapping[str, xr.Dataset],
     width: float = WIDTH,
     period: Period | str | None = None,
@@ -71,12 +70,14 @@ def draw(
     """Draw a figure of the catalogue. If its main result was skipped, draw only the reason.
 
     Args:
+        function: The figure's `draw_<name>`.
         results: Results by their stored names. The figure is given an empty one for any it lacks.
         width: The page's width in inches.
         period: The years that a time axis shows.
         credit: Whether to name the data at the foot.
         style: Matplotlib settings that come before both ours and the user's present ones.
     """
+    name = function.__name__.removeprefix("draw_")
     entry = CATALOGUE[name]
     if not isinstance(width, Real) or not _NARROWEST <= float(width) <= _WIDEST:
         raise InputError(
@@ -86,7 +87,6 @@ def draw(
     if period is not None and not entry.has_period:
         raise InputError(f"the figure {name} has no time axis. Leave out the period.")
     inputs = [results.get(source, xr.Dataset()) for source in entry.inputs]
-    function = getattr(import_module(f"enso_recon.plot.{entry.module}"), f"draw_{name}")
     with styled(style or {}):
         page = Page(float(width), as_period(period), credit)
         if "skipped" in inputs[0].attrs:

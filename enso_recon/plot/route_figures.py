@@ -75,7 +75,7 @@ def reconstruction(
     >>> figure = er.plot.reconstruction(er.reconstruct(er.sample().sst), period=(1996, 2001))
     """
     results = {"reconstruction": checked_result("reconstruction", routes, "reconstruction")}
-    return draw("reconstruction", results, width, period, credit)
+    return draw(draw_reconstruction, results, width, period, credit)
 
 
 def draw_reconstruction(page: Page, routes: xr.Dataset) -> None:
@@ -161,7 +161,7 @@ def memory(
         "assimilation": optional_result("memory", fields, "assimilation"),
         "indices": dated_indices("memory", indices),
     }
-    return draw("memory", results, width, period, credit)
+    return draw(draw_memory, results, width, period, credit)
 
 
 def draw_memory(

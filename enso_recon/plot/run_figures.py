@@ -65,7 +65,7 @@ def structure(
         "model": diagnostics(parameters_of("structure", model)),
         "episode": _episode("structure", model),
     }
-    return draw("structure", results, width, period, credit)
+    return draw(draw_structure, results, width, period, credit)
 
 
 def draw_structure(page: Page, model: xr.Dataset, episode: xr.Dataset) -> None:
@@ -126,7 +126,7 @@ def projection(
     parameters = parameters_of("projection", model)
     runs = simulate_as_one(("full", "projection"), _YEARS_FOR_STATISTICS, 1, 0, parameters, None)
     results = {"episode": _episode("projection", model), "truncation": truncation_statistics(*runs)}
-    return draw("projection", results, width, period, credit)
+    return draw(draw_projection, results, width, period, credit)
 
 
 def draw_projection(page: Page, episode: xr.Dataset, truncation: xr.Dataset) -> None:
@@ -207,7 +207,7 @@ def case_study(
 
     >>> figure = er.plot.case_study(er.simulate_fields(8, per_year=36))
     """
-    return draw("case_study", {"episode": _episode("case_study", model)}, width, period, credit)
+    return draw(draw_case_study, {"episode": _episode("case_study", model)}, width, period, credit)
 
 
 def draw_case_study(page: Page, episode: xr.Dataset) -> None:
@@ -253,7 +253,7 @@ def delayed(
     parameters = parameters_of("delayed", model)
     bursts = episode(parameters, seed=0).burst
     results = {"delayed_comparison": delayed_comparison(parameters, bursts, SAMPLES_PER_YEAR)}
-    return draw("delayed", results, width, period, credit)
+    return draw(draw_delayed, results, width, period, credit)
 
 
 def draw_delayed(page: Page, comparison: xr.Dataset) -> None:

@@ -60,7 +60,7 @@ def scorecard(card: xr.Dataset, *, width: float = WIDTH, credit: bool = True) ->
     >>> figure = er.plot.scorecard(card)
     """
     results = {"comparison": checked_result("scorecard", card, "comparison")}
-    return draw("scorecard", results, width, credit=credit)
+    return draw(draw_scorecard, results, width, credit=credit)
 
 
 def draw_scorecard(page: Page, card: xr.Dataset) -> None:
@@ -246,7 +246,7 @@ def ranges(card: xr.Dataset, *, width: float = WIDTH, credit: bool = True) -> Fi
     >>> figure = er.plot.ranges(card)
     """
     results = {"comparison": checked_result("ranges", card, "comparison")}
-    return draw("ranges", results, width, credit=credit)
+    return draw(draw_ranges, results, width, credit=credit)
 
 
 def draw_ranges(page: Page, card: xr.Dataset) -> None:
@@ -326,7 +326,9 @@ def sweep(points: xr.Dataset, *, width: float = WIDTH, credit: bool = True) -> F
     >>> points = [("grid", {"r_east": value}) for value in (0.8, 1.0)]
     >>> figure = er.plot.sweep(sweep(points, er.sample().indices, er.Parameters(), 400, seed=0))
     """
-    return draw("sweep", {"sweep": checked_result("sweep", points, "sweep")}, width, credit=credit)
+    return draw(
+        draw_sweep, {"sweep": checked_result("sweep", points, "sweep")}, width, credit=credit
+    )
 
 
 def draw_sweep(page: Page, points: xr.Dataset, indices: xr.Dataset) -> None:

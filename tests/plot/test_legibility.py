@@ -6,6 +6,7 @@ from legibility import faults
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
+from enso_recon.plot import drawing_function
 from enso_recon.plot.catalogue import CATALOGUE
 from enso_recon.plot.page import draw
 
@@ -16,7 +17,7 @@ OF_THE_RECORD = (
 
 
 def assert_legible(name, results, width, kind="png"):
-    figure = draw(name, results, width)
+    figure = draw(drawing_function(name), results, width)
     assert figure.get_figwidth() == width
     assert faults(figure, kind) == []
     return figure

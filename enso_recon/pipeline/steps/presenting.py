@@ -8,6 +8,7 @@ from typing import Any
 import xarray as xr
 
 from enso_recon.forecast.scores import verification_scores
+from enso_recon.plot import drawing_function
 from enso_recon.reconstruction.skill import baselines_in, inferred_depth_skill, regional_skill
 from enso_recon.report.exports import sweep_csv
 from enso_recon.report.metrics import Skill, metrics
@@ -23,7 +24,7 @@ def figures(results: Mapping[str, xr.Dataset], paths: Mapping[str, Sequence[str]
     from enso_recon.plot.page import REPORT_DPI, draw, save_figure  # The report draws nothing.
 
     for name, files in paths.items():
-        save_figure(draw(name, results), files, REPORT_DPI)
+        save_figure(draw(drawing_function(name), results), files, REPORT_DPI)
 
 
 def report(
