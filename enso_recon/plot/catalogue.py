@@ -140,27 +140,27 @@ FIGURES = {
         "scores", "score_figures", ("comparison",), "Each model's range of each statistic"
     ),
     "outlook": FigureEntry(
-        "forecasts",
+        "scores",
         "forecast_figures",
         ("outlook", "hindcast", "indices"),
         "The plume, the chance of each phase, and the skill",
         has_period=True,
     ),
     "hindcast": FigureEntry(
-        "forecasts",
+        "scores",
         "forecast_figures",
         ("hindcast",),
         "Forecast skill by lead and by starting month",
     ),
     "seasons": FigureEntry(
-        "forecasts",
+        "scores",
         "forecast_figures",
         ("outlook", "outlook_roni", "verification"),
         "The outlook by season, and the chance of each strength",
         has_period=True,
     ),
     "reliability": FigureEntry(
-        "forecasts",
+        "scores",
         "forecast_figures",
         ("hindcast_seasons",),
         "Seasonal skill, coverage and reliability",

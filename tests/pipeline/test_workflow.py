@@ -123,7 +123,7 @@ def test_a_changed_setting_reruns_only_what_depends_on_it(built, tmp_path, chang
     [
         ("enso_recon/report/templates/report.css", set()),
         ("enso_recon/plot/land.wkt", {"figures_fields", "figures_scores"}),
-        ("workflow/scripts/hindcast.py", {"hindcast", "figures_forecasts"}),
+        ("workflow/scripts/hindcast.py", {"hindcast", "figures_scores"}),
     ],
 )
 def test_changed_code_reruns_only_the_steps_that_ran_it(built, tmp_path, file, rerun):

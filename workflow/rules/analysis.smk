@@ -1,4 +1,5 @@
-# Where the model meets the observations.
+# Where the model meets the observations. These jobs have priority, so that the figures, for which
+# only the report waits, fill the cores at the end.
 
 from enso_recon.pipeline.configuration import built_in_models
 
@@ -23,7 +24,7 @@ rule reconstruct:
         receipt=receipt("reconstruct"),
     log:
         f"{LOGS}/reconstruct.log",
-    priority: 2  # Both the scorecard and the figures of the fields wait for it.
+    priority: 1
     conda:
         ENVIRONMENT
     resources:
@@ -67,7 +68,7 @@ rule compare:
         receipt=receipt("compare"),
     log:
         f"{LOGS}/compare.log",
-    priority: 1  # It takes longer than the forecasts do.
+    priority: 1
     conda:
         ENVIRONMENT
     resources:
@@ -89,6 +90,7 @@ rule hindcast:
         receipt=receipt("hindcast"),
     log:
         f"{LOGS}/hindcast.log",
+    priority: 1
     conda:
         ENVIRONMENT
     resources:

@@ -8,6 +8,7 @@ rule simulate:
         receipt=receipt("simulate"),
     log:
         f"{LOGS}/simulate.log",
+    priority: 1
     conda:
         ENVIRONMENT
     # A core pays for itself only with some 100,000 years to work on.

@@ -19,8 +19,6 @@ for group, names in GROUPS.items():
             receipt=receipt(f"figures_{group}"),
         log:
             f"{LOGS}/figures_{group}.log",
-        # The model's figures are the longest job, which must not be left to run alone at the end.
-        priority: 1 if group == "model" else 0
         conda:
             ENVIRONMENT
         resources:
@@ -64,6 +62,7 @@ for former, present in {
     "observed_modes": "reconstruct",
     "figures_modes": "figures_model",
     "figures_runs": "figures_model",
+    "figures_forecasts": "figures_scores",
 }.items():
 
     rule:
