@@ -106,7 +106,7 @@ def test_an_upward_import_is_found_however_it_is_written(code):
     ("modules", "needed"),
     [
         ("cli.workflow pipeline.audit pipeline.snapshots pipeline.jobs", set()),
-        ("cli.analyses pipeline.steps.observing pipeline.steps.presenting", {"xarray"}),
+        ("cli.analyses pipeline.steps.observing pipeline.steps.reporting", {"xarray"}),
         (
             "plot.route_figures plot.curve_figures plot.score_figures plot.run_figures",
             {"xarray", "matplotlib"},

@@ -134,7 +134,10 @@ def test_its_snapshot_past_outlook_and_rules_still_serve(released, sample_indice
     table.write_text(indices_csv(record.isel(time=slice(-3))))
     simulation = {"years": 200, "members": 1}
     dataset = {"observations": "own", "datasets": {"own": {"tables": [str(table)]}}}
-    options = ["--configfile", config_file(tmp_path, simulation=simulation, **dataset)]
+    options = [
+        "--configfile",
+        config_file(tmp_path, simulation=simulation, pdf_figures=False, **dataset),
+    ]
     output_of(command_line("refresh", *options), released, tmp_path)
     output_of(command_line("freeze", "-o", "frozen"), released, tmp_path)
     rules = [path.stem for path in tmp_path.glob("data/build/own/receipts/*.json")]
@@ -164,7 +167,8 @@ def test_its_cache_runs_with_no_network_and_its_results_open(released, server, t
     server.last_day = np.datetime64(f"{THIS_YEAR - 1}-06-30")
     is_first = released.name == RELEASES[0]  # It had no ERSST, and another way with GODAS.
     ersst = {} if is_first else {"ersst-v6": {"first_year": THIS_YEAR - 4, "monthly_url": None}}
-    settings = config_file(tmp_path, period=[THIS_YEAR - 4, THIS_YEAR], sources=ersst)
+    quicker = {} if is_first else {"pdf_figures": False}
+    settings = config_file(tmp_path, period=[THIS_YEAR - 4, THIS_YEAR], sources=ersst, **quicker)
     options = ["--observations", "noaa", "--configfile", settings, "--mirror", server.url]
     output_of(command_line("run", *options), released, tmp_path)
     stored = [path for path in snapshot(tmp_path) if path.parts[-3] in ("results", "sections")]

@@ -10,11 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from enso_recon.errors import InputError
-from enso_recon.plot.arguments import (
-    checked_result,
-    dated_indices,
-    optional_result,
-)
+from enso_recon.plot.arguments import checked_result, dated_indices, optional_result
 from enso_recon.plot.catalogue import WIDTH
 from enso_recon.plot.layout import Choices, entries_of
 from enso_recon.plot.page import Page, draw

@@ -5,10 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from enso_recon.chen_zhang.fields import FIELDS
-from enso_recon.plot.arguments import (
-    ModelLike,
-    parameters_of,
-)
+from enso_recon.plot.arguments import ModelLike, parameters_of
 from enso_recon.plot.catalogue import WIDTH
 from enso_recon.plot.layout import entries_of
 from enso_recon.plot.page import Page, draw

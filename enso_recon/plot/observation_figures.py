@@ -14,12 +14,7 @@ from matplotlib.patches import Rectangle
 
 from enso_recon.errors import InputError
 from enso_recon.observations.indices import indices as indices_of
-from enso_recon.plot.arguments import (
-    checked_field,
-    checked_result,
-    dated_indices,
-    optional_result,
-)
+from enso_recon.plot.arguments import checked_field, checked_result, dated_indices, optional_result
 from enso_recon.plot.catalogue import WIDTH
 from enso_recon.plot.layout import entries_of
 from enso_recon.plot.page import Page, draw

@@ -6,11 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from enso_recon.plot.arguments import (
-    checked_result,
-    dated_indices,
-    optional_result,
-)
+from enso_recon.plot.arguments import checked_result, dated_indices, optional_result
 from enso_recon.plot.catalogue import WIDTH
 from enso_recon.plot.layout import entries_of
 from enso_recon.plot.page import Page, TablePanel, draw

@@ -6,11 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from enso_recon.observations.statistics import ENSO_BAND_YEARS
-from enso_recon.plot.arguments import (
-    ModelLike,
-    checked_result,
-    parameters_of,
-)
+from enso_recon.plot.arguments import ModelLike, checked_result, parameters_of
 from enso_recon.plot.catalogue import WIDTH
 from enso_recon.plot.layout import entries_of
 from enso_recon.plot.mode_figures import SHOWN_FIELDS

@@ -11,9 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
 
 from enso_recon.comparison.ranking import SIGNIFICANCE, best_first, p_value_label
-from enso_recon.plot.arguments import (
-    checked_result,
-)
+from enso_recon.plot.arguments import checked_result
 from enso_recon.plot.catalogue import WIDTH
 from enso_recon.plot.page import Page, TablePanel, draw
 from enso_recon.plot.style import DIVERGING, GREY, PALE, card_looks, ink, model_look, weight

@@ -1,5 +1,5 @@
 from enso_recon.pipeline.jobs import step
-from enso_recon.pipeline.steps.presenting import report
+from enso_recon.pipeline.steps.reporting import report
 
 with step(snakemake) as work:
     figures, manifests = work.inputs["figures"], work.inputs["manifests"]

@@ -1,30 +1,17 @@
-"""The steps that write the figures, the report and a sweep's table."""
+"""The step that writes the report."""
 
 import datetime
-import logging
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import xarray as xr
 
 from enso_recon.forecast.scores import verification_scores
-from enso_recon.plot import drawing_function
 from enso_recon.reconstruction.skill import baselines_in, inferred_depth_skill, regional_skill
-from enso_recon.report.exports import sweep_csv
 from enso_recon.report.metrics import Skill, metrics
 from enso_recon.report.rendering import render
 from enso_recon.report.summary import news_ends
-from enso_recon.storage import load, read_json
-
-log = logging.getLogger("enso_recon")
-
-
-def figures(results: Mapping[str, xr.Dataset], paths: Mapping[str, Sequence[str]]) -> None:
-    """Draw each figure that `paths` names, into its files."""
-    from enso_recon.plot.page import REPORT_DPI, draw, save_figure  # The report draws nothing.
-
-    for name, files in paths.items():
-        save_figure(draw(drawing_function(name), results), files, REPORT_DPI)
+from enso_recon.storage import read_json
 
 
 def report(
@@ -68,16 +55,3 @@ def _skill(results: Mapping[str, xr.Dataset]) -> Skill:
         ),
         outlooks=verification_scores(results["verification"]),
     )
-
-
-def sweep_summary(
-    batches: Sequence[str], indices: xr.Dataset, figure: Sequence[str]
-) -> dict[str, xr.Dataset | str]:
-    """Join the `points` of the files in `batches`, make their `table`, and draw the `figure`."""
-    from enso_recon.comparison.sweep import join_points  # It brings in the models.
-
-    points = join_points([load(path) for path in batches])
-    if failed := int((points.status != "ok").sum()):
-        log.warning("%d points give no damped oscillator; sweep.csv says why", failed)
-    figures({"sweep": points, "indices": indices}, {"sweep": figure})
-    return {"points": points, "table": sweep_csv(points)}
