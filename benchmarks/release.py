@@ -15,7 +15,7 @@ import numpy as np
 from benchmarks.measure import duration, process, table, verdict
 
 RELEASE = "48aa9b5"
-ROUNDS = 3
+ROUNDS = 5
 ROOT = Path(__file__).parents[1]
 
 

@@ -245,9 +245,11 @@ class ObservedModes:
             scale = FIELDS[kind].scale if kind in FIELDS else 1.0
             return value / scale, scale
 
-        parts = self.patterns(np.stack([vector.real, vector.imag]), ("part",))
-        patterns = parts.assign_coords(part=_PARTS)
-        return Pair(self.parameters, rate / self.parameters.year, measure, lambda: patterns)
+        def patterns() -> xr.Dataset:
+            parts = self.patterns(np.stack([vector.real, vector.imag]), ("part",))
+            return parts.assign_coords(part=_PARTS)
+
+        return Pair(self.parameters, rate / self.parameters.year, measure, patterns)
 
     def patterns(self, states: np.ndarray, dims: tuple[str, ...]) -> xr.Dataset:
         """Each field and index that was fitted, for states along the last axis."""
