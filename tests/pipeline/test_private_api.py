@@ -35,6 +35,11 @@ print("main", is_main_process())
 print("rules", [(each.name, each.input, each.output, dict(each.params)) for each in all_rules()][1])
 if is_main_process():
     force_outputs(all_rules(), choose)
+
+onsuccess:
+    timers = [each for each in threading.enumerate() if isinstance(each, threading.Timer)]
+    cancel_timers()
+    print("cancelled", {{timer.finished.is_set() for timer in timers}})
 """
 
 
@@ -62,6 +67,10 @@ def test_a_forced_output_is_made_again_only_where_it_is_needed(toy):
     output = toy("b", "--force")
     assert output.count("chosen ['b'] ['b'] True") == output.count("chosen") == 1
     assert rules_in(toy("b")) == {"first", "second"}
+
+
+def test_the_scheduler_leaves_timers_and_they_are_cancelled(toy):
+    assert "cancelled {True}" in toy("c", "--max-jobs-per-timespan", "100/30s")
 
 
 @pytest.mark.parametrize("option", ["--dry-run", "--rulegraph", "--summary"])

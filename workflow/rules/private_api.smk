@@ -2,6 +2,7 @@
 
 import os
 import sys
+import threading
 from functools import cache
 
 # Snakemake puts the Snakefile's folder first on the import path. In a checkout that is the working
@@ -46,3 +47,10 @@ def force_outputs(our_rules, choose):
 
     for each in our_rules:
         each.set_input(lambda wildcards: amend_the_plan())
+
+
+def cancel_timers():
+    """The scheduler leaves a timer behind, for which Python would wait a second before it exits."""
+    for thread in threading.enumerate():
+        if isinstance(thread, threading.Timer):
+            thread.cancel()

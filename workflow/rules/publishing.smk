@@ -88,6 +88,7 @@ onstart:
 
 
 onsuccess:
+    cancel_timers()
     with reporting():
         AUDIT.finish()
 
