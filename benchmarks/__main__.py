@@ -18,6 +18,7 @@ PARTS = (
     "recent",
     "smoother",
     "scorecard",
+    "false_alarms",
 )
 
 

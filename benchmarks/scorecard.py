@@ -11,7 +11,6 @@ import enso_recon as er
 from benchmarks.measure import table
 from enso_recon.comparison import distributions, ranking
 from enso_recon.comparison.distributions import Sampler
-from enso_recon.comparison.scored_record import block_bootstrap
 from enso_recon.machine import forked_map
 from enso_recon.reading.tables.index_files import read_runs
 from enso_recon.series.notes import quietly
@@ -40,18 +39,22 @@ def identification(pairs: Sequence[Halves]) -> dict[str, tuple[np.ndarray, np.nd
     """
     samplers = [Sampler(record, "nino3") for _, record in pairs]
     models = list(forked_map(lambda pair: samplers[0].distribution("run", pair[0]), pairs))
-    share = -(-len(models[0].values) // len(models))
-    mixture = np.vstack([model.values[:share] for model in models])
-    candidates = [*(model.values for model in models), mixture]
+    samples = [model.sample for model in models]
+    mixture = np.vstack(
+        [sample.values[: len(sample.values) // 2 : len(samples)] for sample in samples]
+    )
+    candidates = [*samples, samples[0]._replace(values=np.vstack([mixture, mixture]))]
 
     def trial(number: int) -> list[list[float]]:
         sampler = samplers[number]
-        resampled = distributions.measure(block_bootstrap(sampler.segment), sampler.statistics)
-        target = ranking.Target.of(sampler.statistics, sampler.observed, resampled, sampler.months)
         rows = []
-        for values in candidates:
-            score = ranking.score(target, values, ranking.LEAST_SHRINKAGE, models[0].widening)
-            misses = -distributions.ranges(sampler.observed, values).inside.sum().item()
+        for sample in candidates:
+            # Half of a short run's sample is the spread of the record that it is scored on.
+            own = sample.values[: len(sample.values) // 2]
+            of_record = ranking.recentred(sampler.resampled, own, sampler.statistics)
+            pooled = sample._replace(values=np.vstack([own, of_record]))
+            score = ranking.score(sampler.target, pooled)
+            misses = -distributions.ranges(sampler.observed, own).inside.sum().item()
             rows.append([score.log_score, score.crps, misses])
         return rows
 

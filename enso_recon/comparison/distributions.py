@@ -1,14 +1,18 @@
 """Each model's sampling distribution of the statistics, for records like the observed one."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import compress
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from enso_recon.comparison import ranking
+from enso_recon.comparison import GROUPS, ranking
 from enso_recon.comparison.scored_record import (
     as_segment,
+    block_bootstrap,
     boxes_of,
     has_same_boxes,
     observed_record,
@@ -20,33 +24,35 @@ from enso_recon.comparison.scored_statistics import (
     STATISTICS,
     Segments,
     Statistic,
+    chosen_statistics,
 )
 from enso_recon.comparison.segments import (
     LEAST_SEGMENTS,
     Run,
     checked_run,
-    emulator_of,
-    has_nino4_as_sst,
+    holds_record,
     over_boxes,
     own_anomalies,
     segments_like,
     simulated_for,
-    whole_members,
+    windows_like,
 )
 from enso_recon.errors import EnsoReconError, InputError
-from enso_recon.models.registry import Model
+from enso_recon.models.registry import MODELS, Model
 from enso_recon.observations import statistics as stats
+from enso_recon.observations.anomalies import is_detrended
 from enso_recon.regions import Box, index_label
 from enso_recon.series.gate import as_indices
 from enso_recon.series.names import base_name
 from enso_recon.series.runs import has_seen
 from enso_recon.series.sampling import RANGE
 
-# Each calendar month of a shorter record has two values, which their own mean makes mirror images.
-_LEAST_MONTHS_FOR_ANY_BASE = 36
-
-
 _FREQUENCIES = np.geomspace(1 / 20, 2, 80)
+_RESAMPLES = 200
+_LEAST_SHARE_KEPT = 0.9
+
+Names = str | Sequence[str] | None
+"""A choice of statistics: the name of one or of a group, several such names, or none."""
 
 
 @dataclass
@@ -54,20 +60,18 @@ class Distribution:
     """What is kept of one model, once its run has been measured.
 
     Attributes:
-        values: Its statistics by (segment, statistic).
-        indices: The indices that its run has.
+        sample: Its statistics for records like the observed one.
+        has_indices: By statistic, whether its run has the indices that the statistic needs.
         boxes: The boxes of its SST and its thermocline.
-        widening: The factor on its spread, for the error of a fit.
-        holds_record: Whether it is a short run of which the record is a part.
-        summary: Its part of the scorecard, before the scores.
+        summary: Its part of the scorecard, which no other model affects.
+        notes: Remarks on its run, each as the end of a sentence that names the run.
     """
 
-    values: np.ndarray
-    indices: set[str]
+    sample: ranking.Sample
+    has_indices: np.ndarray
     boxes: dict[str, Box | None]
-    widening: float
-    holds_record: bool
     summary: xr.Dataset
+    notes: list[str]
 
 
 class Sampler:
@@ -75,7 +79,9 @@ class Sampler:
 
     Attributes:
         record: The observed indices, with the chosen SST as `t_e` and thermocline as `h_w`.
-        statistics: The standard statistics that those indices allow, and then the user's own.
+        detrended: The indices that have lost their trend, and so lose it in every segment.
+        segment: The record less its own climatology, whatever base period it came with.
+        statistics: The chosen statistics that those indices allow, with the user's own last.
         observed: The record's value of each statistic.
     """
 
@@ -86,65 +92,158 @@ class Sampler:
         thermocline: str | None = "h_w",
         own: Sequence[Statistic] = (),
         seed: int = 0,
+        only: Names = None,
+        without: Names = None,
     ) -> None:
         needed = dict.fromkeys(name for each in (*STATISTICS.values(), *own) for name in each.needs)
         series = observed_series(as_indices(observed, "observed"), sst, thermocline, needed)
         self.record = observed_record(series)
         series = {name: values for name, values in series.items() if name in self.record}
-        self.statistics = _possible(own, set(series))
+        self.only, self.without = _as_names(only), _as_names(without)
+        self.statistics = chosen_statistics(series, own, self.only, self.without)
         self.boxes = boxes_of(series)
         self.sst = sst
         self.thermocline = thermocline if "h_w" in series else None
         self.seed = seed
         self.months = int(self.record.t_e.count())
-        self.detrend = bool(self.record.t_e.attrs.get("detrended"))
-        self.segment = as_segment(self.record)
-        if self.months < _LEAST_MONTHS_FOR_ANY_BASE:
-            self.segment = own_anomalies(self.segment, self.detrend)
+        self.detrended = [name for name in series if is_detrended(self.record[name])]
+        self.segment = own_anomalies(as_segment(self.record), self.detrended)
         self.observed = measure(self.segment, self.statistics)[0]
 
+    @cached_property
+    def resampled(self) -> np.ndarray:
+        """The statistics of the record's block bootstrap, by (resample, statistic)."""
+        size = self.segment.months.size
+        return measure(block_bootstrap(self.segment, size, _RESAMPLES), self.statistics)
+
+    @cached_property
+    def target(self) -> ranking.Target:
+        """The record as it is scored."""
+        return ranking.Target.of(self.statistics, self.observed, self.resampled, self.months)
+
+    @property
+    def can_score(self) -> np.ndarray:
+        """By statistic, whether the record has a value, and one that varies when resampled."""
+        return ~np.isnan(self.target.values) & (self.target.scale > 0)
+
     def coordinates(self) -> dict[str, tuple[str, list[str]]]:
-        """Each statistic's name, label and units."""
+        """Each statistic's name, label, units and group."""
         symbol = "T_E" if self.sst == "t_e" else index_label(base_name(self.sst))
         columns = {
             "statistic": [each.name for each in self.statistics],
             "statistic_label": [each.label.replace("T_E", symbol) for each in self.statistics],
             "statistic_units": [each.units or "1" for each in self.statistics],
+            "statistic_group": [each.group for each in self.statistics],
         }
         return {name: ("statistic", column) for name, column in columns.items()}
 
+    def score(self, distribution: Distribution, scored: np.ndarray) -> ranking.Score:
+        """Score a model on the statistics that the mask keeps, as far as it has their indices."""
+        kept = scored & distribution.has_indices
+        if not kept.any():
+            return ranking.Score(*[np.nan] * len(ranking.Score._fields))
+        return ranking.score(self.target.only(kept), distribution.sample.only(kept))
+
     def distribution(self, name: str, given: xr.Dataset | Model) -> Distribution:
-        """Measure one model or run. A short run borrows all but its curves from a fit to it."""
+        """Measure one model or run, and test the record against it."""
         run = self._run(name, given)
-        fitted_months = [int(run.attrs.get("fitted_months", 0))]
-        segments = segments_like(self.segment, run, self.detrend)
-        holds_record = False
-        if is_borrowed := len(segments["t_e"]) < LEAST_SEGMENTS:
-            emulated = self._run(name, emulator_of(run, self.detrend))
-            if has_nino4_as_sst(run):
-                emulated.series["t_e"] = emulated.series.get("nino4", emulated.series["t_e"])
-                emulated.series["nino4"] = emulated.series["t_e"]
-            fitted_months.append(emulated.attrs["fitted_months"])
-            holds_record = has_seen(emulated.attrs, self.record.t_e)
-            segments = segments_like(self.segment, emulated, self.detrend)
-        values = measure(segments, self.statistics)
-        widening = ranking.widening(self.months, fitted_months)
-        shown = widened(values, self.statistics, widening) if is_borrowed else values
-        summary = ranges(self.observed, shown)
-        by_segment = curves(segments, self.segment)
-        own = by_segment
-        if is_borrowed:
-            own = curves(whole_members(run, self.detrend), self.segment)
-        for curve in by_segment:
-            summary[f"{curve}_mean"] = own[curve].mean("segment")
-            summary[f"{curve}_spread"] = by_segment[curve].std("segment")
+        segments = segments_like(self.segment, run, self.detrended)
+        notes = self._gap_notes(run, segments)
+        if is_short := len(segments["t_e"]) < LEAST_SEGMENTS:
+            segments = windows_like(self.segment, run, self.detrended)
+            if holds_record(run, self.record.t_e):
+                notes.append("has the record as a part of it, which flatters it.")
+        has_indices = np.array([segments.keys() >= set(each.needs) for each in self.statistics])
+        if not (has_indices & self.can_score).any():
+            raise InputError("lacks the indices of every chosen statistic. Choose others too.")
+        sample, summary = (self._resampled if is_short else self._measured)(run, segments)
+
+        is_tested = self.can_score & ranking.is_given(sample.values, self.statistics)
+        if lacking := self._names(has_indices & self.can_score & ~is_tested):
+            notes.append(
+                f"seldom or never gives {', '.join(lacking)}. Its p-value leaves that out, and its "
+                f"scores count it as a miss by {ranking.MISS_IF_NOT_GIVEN:g} s.d."
+            )
         is_in_sample = has_seen(run.attrs, self.record.t_e)
         matched = str(run.attrs.get("fitted_statistics", "")).split() if is_in_sample else []
-        summary["fitted"] = ("statistic", [each.name in matched for each in self.statistics])
-        summary["in_sample"] = is_in_sample
-        summary["borrowed"] = is_borrowed
-        summary["same_box"] = has_same_boxes(self.boxes, run.boxes)
-        return Distribution(values, set(segments), run.boxes, widening, holds_record, summary)
+        summary = summary.assign(
+            **self._verdicts(sample, is_tested),
+            fitted=("statistic", [each.name in matched for each in self.statistics]),
+            in_sample=is_in_sample,
+            borrowed=is_short,
+            same_box=has_same_boxes(self.boxes, run.boxes),
+            is_built_in=_is_built_in(name, run),
+        )
+        return Distribution(sample, has_indices, run.boxes, summary, notes)
+
+    def _measured(self, run: Run, segments: Segments) -> tuple[ranking.Sample, xr.Dataset]:
+        """The sample, and the ranges and curves, of a run that has enough segments of its own."""
+        values = measure(segments, self.statistics)
+        sample = ranking.Sample(values, ranking.widening(self.months, [_fitted_months(run)]))
+        drawn = curves(segments, self.segment)
+        return sample, ranges(self.observed, values).assign(_mean_and_spread(drawn, drawn))
+
+    def _resampled(self, run: Run, windows: Segments) -> tuple[ranking.Sample, xr.Dataset]:
+        """The sample, and the ranges and curves, of a run that is too short for segments.
+
+        Their centre is that of the run's windows, and their spread that of blocks of its years. A
+        few decades can be much quieter than their climate, so the sample has the record's spread
+        too, in equal part: if the model is right, both are of one climate.
+        """
+        resamples = block_bootstrap(windows, self.segment.months.size, _RESAMPLES)
+        own = measure(windows, self.statistics)
+        values = ranking.recentred(measure(resamples, self.statistics), own, self.statistics)
+        pooled = np.vstack([values, ranking.recentred(self.resampled, own, self.statistics)])
+        months = min(int(np.isfinite(run.series[name]).sum()) for name in windows)
+        widening = ranking.widening(self.months, [_fitted_months(run), months])
+        sample = ranking.Sample(pooled, widening, doubt=1 + self.months / months)
+        summary = ranges(self.observed, widened(values, self.statistics, widening))
+        drawn = (curves(each, self.segment) for each in (windows, resamples))
+        return sample, summary.assign(_mean_and_spread(*drawn))
+
+    def _verdicts(self, sample: ranking.Sample, is_tested: np.ndarray) -> dict[str, Any]:
+        """The joint test of all the tested statistics, of each group, and of all but diversity."""
+        groups = np.array([each.group for each in self.statistics])
+        verdicts: dict[bytes, ranking.Verdict] = {}
+
+        def test(chosen: np.ndarray) -> tuple[float, str]:
+            if not (kept := chosen & is_tested).any():
+                return np.nan, ""
+            if kept.tobytes() not in verdicts:
+                verdicts[kept.tobytes()] = ranking.verdict(
+                    self.target.only(kept), sample.only(kept)
+                )
+            found = verdicts[kept.tobytes()]
+            return found.p_value, " ".join(self._names(kept)[place] for place in found.drivers)
+
+        found: dict[str, Any] = {}
+        found["p_value"], found["drivers"] = test(is_tested)
+        is_eastern = np.isin(groups, [group for group in GROUPS if group != "diversity"])
+        found["eastern_p_value"], found["eastern_drivers"] = test(is_eastern)
+        p_values, drivers = zip(*(test(groups == group) for group in GROUPS), strict=True)
+        found |= {
+            "group_p_value": ("group", list(p_values)),
+            "group_drivers": ("group", list(drivers)),
+        }
+        for field in ("departure", "contribution"):
+            values = np.full(is_tested.size, np.nan)
+            if is_tested.any():
+                values[is_tested] = getattr(verdicts[is_tested.tobytes()], field)
+            found[field] = ("statistic", values)
+        return found
+
+    def _names(self, chosen: np.ndarray) -> list[str]:
+        return [each.name for each in compress(self.statistics, chosen)]
+
+    def _gap_notes(self, run: Run, segments: Segments) -> list[str]:
+        """A remark if gaps have cost the run many of its segments."""
+        kept, whole = len(segments["t_e"]), run.segment_count(self.segment.months)
+        if kept >= _LEAST_SHARE_KEPT * whole:
+            return []
+        return [
+            f"has missing values, which leave {kept} of its {whole} segments. If the model broke "
+            "down there, its scores flatter it."
+        ]
 
     def _run(self, name: str, given: xr.Dataset | Model) -> Run:
         if isinstance(given, Model):
@@ -157,18 +256,36 @@ class Sampler:
         return checked_run(given, name, self.sst, self.thermocline, self.segment, self.boxes["t_e"])
 
 
-def _possible(own: Sequence[Statistic], observed: set[str]) -> list[Statistic]:
-    possible = [each for each in STATISTICS.values() if observed.issuperset(each.needs)]
-    for statistic in (each for each in own if each not in possible):
-        if statistic.name in (each.name for each in possible):
-            raise InputError(f"two statistics are called {statistic.name!r}. Rename yours.")
-        if lacking := set(statistic.needs) - observed:
-            raise InputError(
-                f"the statistic {statistic.name!r} needs {min(lacking)}. Add that to the "
-                "observations and to every run."
-            )
-        possible.append(statistic)
-    return possible
+def _as_names(given: Names) -> list[str]:
+    if given is None or isinstance(given, str):
+        return [given] if given else []
+    if not isinstance(given, Iterable):
+        raise InputError(
+            f"{given!r} is no choice of statistics. Give their names, or their groups."
+        )
+    return list(map(str, given))
+
+
+def _fitted_months(run: Run) -> int:
+    """The number of months that the run's model was fitted to, or 0 if it does not say."""
+    months = run.attrs.get("fitted_months", 0)
+    if not str(months).removesuffix(".0").isdecimal():
+        raise InputError(f"its fitted_months is {months!r}. Make it a whole number of months.")
+    return int(float(months))
+
+
+def _is_built_in(name: str, run: Run) -> bool:
+    """Whether the run is of the built-in model of that name, as its title shows."""
+    return name in MODELS and str(run.attrs.get("title")).startswith(f"{MODELS[name].label}:")
+
+
+def _mean_and_spread(for_mean: xr.Dataset, for_spread: xr.Dataset) -> dict[str, xr.DataArray]:
+    """Each curve's `_mean` over the segments of one set, and its `_spread` over the other's."""
+    found = {}
+    for curve in for_mean:
+        found[f"{curve}_mean"] = for_mean[curve].mean("segment")
+        found[f"{curve}_spread"] = for_spread[curve].std("segment")
+    return found
 
 
 def measure(segments: Segments, statistics: Sequence[Statistic]) -> np.ndarray:

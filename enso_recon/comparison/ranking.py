@@ -14,6 +14,9 @@ SIGNIFICANCE = 0.05
 LEAST_SHRINKAGE = 0.05
 TIED_WITHIN_ERRORS = 3.0
 TIED_WITHIN_SHARE_OF_EXCESS = 0.25
+MISS_IF_NOT_GIVEN = 3.0
+_MOST_DRIVERS = 3
+_LEAST_VALUES = 5
 _SEGMENTS_PER_STATISTIC = 4
 _MOST_SEGMENTS = 3000
 _SMALLEST_EXTRAPOLATED_P = 0.001
@@ -53,6 +56,45 @@ class Target(NamedTuple):
         return Target(statistics, self.values[kept], self.scale[kept], self.least_variance[kept])
 
 
+class Sample(NamedTuple):
+    """A model's statistics for records like the observed one.
+
+    Attributes:
+        values: The statistics by (segment, statistic).
+        widening: The factor on their spread, for the sampling error of their mean.
+        doubt: The factor by which a squared distance must exceed theirs to count as larger. It is
+            above 1 where their spread is itself a rough estimate.
+    """
+
+    values: np.ndarray
+    widening: float = 1.0
+    doubt: float = 1.0
+
+    def only(self, kept: np.ndarray) -> "Sample":
+        """The sample of the statistics that the mask keeps."""
+        return self._replace(values=self.values[:, kept])
+
+
+class Verdict(NamedTuple):
+    """The test of whether the record could have come from a model.
+
+    Attributes:
+        departure: By statistic, the record's departure from the model's mean, in its s.d.
+        contribution: By statistic, its share of the squared Mahalanobis distance.
+    """
+
+    p_value: float
+    departure: np.ndarray
+    contribution: np.ndarray
+
+    @property
+    def drivers(self) -> np.ndarray:
+        """The positions of the statistics that do most to reject the model, if it is rejected."""
+        order = np.argsort(-self.contribution)[:_MOST_DRIVERS]
+        is_large = self.contribution[order] >= 1 / self.contribution.size
+        return order[is_large & (self.p_value < SIGNIFICANCE)]
+
+
 class Score(NamedTuple):
     """One model's scores. For the log score and the CRPS, lower is better.
 
@@ -60,18 +102,13 @@ class Score(NamedTuple):
         log_score_error: The log score's standard error from the finite number of segments.
         distance: The squared Mahalanobis distance.
         excess: The part of the squared distance that lies beyond what rejects the model.
-        departure: By statistic, the record's departure from the model's mean, in its s.d.
-        contribution: By statistic, its share of the squared Mahalanobis distance.
     """
 
     log_score: float
     log_score_error: float
     crps: float
-    p_value: float
     distance: float
     excess: float
-    departure: np.ndarray
-    contribution: np.ndarray
 
 
 def transformed(values: np.ndarray, statistics: Sequence[Statistic]) -> np.ndarray:
@@ -85,60 +122,112 @@ def transformed(values: np.ndarray, statistics: Sequence[Statistic]) -> np.ndarr
 def widening(record_months: int, fitted_months: Sequence[int]) -> float:
     """The factor sqrt(1 + m/n) on the spread of a model that was fitted to n months.
 
-    Its mean is off by the sampling error of those n months, beside that of the record's m. A fit to
-    a fitted model's run has both errors. A length of 0 stands for no fit.
+    Its mean is off by the sampling error of those n months, beside that of the record's m. A short
+    run's mean is off likewise, and a fitted model's short run has both errors. A length of 0 stands
+    for no fit.
     """
     return float(np.sqrt(1 + sum(record_months / n for n in fitted_months if n)))
 
 
-def shrinkage(statistics: int, fewest_segments: int) -> float:
-    """The share by which correlations are shrunk towards none, which is larger for few segments.
+def recentred(
+    resamples: np.ndarray, windows: np.ndarray, statistics: Sequence[Statistic]
+) -> np.ndarray:
+    """Move resampled statistics, so that their mean is that of the run's own `windows`.
 
-    Shrinking flatters a model that misses the record, so all models must share one value.
+    The joins between blocks bias a resample's memory and events, so only its spread is kept.
     """
-    needed = statistics / (_SEGMENTS_PER_STATISTIC * fewest_segments)
-    return float(np.clip(needed, LEAST_SHRINKAGE, 1))
+    mean = _departures(transformed(windows, statistics), statistics)[0]
+    moved = mean + _departures(transformed(resamples, statistics), statistics)[1]
+    is_positive = np.array([statistic.kind == "positive" for statistic in statistics])
+    return np.where(is_positive, np.exp(moved * is_positive), moved)
 
 
-def score(target: Target, segments: np.ndarray, shrunk_by: float, widened_by: float) -> Score:
-    """Score the record against a model's statistics, which are by (segment, statistic).
+def is_given(values: np.ndarray, statistics: Sequence[Statistic]) -> np.ndarray:
+    """Whether enough segments have each statistic. One with no event has no duration."""
+    return np.count_nonzero(~np.isnan(transformed(values, statistics)), axis=0) >= _LEAST_VALUES
+
+
+class _Gaussian:
+    """The Gaussian of a model's statistics, and the record's place in it.
+
+    Attributes:
+        departures: Each segment's statistics less their mean, with NaN where it has none.
+        miss: The record's statistics less that mean, over the sample's widening.
+        distance: The record's squared Mahalanobis distance.
+        own_distances: Each segment's squared distance from the Gaussian of the others.
+    """
+
+    def __init__(self, target: Target, sample: Sample) -> None:
+        scaled = transformed(sample.values[:_MOST_SEGMENTS], target.statistics)
+        mean, self.departures = _departures(scaled, target.statistics)
+        self.miss = _wrapped(target.values - mean, target.statistics) / sample.widening
+        count, size = scaled.shape
+        # A segment with no event has no duration. It counts as average, and the variance is kept.
+        self._filled = np.nan_to_num(self.departures) / np.sqrt(np.mean(~np.isnan(scaled), axis=0))
+        scatter = self._filled.T @ self._filled
+        own_share = self._filled[:, :, None] * self._filled[:, None, :] * count / (count - 1)
+        # Few segments leave the correlations uncertain, so those are shrunk further towards none.
+        shrunk_by = np.clip(size / (_SEGMENTS_PER_STATISTIC * count), LEAST_SHRINKAGE, 1)
+        self.covariance = _regularised(scatter / (count - 1), target, shrunk_by)
+        self._without_each = _regularised((scatter - own_share) / (count - 2), target, shrunk_by)
+        self.distance = float(_squared_distance(self.miss, self.covariance))
+        own = _squared_distance(self._filled * count / (count - 1), self._without_each)
+        self.own_distances = sample.doubt * own
+
+    def log_score_error(self) -> float:
+        """The log score's standard error, by the jackknife over the segments."""
+        count = len(self._filled)
+        jackknifed = _squared_distance(self.miss + self._filled / (count - 1), self._without_each)
+        jackknifed += np.linalg.slogdet(self._without_each)[1]
+        return float(np.sqrt((count - 1) * jackknifed.var()))
+
+
+def verdict(target: Target, sample: Sample) -> Verdict:
+    """Test the record's statistics jointly against a model's, which must give each of them.
+
+    The p-value is the place of the record's squared Mahalanobis distance among each segment's own
+    distance from the others.
+    """
+    gaussian = _Gaussian(target, sample)
+    spread = np.sqrt(np.diag(gaussian.covariance))
+    departure = gaussian.miss / spread
+    return Verdict(
+        p_value=_p_value(gaussian.distance, gaussian.own_distances),
+        departure=departure,
+        contribution=_contributions(departure, gaussian.covariance / np.outer(spread, spread)),
+    )
+
+
+def score(target: Target, sample: Sample) -> Score:
+    """Score the record's statistics against a model's.
 
     The log score is that of a Gaussian synthetic likelihood (Wood 2010, Nature 466),
 
         (s - m)' C^-1 (s - m) + log det C,
 
-    for the record's statistics s, and the segments' mean m and covariance C. The first term is the
-    squared Mahalanobis distance. The p-value is its place among each segment's own distance from
-    the others. The CRPS (Gneiting and Raftery 2007, J. Am. Stat. Assoc. 102) is the mean over the
-    statistics of E|X - s| - E|X - X'| / 2, each in units of the record's sampling s.d.
+    for the record's statistics s, and the segments' mean m and covariance C. The CRPS (Gneiting
+    and Raftery 2007, J. Am. Stat. Assoc. 102) is the mean over the statistics of
+    E|X - s| - E|X - X'| / 2, each in units of the record's sampling s.d.
+
+    A statistic that the model does not give counts as a miss by `MISS_IF_NOT_GIVEN` of those s.d.,
+    so that every model is scored on the same statistics.
     """
-    scaled = transformed(segments[:_MOST_SEGMENTS], target.statistics)
-    mean, departures = _departures(scaled, target.statistics)
-    miss = _wrapped(target.values - mean, target.statistics) / widened_by
-    crps = widened_by * np.mean(fair_crps(departures.T, miss) / target.scale)
-
-    count = len(departures)
-    # A segment with no event has no duration. It counts as average, and the variance is kept.
-    departures = np.nan_to_num(departures) / np.sqrt(np.mean(~np.isnan(departures), axis=0))
-    scatter = departures.T @ departures
-    covariance = _regularised(scatter / (count - 1), target, shrunk_by)
-    own_share = departures[:, :, None] * departures[:, None, :] * count / (count - 1)
-    without_each = _regularised((scatter - own_share) / (count - 2), target, shrunk_by)
-
-    distance = _squared_distance(miss, covariance)
-    own_distances = _squared_distance(departures * count / (count - 1), without_each)
-    jackknifed = _squared_distance(miss + departures / (count - 1), without_each)
-    jackknifed += np.linalg.slogdet(without_each)[1]
-    spread = np.sqrt(np.diag(covariance))
+    given = is_given(sample.values, target.statistics)
+    penalty = np.sum(MISS_IF_NOT_GIVEN**2 + 2 * np.log(target.scale[~given]))
+    if not given.any():
+        return Score(float(penalty), 0.0, MISS_IF_NOT_GIVEN, 0.0, 0.0)
+    gaussian = _Gaussian(target.only(given), sample.only(given))
+    vagueness = np.linalg.slogdet(sample.widening**2 * gaussian.covariance)[1]
+    errors = np.full(given.size, MISS_IF_NOT_GIVEN)
+    crps = sample.widening * fair_crps(gaussian.departures.T, gaussian.miss)
+    errors[given] = crps / target.scale[given]
+    rejecting = np.quantile(gaussian.own_distances, 1 - SIGNIFICANCE)
     return Score(
-        log_score=float(distance + np.linalg.slogdet(widened_by**2 * covariance)[1]),
-        log_score_error=float(np.sqrt((count - 1) * jackknifed.var())),
-        crps=float(crps),
-        p_value=_p_value(float(distance), own_distances),
-        distance=float(distance),
-        excess=float(max(0, distance - np.quantile(own_distances, 1 - SIGNIFICANCE))),
-        departure=miss / spread,
-        contribution=_contributions(miss / spread, covariance / np.outer(spread, spread)),
+        log_score=float(gaussian.distance + vagueness + penalty),
+        log_score_error=gaussian.log_score_error(),
+        crps=float(errors.mean()),
+        distance=gaussian.distance,
+        excess=float(max(0, gaussian.distance - rejecting)),
     )
 
 
@@ -178,9 +267,11 @@ def best_first(card: xr.Dataset) -> np.ndarray:
 def p_value_label(p_value: float) -> str:
     """A p-value to three decimals, rounded down so that a rejection never reads as 0.050.
 
-    >>> [p_value_label(p) for p in (0.0498, 0.05, 0.0003)]
-    ['0.049', '0.050', '≤0.001']
+    >>> [p_value_label(p) for p in (0.0498, 0.05, 0.0003, np.nan)]
+    ['0.049', '0.050', '≤0.001', '–']
     """
+    if np.isnan(p_value):
+        return "–"
     if p_value <= _SMALLEST_EXTRAPOLATED_P:
         return f"≤{_SMALLEST_EXTRAPOLATED_P}"
     return f"{np.floor(round(1000 * p_value, 9)) / 1000:.3f}"

@@ -2,14 +2,15 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
+from itertools import compress
 
 import numpy as np
 import xarray as xr
 
-from enso_recon.comparison import distributions, ranking
-from enso_recon.comparison.distributions import Distribution, Sampler
-from enso_recon.comparison.scored_record import block_bootstrap, box_notes
-from enso_recon.comparison.scored_statistics import Statistic
+from enso_recon.comparison import GROUPS, distributions, ranking
+from enso_recon.comparison.distributions import Distribution, Names, Sampler
+from enso_recon.comparison.scored_record import box_notes
+from enso_recon.comparison.scored_statistics import Statistic, is_named
 from enso_recon.comparison.segments import LEAST_SEGMENTS
 from enso_recon.errors import EnsoReconError, InputError, require_whole
 from enso_recon.machine import forked_map, usable_cores
@@ -18,8 +19,11 @@ from enso_recon.progress import counted
 from enso_recon.series.calendars import span_label
 from enso_recon.series.notes import add_notes, some_names, sources_of
 
-_MOST_DRIVERS = 3
 _FEW_SEGMENTS = 25
+_INDICES_IN_WORDS: dict[tuple[str, ...], str] = {
+    ("t_e", "h_w"): "the thermocline",
+    ("nino3", "nino4"): "Niño 3 with Niño 4",
+}
 _MOST_MISSING_UNREMARKED = 0.02
 _CURVE_UNITS = {"pdf": "degC-1", "spectrum": "degC2 year"}
 
@@ -65,18 +69,23 @@ def compare(
     *,
     statistics: Sequence[Statistic] = (),
     seed: int = 0,
+    only: Names = None,
+    without: Names = None,
 ) -> xr.Dataset:
     """Score how well each model accounts for a record's statistics, and rank the models.
 
-    Each run is cut into segments that have the record's length, calendar months and gaps, and that
-    lose their own climatology (and trend) as the record did. The segments give each statistic's
-    sampling distribution. A run that holds under ten segments borrows that distribution from an
-    oscillator that is fitted to it. The models are ranked by their log score, on the statistics
-    that all of them have. One that was fitted to this record is scored, and gets no rank.
+    Each run is cut into segments that have the record's length, calendar months and gaps. The
+    record and each segment lose their own climatology, and their trend if the record has lost its
+    own. The segments give each statistic's sampling distribution. A run that holds under ten gets
+    it by resampling its years.
+
+    A model's p-values use every statistic that it and the record have, whatever other models are
+    given. The ranking is by the log score, on the indices that all ranked runs have. A model that
+    was fitted to this record is scored, and gets no rank.
 
     Args:
-        observed: Anomaly indices: SST in degC, and perhaps a thermocline depth in m. If they and
-            every run have `nino3` and `nino4`, the kinds of El Niño are scored too.
+        observed: Anomaly indices: SST in degC, and perhaps a thermocline depth in m. With `nino3`
+            and `nino4`, the kinds of El Niño are scored too.
         runs: By name, each model's indices by `time` and perhaps `member`, of any length. A `Model`
             in a run's place is run for 300 segments. A run that cannot be scored is left out, with
             a warning.
@@ -84,24 +93,31 @@ def compare(
         thermocline: The thermocline index. None leaves it out, as does a lack of `h_w`.
         statistics: Statistics of your own, to score after the standard ones.
         seed: The random seed for the models that are run.
+        only: The statistics to score, by their names or by the groups "sst", "seasons",
+            "thermocline" and "diversity". By default all are scored.
+        without: The statistics or groups to leave out.
 
     Returns:
-        By model: `log_score` and `crps` (lower is better), `p_value`, `rank` (1 is best, and ties
-        share one), the `drivers` of a rejection, `in_sample`, `borrowed` and `same_box`. By
-        statistic: `observed`. By both: `mean`, `low` and `high` (5% and 95%), `percentile`,
-        `inside`, `fitted`, `departure` and `contribution`. For each curve (`pdf`, `acf`,
-        `spectrum`, `lagged_correlation`): its `_observed` values, and each model's `_mean` and
-        `_spread`. Every warning is also in the attribute `notes`.
+        By model: `log_score` and `crps` (lower is better), `rank` (1 is best, and ties share one),
+        `p_value` with the `drivers` of a rejection, the same with `eastern_` for all groups but
+        diversity, `in_sample`, `borrowed` and `same_box`. By model and group: `group_p_value`,
+        which is NaN if the run lacks the group's indices, and `group_drivers`. By statistic:
+        `observed`, and whether it is `scored` in the ranking. By model and statistic: `mean`, `low`
+        and `high` (5% and 95%), `percentile`, `inside`, `fitted`, `departure` and `contribution`.
+        For each curve (`pdf`, `acf`, `spectrum`, `lagged_correlation`): its `_observed` values, and
+        each model's `_mean` and `_spread`. Every warning is also in the attribute `notes`.
 
     Raises:
-        InputError: An observed index is lacking or is no anomaly of its quantity, or no run can be
-            scored.
+        InputError: An observed index is lacking, constant or no anomaly of its quantity, a chosen
+            name is unknown, or no run can be scored.
 
     >>> card = er.compare(er.sample().indices, {"recharge": er.simulate("recharge", 1000)})
     >>> bool(card.inside.sel(model="recharge", statistic="seasonality"))
     False
     """
-    return compare_in_parallel(observed, runs, sst, thermocline, statistics, seed, cores=1)
+    return compare_in_parallel(
+        observed, runs, sst, thermocline, statistics, seed, cores=1, only=only, without=without
+    )
 
 
 def compare_in_parallel(
@@ -112,6 +128,8 @@ def compare_in_parallel(
     statistics: Sequence[Statistic] = (),
     seed: int = 0,
     cores: int | None = None,
+    only: Names = None,
+    without: Names = None,
 ) -> xr.Dataset:
     """Make the scorecard of `compare` in forked processes.
 
@@ -123,15 +141,20 @@ def compare_in_parallel(
     runs = {name if np.isscalar(name) else str(name): run for name, run in runs.items()}
     notes: list[str] = []
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        sampler = Sampler(observed, sst, thermocline, statistics, seed)
+        sampler = Sampler(observed, sst, thermocline, statistics, seed, only, without)
         models = _distributions(sampler, runs, notes, cores or usable_cores())
         card = xr.concat([each.summary for each in models.values()], "model", data_vars="all")
-        card = card.assign_coords(sampler.coordinates()).assign_coords(model=list(models))
+        card = card.assign_coords(sampler.coordinates()).assign_coords(
+            model=list(models), group=list(GROUPS)
+        )
         card["observed"] = ("statistic", sampler.observed)
         for name, curve in distributions.curves(sampler.segment, sampler.segment).items():
             card[f"{name}_observed"] = curve.isel(segment=0)
-        card = card.assign(_scores(sampler, models, card))
-        card = card.isel(statistic=_shown(sampler.statistics, statistics, models))
+        card = card.assign(_scores(sampler, models))
+    notes += _caveats(sampler, models, card)
+    is_asked_for = np.array([each in statistics for each in sampler.statistics])
+    card = card.isel(statistic=np.any([is_asked_for, *(m.has_indices for m in models.values())], 0))
+    card = card.isel(group=np.isin(card.group, card.statistic_group))
 
     card = card.reset_coords("statistic_label")
     for name, variable in card.items():
@@ -145,8 +168,10 @@ def compare_in_parallel(
         "data_sources": sources_of(sampler.record),
         "sst_index": sst,
         **({"thermocline_index": sampler.thermocline} if sampler.thermocline else {}),
+        **({"only": " ".join(sampler.only)} if sampler.only else {}),
+        **({"without": " ".join(sampler.without)} if sampler.without else {}),
     }
-    add_notes(card, notes + _caveats(sampler, models, card["rank"].values))
+    add_notes(card, notes)
     return card
 
 
@@ -162,9 +187,13 @@ def _distributions(
         run = runs[name]
         try:
             return run if isinstance(run, EnsoReconError) else sampler.distribution(name, run)
-        except (EnsoReconError, np.linalg.LinAlgError) as error:
+        except EnsoReconError as error:
             return error
+        except (ValueError, TypeError, LookupError, ArithmeticError) as error:
+            return InputError(f"measuring it failed with {error!r}. Check the run.")
 
+    if not sampler.can_score.any():  # This also resamples the record once, before any fork.
+        raise InputError("the record gives none of the chosen statistics. Choose others too.")
     names = list(runs)
     found = {}
     failures = []
@@ -182,80 +211,62 @@ def _distributions(
     return found
 
 
-def _shown(
-    possible: Sequence[Statistic],
-    asked_for: Sequence[Statistic],
-    models: Mapping[str, Distribution],
-) -> np.ndarray:
-    """Which statistics get a row: the thermocline's if any run has one, others if all runs do."""
-    indices = [each.indices for each in models.values()]
-    usable = set.intersection(*indices) | ({"h_w"} & set.union(*indices))
-    return np.array([each in asked_for or usable.issuperset(each.needs) for each in possible])
-
-
-def _scores(sampler: Sampler, models: Mapping[str, Distribution], card: xr.Dataset) -> xr.Dataset:
-    """Each model's scores and rank, on the statistics that the record and all models have."""
-    statistics = sampler.statistics
-    resampled = distributions.measure(block_bootstrap(sampler.segment), statistics)
-    target = ranking.Target.of(statistics, sampler.observed, resampled, sampler.months)
-    is_scored = ~np.isnan(target.values) & (target.scale > 0)
-    for model in models.values():
-        counts = np.count_nonzero(~np.isnan(ranking.transformed(model.values, statistics)), axis=0)
-        is_scored &= counts >= LEAST_SEGMENTS / 2
-    shrinkage = ranking.shrinkage(int(is_scored.sum()), int(card.segments.min()))
-    scores = [
-        ranking.score(target.only(is_scored), each.values[:, is_scored], shrinkage, each.widening)
-        for each in models.values()
-    ]
+def _scores(sampler: Sampler, models: Mapping[str, Distribution]) -> xr.Dataset:
+    """Each model's scores and rank, on the statistics whose indices all ranked runs have."""
+    is_ranked = np.array([not each.summary.in_sample for each in models.values()])
+    ranked = compress(models.values(), is_ranked)
+    is_scored = np.all([sampler.can_score, *(each.has_indices for each in ranked)], axis=0)
+    if not is_scored.any():
+        raise InputError("the runs share none of the chosen statistics. Choose others too.")
+    scores = [sampler.score(each, is_scored) for each in models.values()]
     found = xr.Dataset({"scored": ("statistic", is_scored)})
-    for field, column in zip(ranking.Score._fields, zip(*scores, strict=True), strict=True):
-        values = np.array(column)
-        if values.ndim == 1:
-            found[field] = ("model", values)
-        else:
-            found[field] = (("model", "statistic"), np.full((len(scores), is_scored.size), np.nan))
-            found[field][:, is_scored] = values
-    found = found.drop_vars(["distance", "excess"])
-    found["rank"] = ("model", ranking.ranks(scores, ~card.in_sample.values))
-    names = card.statistic.values[is_scored]
-    found["drivers"] = ("model", [" ".join(names[_drivers(score)]) for score in scores])
-    return found
+    for field in ("log_score", "log_score_error", "crps"):
+        found[field] = ("model", [getattr(score, field) for score in scores])
+    return found.assign(rank=("model", ranking.ranks(scores, is_ranked)))
 
 
-def _drivers(score: ranking.Score) -> np.ndarray:
-    """The positions of the statistics that do most to reject a model, if it is rejected."""
-    order = np.argsort(-score.contribution)[:_MOST_DRIVERS]
-    is_rejected = score.p_value < ranking.SIGNIFICANCE
-    return order[is_rejected & (score.contribution[order] >= 1 / score.contribution.size)]
-
-
-def _caveats(sampler: Sampler, models: Mapping[str, Distribution], ranks: np.ndarray) -> list[str]:
+def _caveats(sampler: Sampler, models: Mapping[str, Distribution], card: xr.Dataset) -> list[str]:
     """List the caveats of the ranking that its variables do not show."""
     notes = []
+    if absent := [n for n in sampler.only if not any(is_named(s, [n]) for s in sampler.statistics)]:
+        notes.append(f"the record lacks the indices for {', '.join(absent)}, or it was left out.")
+    ranks = card["rank"].values
     tied = (name for name, rank in zip(models, ranks, strict=True) if (ranks == rank).sum() > 1)
-    if few := [name for name in tied if len(models[name].values) < _FEW_SEGMENTS]:
+    if few := [name for name in tied if len(models[name].sample.values) < _FEW_SEGMENTS]:
         notes.append(
             f"a run of under {_FEW_SEGMENTS} times the record's length has a rough score, and ties "
             f"easily: {some_names(few)}."
         )
     if short := [name for name, model in models.items() if model.summary.borrowed]:
         notes.append(
-            f"a run of under {LEAST_SEGMENTS} times the record's length takes its ranges from an "
-            f"oscillator that is fitted to it: {some_names(short)}."
+            f"a run of under {LEAST_SEGMENTS} times the record's length takes its spread from "
+            f"resampled years, and its p-value errs towards not rejecting: {some_names(short)}."
         )
-    lacking = [name for name, model in models.items() if "h_w" not in model.indices]
-    if lacking and "h_w" in sampler.segment:
-        notes.append(
-            "all models are ranked on SST alone, as these have no thermocline, or too little: "
-            f"{some_names(lacking)}."
-        )
-    kinds = {"nino3", "nino4"}
-    lacking = [name for name, model in models.items() if not kinds <= model.indices]
-    if 0 < len(lacking) < len(models):
-        notes.append(
-            "no model is ranked on the statistics of Niño 3 and Niño 4, as these lack one of them: "
-            f"{some_names(lacking)}."
-        )
-    for name in (name for name, model in models.items() if model.holds_record):
-        notes.append(f"the record is a part of the run {name}, which flatters that run.")
+    notes += _lacking_notes(sampler, models, card.scored.values)
+    notes += [f"the run {name!r} {note}" for name, each in models.items() for note in each.notes]
     return notes + box_notes(sampler.boxes, {name: each.boxes for name, each in models.items()})
+
+
+def _lacking_notes(
+    sampler: Sampler, models: Mapping[str, Distribution], is_scored: np.ndarray
+) -> list[str]:
+    """Name each run whose lack of an index narrows the ranking, or its own scores."""
+    needs: dict[tuple[str, ...], int] = {}
+    for position in np.flatnonzero(sampler.can_score).tolist():
+        needs.setdefault(sampler.statistics[position].needs, position)
+    notes = []
+    for indices, position in needs.items():
+        lacking = [name for name, each in models.items() if not each.has_indices[position]]
+        what = _INDICES_IN_WORDS.get(indices, " and ".join(indices))
+        if is_scored[position] and lacking:
+            notes.append(
+                f"the log score and CRPS of these unranked runs leave out {what}, which they lack, "
+                f"and so cannot be compared with the others: {some_names(lacking)}."
+            )
+        elif lacking:
+            ranked = [name for name in lacking if not models[name].summary.in_sample]
+            notes.append(
+                f"the ranking leaves out {what}, which these lack, or have too little of: "
+                f"{some_names(ranked)}."
+            )
+    return notes

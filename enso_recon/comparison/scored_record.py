@@ -26,7 +26,6 @@ from enso_recon.series.sampling import circular_blocks
 log = logging.getLogger("enso_recon")
 
 LEAST_MONTHS = 24
-_RESAMPLES = 200
 _LONGEST_BLOCK_YEARS = 5
 
 
@@ -93,6 +92,11 @@ def observed_record(series: Mapping[str, xr.DataArray]) -> xr.Dataset:
         if (shared := int((values + record.t_e).count())) < LEAST_MONTHS:
             log.warning("%s shares only %s months with the SST, and is left out.", name, shared)
             record = record.drop_vars([name])
+        elif not values.max() > values.min():
+            raise InputError(
+                f"{values.attrs.get('source', 'the record')}: {series[str(name)].name} is "
+                "constant, so it has no statistics. Check that it is the right column."
+            )
     return record
 
 
@@ -107,13 +111,20 @@ def as_segment(record: xr.Dataset) -> Segments:
     return Segments(series, months_of(record.time.values))
 
 
-def block_bootstrap(record: Segments) -> Segments:
-    """Resample the record in blocks of whole years, which keep its calendar months."""
-    size = record.months.size
-    block = 12 * int(np.clip(size // 12 // 4, 1, _LONGEST_BLOCK_YEARS))
-    picked = circular_blocks(size, block, _RESAMPLES, unit=12)
-    series = {name: values[0, picked] for name, values in record.items()}
-    return Segments(series, record.months)
+def block_bootstrap(segments: Segments, size: int, resamples: int) -> Segments:
+    """Draw series of `size` months from the segments in turn, in blocks of whole years.
+
+    Each keeps the calendar months, and has the blocks of one segment alone.
+    """
+    length = segments.months.size
+    block = 12 * int(np.clip(length // 12 // 4, 1, _LONGEST_BLOCK_YEARS))
+    repeats = -(-size // (12 * (length // 12))) if size > length else 1
+    drawn = circular_blocks(length, block, repeats * resamples, unit=12)
+    if repeats > 1:
+        drawn = drawn[:, : 12 * (length // 12)].reshape(resamples, -1)[:, :size]
+    rows = np.arange(resamples)[:, None] % len(segments["t_e"])
+    series = {name: values[rows, drawn] for name, values in segments.items()}
+    return Segments(series, (segments.months[0] + np.arange(size)) % 12)
 
 
 def has_same_boxes(record: Boxes, run: Boxes) -> bool:

@@ -1,11 +1,13 @@
 """The scorecard's statistics. Each is one entry, with its function, label, units and needs."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
 
+from enso_recon.comparison import GROUPS
+from enso_recon.errors import InputError, unknown_name
 from enso_recon.observations import statistics as stats
 
 LONGEST_LAG = 60
@@ -74,6 +76,8 @@ class Statistic(NamedTuple):
         kind: How its values are scored. A "positive" one is scored by its logarithm, and an "angle"
             in degrees round the circle. A "rate" of events per century and a "lag" in whole months
             come in steps.
+        group: The group whose verdict it counts towards: "sst", "seasons", "thermocline" or
+            "diversity". By default it is in none.
 
     >>> peak = er.Statistic("peak", lambda s: np.nanmax(s["t_e"], axis=-1), "Warmest month", "°C")
     >>> card = er.compare(er.sample().indices, {"r": er.PaperModel("recharge")}, statistics=[peak])
@@ -88,6 +92,7 @@ class Statistic(NamedTuple):
     needs: tuple[str, ...] = ("t_e",)
     in_words: str = ""
     kind: Literal["real", "positive", "angle", "rate", "lag"] = "real"
+    group: str = ""
 
 
 def _acf_at(lag: int) -> Statistic:
@@ -187,6 +192,7 @@ _ENTRIES = (
         "Seasonality: NDJ / MAM s.d.",
         in_words="the peak in winter",
         kind="positive",
+        group="seasons",
     ),
     Statistic(
         "asymmetry",
@@ -270,5 +276,55 @@ _ENTRIES = (
     _winter_rate("la_nina_rate", "La Niña winters", "La Niña"),
     _winter_rate("multiyear_la_nina_rate", "Multi-year La Niñas", "multi-year La Niña"),
 )
-STATISTICS = {statistic.name: statistic for statistic in _ENTRIES}
-DIVERSITY_STATISTICS = tuple(each for each in _ENTRIES if each.needs == _DIVERSITY)
+
+
+def _group_of(statistic: Statistic) -> str:
+    by_needs: dict[tuple[str, ...], str] = {_THERMOCLINE: "thermocline", _DIVERSITY: "diversity"}
+    return statistic.group or by_needs.get(statistic.needs, "sst")
+
+
+STATISTICS = {each.name: each._replace(group=_group_of(each)) for each in _ENTRIES}
+DIVERSITY_STATISTICS = tuple(each for each in STATISTICS.values() if each.group == "diversity")
+
+
+def chosen_statistics(
+    indices: Collection[str], own: Sequence[Statistic], only: Sequence[str], without: Sequence[str]
+) -> list[Statistic]:
+    """The standard statistics that these indices allow and then the user's, as far as chosen.
+
+    Args:
+        indices: The names of the record's indices.
+        own: The user's statistics.
+        only: The statistics or groups to keep. If it is empty, all are kept.
+        without: The statistics or groups to leave out.
+    """
+    found = [each for each in STATISTICS.values() if set(each.needs) <= set(indices)]
+    for statistic in (each for each in own if each not in found):
+        if statistic.name in (*GROUPS, *(each.name for each in found)):
+            raise InputError(f"two statistics are called {statistic.name!r}. Rename yours.")
+        if statistic.group and statistic.group not in GROUPS:
+            raise unknown_name("group", statistic.group, GROUPS)
+        if lacking := set(statistic.needs) - set(indices):
+            raise InputError(
+                f"the statistic {statistic.name!r} needs {min(lacking)}. Add that to the "
+                "observations and to every run."
+            )
+        found.append(statistic)
+    known = dict.fromkeys((*GROUPS, *STATISTICS, *(each.name for each in own)))
+    for name in (name for name in (*only, *without) if name not in known):
+        raise unknown_name("statistic or group", name, known)
+    kept = [
+        each for each in found if (not only or is_named(each, only)) and not is_named(each, without)
+    ]
+    if not kept:
+        groups = dict.fromkeys(each.group for each in found if each.group)
+        raise InputError(
+            "no statistic of this record is left to score. Choose others with `only` and "
+            f"`without`, from the groups {', '.join(groups)}."
+        )
+    return kept
+
+
+def is_named(statistic: Statistic, names: Collection[str]) -> bool:
+    """Whether the statistic or its group is among the names."""
+    return statistic.name in names or statistic.group in names

@@ -9,19 +9,22 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from enso_recon.comparison.scored_record import boxes_of, find_series, is_same_box, quantity_needed
+from enso_recon.comparison.scored_record import (
+    LEAST_MONTHS,
+    boxes_of,
+    find_series,
+    is_same_box,
+    quantity_needed,
+)
 from enso_recon.comparison.scored_statistics import Segments
 from enso_recon.errors import InputError, ShortRecordError
-from enso_recon.models.calibration import calibrate
 from enso_recon.models.registry import MODELS, Model
-from enso_recon.models.seasonal_oscillator import LEAST_YEARS
-from enso_recon.observations.anomalies import anomalies
 from enso_recon.regions import Box
-from enso_recon.series.calendars import DAY, monthly_terms
+from enso_recon.series.calendars import DAY, monthly_terms, months_of, span_label
 from enso_recon.series.description import box_of, is_member_axis
 from enso_recon.series.gate import Need, as_indices, require
 from enso_recon.series.monthly import monthly_table, require_neighbouring_months
-from enso_recon.series.notes import quietly
+from enso_recon.series.runs import has_seen
 
 log = logging.getLogger("enso_recon")
 
@@ -33,7 +36,9 @@ _UNDATED_JANUARY = np.datetime64("0001-01")
 
 LEAST_SEGMENTS = 10
 _MOST_MISSING = 0.1
-_MOST_YEARS_TO_FIT = 300
+_MOST_MISSING_IN_A_WINDOW = 0.5
+_WINDOWS = 24
+_LEAST_YEARS = 10
 
 
 class Run(NamedTuple):
@@ -93,6 +98,8 @@ def checked_run(
     if isinstance(given, str) and given in MODELS:
         raise InputError("it is a name. Give the model itself, such as er.PaperModel('recharge').")
     run = as_indices(given, "it")
+    if empty := [str(axis) for axis, size in run.sizes.items() if not size]:
+        raise InputError(f"its axis `{empty[0]}` is empty. Check the run.")
     member_axes = [axis for axis in run.dims if is_member_axis(str(axis))]
     if len(member_axes) == 1:
         run = run.rename({member_axes[0]: "member"})
@@ -182,40 +189,70 @@ def _dated_by_month(run: xr.Dataset) -> tuple[xr.Dataset, np.datetime64]:
     return monthly, monthly.time.values[0].astype("datetime64[M]")
 
 
-def segments_like(record: Segments, run: Run, detrend: bool) -> Segments:
+def segments_like(record: Segments, run: Run, detrended: Collection[str]) -> Segments:
     """Cut the run into segments that have the record's length, calendar months and gaps.
 
-    Each segment loses its own climatology, and with `detrend` its trend, as the record did. One
-    that lacks over a tenth of the record's months of an index is left out. If that would leave too
-    few, the index is left out instead, unless it is the SST.
+    Each segment loses its own climatology, and in the `detrended` indices its trend, as the record
+    did. One that lacks over a tenth of the record's months of an index is left out. If that would
+    leave too few, the index is left out instead, unless it is the SST.
     """
+    return _cut(record, run, run.segment_starts(record.months), detrended, _MOST_MISSING)
+
+
+def windows_like(record: Segments, run: Run, detrended: Collection[str]) -> Segments:
+    """Cut a short run into overlapping windows, spread over its years and prepared as segments.
+
+    If its members are shorter than the record, each is one window.
+
+    Raises:
+        ShortRecordError: The run has too few months, or too many gaps.
+    """
+    sst = run.series["t_e"]
+    held = np.flatnonzero(~np.isnan(sst).all(axis=0))
+    first = held[0] + (record.months[0] - run.first_month.astype(int) - held[0]) % 12
+    length = held[-1] + 1 - first
+    months = np.count_nonzero(~np.isnan(sst))
+    if months < 12 * _LEAST_YEARS or length < LEAST_MONTHS:
+        raise ShortRecordError(
+            f"has {months} months. That is under {LEAST_SEGMENTS} segments as long as the record, "
+            f"and under the {_LEAST_YEARS} years, {LEAST_MONTHS // 12} in each member, that "
+            "resampling needs. Give a longer run."
+        )
+    if length < record.months.size:
+        record = Segments(dict.fromkeys(record, np.zeros(length)), record.months[:length])
+    years = np.linspace(0, (length - record.months.size) // 12, -(-_WINDOWS // len(sst)))
+    starts = first + 12 * np.unique(years.round().astype(int))
+    windows = _cut(record, run, starts, detrended, _MOST_MISSING_IN_A_WINDOW)
+    if not len(windows["t_e"]):
+        raise ShortRecordError("lacks over half of its months. Give a run with fewer gaps.")
+    return windows
+
+
+def _cut(
+    record: Segments, run: Run, starts: np.ndarray, detrended: Collection[str], most_missing: float
+) -> Segments:
+    """The pieces of each member from these `starts`, as `segments_like` describes them."""
     months = record.months
-    columns = run.segment_starts(months)[:, None] + np.arange(months.size)
+    columns = starts[:, None] + np.arange(months.size)
     cuts = {}
-    is_kept = np.ones(run.segment_count(months), bool)
+    is_kept = np.ones(starts.size * len(run.series["t_e"]), bool)
     for name in (name for name in record if name in run.series):
         held = ~np.isnan(record[name][0])
         cut = run.series[name][:, columns].reshape(-1, months.size)
-        is_whole = is_kept & (np.isnan(cut[:, held]).mean(axis=1) <= _MOST_MISSING)
+        is_whole = is_kept & (np.isnan(cut[:, held]).mean(axis=1) <= most_missing)
         if name == "t_e" or is_whole.sum() >= min(LEAST_SEGMENTS, is_kept.sum()):
             cuts[name] = np.where(held, cut, np.nan)
             is_kept = is_whole
     kept = {name: cut if is_kept.all() else cut[is_kept] for name, cut in cuts.items()}
-    return own_anomalies(Segments(kept, months), detrend)
+    return own_anomalies(Segments(kept, months), detrended)
 
 
-def whole_members(run: Run, detrend: bool) -> Segments:
-    """Each member of the run as one segment, less its own climatology and perhaps its trend."""
-    months = (run.first_month.astype(int) + np.arange(run.series["t_e"].shape[1])) % 12
-    return own_anomalies(Segments(run.series, months), detrend)
-
-
-def own_anomalies(segments: Segments, detrend: bool) -> Segments:
-    """Take each segment's own climatology out of it, and with `detrend` its own trend."""
-    elapsed = np.linspace(-1, 1, segments.months.size) if detrend else None
-    terms = monthly_terms(segments.months, elapsed)
+def own_anomalies(segments: Segments, detrended: Collection[str]) -> Segments:
+    """Take each segment's own climatology out of it, and in the `detrended` indices its trend."""
+    elapsed = np.linspace(-1, 1, segments.months.size)
     found = {}
     for name, values in segments.items():
+        terms = monthly_terms(segments.months, elapsed if name in detrended else None)
         held = ~np.isnan(values).all(axis=0)
         cycle = values[:, held] @ np.linalg.pinv(terms[held]).T @ terms.T
         for row in np.flatnonzero(np.isnan(cycle[:, 0])):  # It has gaps of its own.
@@ -225,38 +262,9 @@ def own_anomalies(segments: Segments, detrend: bool) -> Segments:
     return Segments(found, segments.months)
 
 
-def has_nino4_as_sst(run: Run) -> bool:
-    """Whether the SST index that is scored is the run's Niño 4."""
-    sst = run.series["t_e"]
-    return "nino4" in run.series and np.array_equal(sst, run.series["nino4"], equal_nan=True)
-
-
-def emulator_of(run: Run, detrend: bool) -> Model:
-    """Fit a seasonal oscillator to a run that is too short for segments of its own.
-
-    Its `t_e` is an eastern index, so it is Niño 3 for a run that `has_nino4_as_sst`.
-    """
-    series = dict(run.series)
-    if has_nino4_as_sst(run):
-        series["t_e"] = series["nino3"] if "nino3" in series else series.pop("nino4")
-    members, length = series["t_e"].shape
-    if detrend and members > 1:  # One trend through members that lie end to end would be none.
-        series = dict(whole_members(run._replace(series=series), detrend))
-    # Members are put end to end, with whole years and a gap between their starts.
-    padding = ((0, 0), (0, 12 + -length % 12 if members > 1 else 0))
-    joined = {
-        name: np.pad(values.astype(float), padding, constant_values=np.nan).ravel()
-        for name, values in series.items()
-    }
-    kept = min(joined["t_e"].size, 12 * _MOST_YEARS_TO_FIT)
-    time = (run.first_month + np.arange(kept)).astype("datetime64[s]")
-    indices = xr.Dataset({name: ("time", each[:kept]) for name, each in joined.items()})
-    if (months := int(indices.t_e.count())) < 12 * LEAST_YEARS:
-        raise ShortRecordError(
-            f"has {months} months. That is under {LEAST_SEGMENTS} segments as long as the record, "
-            f"and under the {LEAST_YEARS} years to fit an oscillator to. Give a longer run."
-        )
-    predictors = [name for name in ("h_w", "nino4") if name in indices]
-    with quietly():
-        indices = anomalies(indices.assign_coords(time=time), detrend=detrend)
-        return calibrate(indices, "t_e", predictors)
+def holds_record(run: Run, sst: xr.DataArray) -> bool:
+    """Whether the record's SST is a part of the run's first member, on the same dates."""
+    values = run.series["t_e"][:1]
+    months = run.first_month + np.arange(values.size)
+    anomalies = own_anomalies(Segments({"t_e": values}, months_of(months)), ())["t_e"][0]
+    return has_seen({"fitted_period": span_label(months), "fitted_sst": anomalies}, sst)

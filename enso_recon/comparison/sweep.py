@@ -10,11 +10,16 @@ import xarray as xr
 from enso_recon.chen_zhang.oscillators import coefficients
 from enso_recon.chen_zhang.parameters import Parameters
 from enso_recon.chen_zhang.simulation import PaperModel
-from enso_recon.comparison.distributions import Sampler
+from enso_recon.comparison.distributions import Names, Sampler
 from enso_recon.comparison.segments import over_boxes
 from enso_recon.errors import ModelError
 
 SWEPT_COEFFICIENTS = {"period_years": "year", "decay_years": "year", "phase_degrees": "degree"}
+_SCORES = {
+    "hits": "statistics inside the 5-95% range",
+    "log_score": "log score",
+    "p_value": "p-value of the joint test",
+}
 
 
 def sweep(
@@ -23,13 +28,15 @@ def sweep(
     parameters: Parameters,
     years: int,
     seed: int,
+    only: Names = None,
+    without: Names = None,
 ) -> xr.Dataset:
     """Derive and score the recharge oscillator at each `point` of a sweep.
 
     A point that gives no oscillator has NaN, and a `status` that says why. Every point has the same
     seed, so that differences between points are not sampling noise.
     """
-    sampler = Sampler(observed)
+    sampler = Sampler(observed, only=only, without=without)
     results = []
     for group, changes in points:
         settings: dict[str, Any] = dict(changes)
@@ -39,14 +46,17 @@ def sweep(
             model = over_boxes(PaperModel("recharge", changed), sampler.boxes)
             run = model.simulate(years, seed=seed)
         except ModelError as error:
-            result = xr.Dataset(dict.fromkeys((*SWEPT_COEFFICIENTS, "hits"), np.nan))
+            result = xr.Dataset(dict.fromkeys((*SWEPT_COEFFICIENTS, *_SCORES), np.nan))
             result["status"] = str(error)
         else:
-            card = sampler.distribution("recharge", run).summary
+            distribution = sampler.distribution("recharge", run)
+            card = distribution.summary
             result = card[["mean", "low", "high", "percentile"]]
             result = result.assign_coords(statistic=sampler.coordinates()["statistic"])
             result = result.assign({name: numbers[name] for name in SWEPT_COEFFICIENTS})
-            result = result.assign(hits=float(card.inside.sum()), status="ok")
+            result["hits"] = float(card.inside.sum())
+            result["log_score"] = sampler.score(distribution, sampler.can_score).log_score
+            result = result.assign(p_value=card.p_value, status="ok")
         results.append(
             result.assign({f"set_{k}": float(v) for k, v in changes.items()}).assign(group=group)
         )
@@ -63,5 +73,6 @@ def join_points(parts: Sequence[xr.Dataset]) -> xr.Dataset:
     joined = xr.concat(parts, "point", data_vars="all", coords="minimal", join="exact")
     for name, units in SWEPT_COEFFICIENTS.items():
         joined[name].attrs = {"long_name": name.partition("_")[0], "units": units}
-    joined["hits"].attrs = {"long_name": "statistics inside the 5-95% range", "units": "1"}
+    for name, long_name in _SCORES.items():
+        joined[name].attrs = {"long_name": long_name, "units": "1"}
     return joined

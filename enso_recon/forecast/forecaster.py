@@ -14,6 +14,7 @@ import xarray as xr
 from enso_recon.chen_zhang.parameters import Parameters
 from enso_recon.models.calibration import Calibration, fit_calibration
 from enso_recon.models.seasonal_oscillator import EXTRA_TERMS, StandardisedRecord, complete_months
+from enso_recon.observations.anomalies import ZERO_AFTER_ROUNDING, is_detrended
 from enso_recon.regions import BASINS
 from enso_recon.series.calendars import monthly_terms, months_of, years_of
 from enso_recon.series.names import plain_name
@@ -23,9 +24,6 @@ log = logging.getLogger("enso_recon")
 
 LEADS = 18
 _TREND_THRESHOLD = 3  # In standard errors of the slope.
-
-
-_ROUNDING = 2e-3  # In s.d.: what two decimals leave of a mean or a slope that was zero.
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +123,7 @@ def _with_variance_inflation(calibration: Calibration, years: float, trend: bool
 
 def warn_of_earlier_detrending(indices: xr.Dataset) -> None:
     """Warn of the monthly indices that have lost a trend, before a hindcast that fits none."""
-    if names := [str(name) for name, series in indices.items() if _is_detrended(series)]:
+    if names := [str(name) for name, series in indices.items() if is_detrended(series)]:
         log.warning(
             "%s seems to have lost its trend beforehand, which lets the test years leak into the "
             "training. Set `detrend` (--detrend), which fits it again to the training years alone.",
@@ -144,7 +142,7 @@ def warn_of_later_baseline(series: xr.DataArray, month: np.datetime64) -> None:
             parts.append(f"climatology ({base[0]})")
     elif goes_on and _has_zero_monthly_means(held):
         parts.append("climatology (the whole record)")
-    if goes_on and _is_detrended(series):
+    if goes_on and is_detrended(series):
         parts.append("trend")
     if parts:
         log.warning(
@@ -154,17 +152,6 @@ def warn_of_later_baseline(series: xr.DataArray, month: np.datetime64) -> None:
         )
 
 
-def _is_detrended(series: xr.DataArray) -> bool:
-    if series.attrs.get("detrended"):
-        return True
-    held = series.dropna("time")
-    months = held.time.values.astype("datetime64[M]")
-    elapsed = (months - months[0]).astype(float)
-    terms = monthly_terms(months_of(months), elapsed)
-    slope = np.linalg.lstsq(terms, held.values)[0][-1]
-    return bool(abs(slope) * elapsed[-1] < _ROUNDING * held.values.std())
-
-
 def _has_zero_monthly_means(held: xr.DataArray) -> bool:
     means = np.linalg.lstsq(monthly_terms(months_of(held.time.values)), held.values)[0]
-    return bool(np.sqrt(np.mean(means**2)) < _ROUNDING * held.values.std())
+    return bool(np.sqrt(np.mean(means**2)) < ZERO_AFTER_ROUNDING * held.values.std())

@@ -21,6 +21,8 @@ from enso_recon.series.notes import add_notes
 
 _LEAST_YEARS = 2
 DAILY_HARMONICS = 4
+ZERO_AFTER_ROUNDING = 2e-3
+"""In s.d., what rounding to two decimals leaves of a mean or a slope that was zero."""
 _FEW_YEARS = 10
 
 
@@ -157,3 +159,15 @@ def _base_notes(years: np.ndarray, base: Period | None) -> list[str]:
     if last - first + 1 < _FEW_YEARS:
         return [f"the climatology rests on {first}-{last} alone, and holds some of ENSO itself."]
     return []
+
+
+def is_detrended(series: xr.DataArray) -> bool:
+    """Whether a monthly series has lost its trend, as its attributes or its slope of zero show."""
+    if series.attrs.get("detrended"):
+        return True
+    held = series.dropna("time")
+    months = held.time.values.astype("datetime64[M]")
+    elapsed = (months - months[0]).astype(float)
+    terms = monthly_terms(months_of(months), elapsed)
+    slope = np.linalg.lstsq(terms, held.values)[0][-1]
+    return bool(abs(slope) * elapsed[-1] < ZERO_AFTER_ROUNDING * held.values.std())

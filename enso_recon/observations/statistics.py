@@ -36,11 +36,25 @@ def standard_moment(series: np.ndarray, order: int) -> np.ndarray:
     return _mean(reduce(np.multiply, [_standard(series)] * order))
 
 
+def _shared(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Blank the months that either series lacks, and cut both to the span of the rest."""
+    is_missing = np.isnan(first + second)
+    if not is_missing.any() or is_missing.all():
+        return first, second
+    held = np.flatnonzero(~is_missing.reshape(-1, is_missing.shape[-1]).all(axis=0))
+    one, two = (
+        np.where(is_missing, np.nan, each)[..., held[0] : held[-1] + 1] for each in (first, second)
+    )
+    return one, one if second is first else two
+
+
 def lagged_correlation(first: np.ndarray, second: np.ndarray, most: int) -> np.ndarray:
     """Correlation of `first` with `second` k months later, for k from -most to most.
 
+    Only the n months from the first that both have to the last count, less any that either lacks.
     Products are averaged over the pairs that exist, then tapered by (n - |k|) / n as is usual.
     """
+    first, second = _shared(first, second)
     months = first.shape[-1]
     size, lags = scipy.fft.next_fast_len(months + most, real=True), np.arange(-most, most + 1)
 
@@ -61,7 +75,8 @@ def lagged_correlation(first: np.ndarray, second: np.ndarray, most: int) -> np.n
     one = prepared(first)
     two = one if second is first else prepared(second)
     products, pairs = sums(one[0], two[0]), sums(one[1], two[1]).round()
-    return products / np.where(pairs > 0, pairs, np.nan) * (1 - np.abs(lags) / months)
+    tapered = products / np.where(pairs > 0, pairs, np.nan) * (1 - np.abs(lags) / months)
+    return np.clip(tapered, -1, 1)  # The mean of a few pairs between gaps has no such bound.
 
 
 def autocorrelation(series: np.ndarray, most: int) -> np.ndarray:
@@ -75,6 +90,7 @@ def _cross_spectrum(first: np.ndarray, second: np.ndarray, frequencies: np.ndarr
     S(f) = 2 dt sum_k w(k) r(k) exp(2 pi i f k dt), with r the lagged correlation, w a Parzen window
     and dt one month (Blackman and Tukey 1958).
     """
+    first, second = _shared(first, second)
     most = min(LONGEST_SPECTRAL_LAG, first.shape[-1] // 2)
     lags = np.arange(-most, most + 1)
     far = np.abs(lags) / most
@@ -164,7 +180,8 @@ def warm_events(series: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def correlation(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Pearson's correlation of two series, with no lag."""
+    """Pearson's correlation of two series over the months that both have."""
+    first, second = _shared(first, second)
     return _mean(_centred(first) * _centred(second)) / (spread(first) * spread(second))
 
 
