@@ -41,14 +41,17 @@ def dated(run, first="1850-01"):
 @pytest.mark.parametrize("widening", [1.0, 1.5])
 def test_the_scores_of_a_gaussian_are_analytic(widening):
     record = np.array([1.0, -1.0, 1.2]) * widening
-    covariance = widening**2 * COVARIANCE
-    score = ranking.score(target_at(record), gaussian(3000), 0, widening)
+    shrunk = np.where(np.eye(3), 1, 1 - ranking.LEAST_SHRINKAGE)
+    covariance = widening**2 * COVARIANCE * shrunk
+    sample = ranking.Sample(gaussian(3000), widening)
+    score = ranking.score(target_at(record), sample)
     density = scipy.stats.multivariate_normal(cov=covariance).logpdf(record)
     assert score.log_score == pytest.approx(
         -2 * density - 3 * np.log(2 * np.pi), abs=3 * score.log_score_error
     )
     distance = record @ np.linalg.solve(covariance, record)
-    assert score.p_value == pytest.approx(scipy.stats.chi2(3).sf(distance), abs=0.025)
+    p_value = ranking.verdict(target_at(record), sample).p_value
+    assert p_value == pytest.approx(scipy.stats.chi2(3).sf(distance), abs=0.025)
     spread, normal = np.sqrt(np.diag(covariance)), scipy.stats.norm()
     z = record / spread
     crps = spread * (z * (2 * normal.cdf(z) - 1) + 2 * normal.pdf(z) - np.pi**-0.5)
@@ -56,7 +59,9 @@ def test_the_scores_of_a_gaussian_are_analytic(widening):
 
 
 def test_the_standard_error_is_the_scatter_between_seeds():
-    scores = [ranking.score(target_at([4, -4, 3]), gaussian(200, n), 0.05, 1) for n in range(100)]
+    scores = [
+        ranking.score(target_at([4, -4, 3]), ranking.Sample(gaussian(200, n))) for n in range(100)
+    ]
     stated = np.mean([score.log_score_error for score in scores])
     assert stated == pytest.approx(np.std([score.log_score for score in scores]), rel=0.2)
 
@@ -64,14 +69,14 @@ def test_the_standard_error_is_the_scatter_between_seeds():
 @pytest.mark.parametrize("segments", [12, 200])
 def test_a_true_model_is_rejected_one_time_in_twenty(segments):
     samples = (gaussian(segments + 1, seed) for seed in range(600))
-    p_values = [ranking.score(target_at(s[0]), s[1:], 0.05, 1).p_value for s in samples]
+    p_values = [ranking.verdict(target_at(s[0]), ranking.Sample(s[1:])).p_value for s in samples]
     assert 0.02 < np.mean(np.array(p_values) < 0.05) < 0.08
 
 
 def test_angles_are_compared_round_the_circle():
     angles = np.random.default_rng(0).normal(0, 10, (500, 1))
     one, two = (
-        ranking.score(target_at([(5 + turn) % 360], "angle"), (angles + turn) % 360, 0, 1)
+        ranking.score(target_at([(5 + turn) % 360], "angle"), ranking.Sample((angles + turn) % 360))
         for turn in (0, 180)
     )
     assert one.log_score == pytest.approx(two.log_score)
@@ -79,9 +84,7 @@ def test_angles_are_compared_round_the_circle():
 
 @given(st.lists(st.tuples(st.floats(-50, 50), st.floats(0, 3)), min_size=1, max_size=12))
 def test_ranks_follow_the_scores_and_start_at_one(models):
-    scores = [
-        ranking.Score(value, error, 0, 0, abs(value), error, [], []) for value, error in models
-    ]
+    scores = [ranking.Score(value, error, 0, abs(value), error) for value, error in models]
     order = np.argsort([score.log_score for score in scores], kind="stable")
     ranks = ranking.ranks(scores, np.ones(len(scores), bool))[order]
     assert ranks[0] == 1
@@ -152,14 +155,14 @@ def test_a_model_is_measured_over_the_records_box_and_a_run_is_marked(observed):
     assert "does not give the longitudes of its thermocline" in er.compare(unknown, runs).notes
 
 
-def test_a_short_run_borrows_its_ranges_and_a_bad_one_is_named(observed):
+def test_a_short_run_is_resampled_and_a_bad_one_is_named(observed):
     short = dated(er.simulate("recharge", 120))
     runs = {"short": short, "flat": 0 * short, "brief": short.isel(time=slice(60))}
     card = er.compare(observed, runs | {"sst alone": short[["t_e"]] + 26})
     assert card.model.values.tolist() == ["short", "sst alone"]
     assert card.borrowed.all()
     assert all(f"the run '{name}' is left out" in card.notes for name in ("flat", "brief"))
-    assert "ranked on SST alone" in card.notes
+    assert "the ranking leaves out the thermocline" in card.notes
     assert not card.scored.sel(statistic="phase")
     amplitude = card.sel(statistic="amplitude")
     assert ((amplitude.low < short.t_e.std()) & (short.t_e.std() < amplitude.high)).all()
@@ -174,9 +177,9 @@ def test_a_short_run_keeps_its_own_curves_and_loses_each_members_trend(observed)
     card = er.compare(record, {"plain": run, "warming": warming})
     assert card.borrowed.all()
     assert card.log_score[1] == pytest.approx(card.log_score.values[0], abs=1e-3)
-    members = (er.anomalies(dated(run.isel(member=[n])), detrend=True).t_e for n in (0, 1))
-    own = np.mean([acf(member, nlags=60) for member in members], axis=0)
-    np.testing.assert_allclose(card.acf_mean[1], own, atol=1e-3)
+    pieces = (run.isel(member=[n], time=slice(m, m + 372)) for n in (0, 1) for m in (0, 180, 348))
+    own = [acf(er.anomalies(dated(each), detrend=True).t_e, nlags=60) for each in pieces]
+    np.testing.assert_allclose(card.acf_mean[1], np.mean(own, axis=0), atol=0.03)
 
 
 def test_a_short_run_keeps_its_nino3_when_nino4_is_scored():
@@ -197,7 +200,7 @@ def test_a_thermocline_in_a_part_of_a_run_is_measured_there_or_not_at_all(observ
     card = er.compare(observed, {"part": one_member, "alone": run.isel(member=[0])})
     np.testing.assert_allclose(card["mean"][0], card["mean"][1])
     few_years = run.assign(h_w=run.h_w.where(run.time < 360 * 40))
-    assert "no thermocline, or too little: part" in er.compare(observed, {"part": few_years}).notes
+    assert "have too little of: part" in er.compare(observed, {"part": few_years}).notes
 
 
 def test_two_years_of_a_record_are_measured_as_the_segments_are(observed):
@@ -205,16 +208,9 @@ def test_two_years_of_a_record_are_measured_as_the_segments_are(observed):
     xr.testing.assert_allclose(er.statistics(years), er.statistics(er.anomalies(years)), atol=1e-6)
 
 
-def test_a_run_that_narrows_the_ranking_is_named():
-    indices = er.sample().indices
-    runs = {"both": er.simulate("recharge", 400), "textbook": er.fit_recharge(indices)}
-    notes = er.compare(indices, runs).notes
-    assert "as these lack one of them: textbook." in notes
-
-
 def test_one_rough_score_does_not_tie_the_others_with_each_other():
     def score(log_score, error):
-        return ranking.Score(log_score, error, 0, 0.5, 10, 0, None, None)
+        return ranking.Score(log_score, error, 0, 10, 0)
 
     scores = [score(-16, 18), score(-8, 2), score(-6, 3), score(30, 4)]
     assert ranking.ranks(scores, np.ones(4, bool)).tolist() == [1, 1, 1, 4]
