@@ -67,7 +67,7 @@ class Distribution:
         notes: Remarks on its run, each as the end of a sentence that names the run.
     """
 
-    sample: ranking.Sample
+    sample: ranking.ModelSample
     has_indices: np.ndarray
     boxes: dict[str, Box | None]
     summary: xr.Dataset
@@ -176,14 +176,14 @@ class Sampler:
         )
         return Distribution(sample, has_indices, run.boxes, summary, notes)
 
-    def _measured(self, run: Run, segments: Segments) -> tuple[ranking.Sample, xr.Dataset]:
+    def _measured(self, run: Run, segments: Segments) -> tuple[ranking.ModelSample, xr.Dataset]:
         """The sample, and the ranges and curves, of a run that has enough segments of its own."""
         values = measure(segments, self.statistics)
-        sample = ranking.Sample(values, ranking.widening(self.months, [_fitted_months(run)]))
+        sample = ranking.ModelSample(values, ranking.widening(self.months, [_fitted_months(run)]))
         drawn = curves(segments, self.segment)
         return sample, ranges(self.observed, values).assign(_mean_and_spread(drawn, drawn))
 
-    def _resampled(self, run: Run, windows: Segments) -> tuple[ranking.Sample, xr.Dataset]:
+    def _resampled(self, run: Run, windows: Segments) -> tuple[ranking.ModelSample, xr.Dataset]:
         """The sample, and the ranges and curves, of a run that is too short for segments.
 
         Their centre is that of the run's windows, and their spread that of blocks of its years. A
@@ -196,12 +196,12 @@ class Sampler:
         pooled = np.vstack([values, ranking.recentred(self.resampled, own, self.statistics)])
         months = min(int(np.isfinite(run.series[name]).sum()) for name in windows)
         widening = ranking.widening(self.months, [_fitted_months(run), months])
-        sample = ranking.Sample(pooled, widening, doubt=1 + self.months / months)
+        sample = ranking.ModelSample(pooled, widening, doubt=1 + self.months / months)
         summary = ranges(self.observed, widened(values, self.statistics, widening))
         drawn = (curves(each, self.segment) for each in (windows, resamples))
         return sample, summary.assign(_mean_and_spread(*drawn))
 
-    def _verdicts(self, sample: ranking.Sample, is_tested: np.ndarray) -> dict[str, Any]:
+    def _verdicts(self, sample: ranking.ModelSample, is_tested: np.ndarray) -> dict[str, Any]:
         """The joint test of all the tested statistics, of each group, and of all but diversity."""
         groups = np.array([each.group for each in self.statistics])
         verdicts: dict[bytes, ranking.Verdict] = {}

@@ -56,7 +56,7 @@ class Target(NamedTuple):
         return Target(statistics, self.values[kept], self.scale[kept], self.least_variance[kept])
 
 
-class Sample(NamedTuple):
+class ModelSample(NamedTuple):
     """A model's statistics for records like the observed one.
 
     Attributes:
@@ -70,7 +70,7 @@ class Sample(NamedTuple):
     widening: float = 1.0
     doubt: float = 1.0
 
-    def only(self, kept: np.ndarray) -> "Sample":
+    def only(self, kept: np.ndarray) -> "ModelSample":
         """The sample of the statistics that the mask keeps."""
         return self._replace(values=self.values[:, kept])
 
@@ -157,7 +157,7 @@ class _Gaussian:
         own_distances: Each segment's squared distance from the Gaussian of the others.
     """
 
-    def __init__(self, target: Target, sample: Sample) -> None:
+    def __init__(self, target: Target, sample: ModelSample) -> None:
         scaled = transformed(sample.values[:_MOST_SEGMENTS], target.statistics)
         mean, self.departures = _departures(scaled, target.statistics)
         self.miss = _wrapped(target.values - mean, target.statistics) / sample.widening
@@ -182,7 +182,7 @@ class _Gaussian:
         return float(np.sqrt((count - 1) * jackknifed.var()))
 
 
-def verdict(target: Target, sample: Sample) -> Verdict:
+def verdict(target: Target, sample: ModelSample) -> Verdict:
     """Test the record's statistics jointly against a model's, which must give each of them.
 
     The p-value is the place of the record's squared Mahalanobis distance among each segment's own
@@ -198,7 +198,7 @@ def verdict(target: Target, sample: Sample) -> Verdict:
     )
 
 
-def score(target: Target, sample: Sample) -> Score:
+def score(target: Target, sample: ModelSample) -> Score:
     """Score the record's statistics against a model's.
 
     The log score is that of a Gaussian synthetic likelihood (Wood 2010, Nature 466),

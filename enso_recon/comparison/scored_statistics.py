@@ -284,7 +284,6 @@ def _group_of(statistic: Statistic) -> str:
 
 
 STATISTICS = {each.name: each._replace(group=_group_of(each)) for each in _ENTRIES}
-DIVERSITY_STATISTICS = tuple(each for each in STATISTICS.values() if each.group == "diversity")
 
 
 def chosen_statistics(

@@ -43,7 +43,7 @@ def test_the_scores_of_a_gaussian_are_analytic(widening):
     record = np.array([1.0, -1.0, 1.2]) * widening
     shrunk = np.where(np.eye(3), 1, 1 - ranking.LEAST_SHRINKAGE)
     covariance = widening**2 * COVARIANCE * shrunk
-    sample = ranking.Sample(gaussian(3000), widening)
+    sample = ranking.ModelSample(gaussian(3000), widening)
     score = ranking.score(target_at(record), sample)
     density = scipy.stats.multivariate_normal(cov=covariance).logpdf(record)
     assert score.log_score == pytest.approx(
@@ -60,7 +60,8 @@ def test_the_scores_of_a_gaussian_are_analytic(widening):
 
 def test_the_standard_error_is_the_scatter_between_seeds():
     scores = [
-        ranking.score(target_at([4, -4, 3]), ranking.Sample(gaussian(200, n))) for n in range(100)
+        ranking.score(target_at([4, -4, 3]), ranking.ModelSample(gaussian(200, n)))
+        for n in range(100)
     ]
     stated = np.mean([score.log_score_error for score in scores])
     assert stated == pytest.approx(np.std([score.log_score for score in scores]), rel=0.2)
@@ -69,14 +70,18 @@ def test_the_standard_error_is_the_scatter_between_seeds():
 @pytest.mark.parametrize("segments", [12, 200])
 def test_a_true_model_is_rejected_one_time_in_twenty(segments):
     samples = (gaussian(segments + 1, seed) for seed in range(600))
-    p_values = [ranking.verdict(target_at(s[0]), ranking.Sample(s[1:])).p_value for s in samples]
+    p_values = [
+        ranking.verdict(target_at(s[0]), ranking.ModelSample(s[1:])).p_value for s in samples
+    ]
     assert 0.02 < np.mean(np.array(p_values) < 0.05) < 0.08
 
 
 def test_angles_are_compared_round_the_circle():
     angles = np.random.default_rng(0).normal(0, 10, (500, 1))
     one, two = (
-        ranking.score(target_at([(5 + turn) % 360], "angle"), ranking.Sample((angles + turn) % 360))
+        ranking.score(
+            target_at([(5 + turn) % 360], "angle"), ranking.ModelSample((angles + turn) % 360)
+        )
         for turn in (0, 180)
     )
     assert one.log_score == pytest.approx(two.log_score)
@@ -177,9 +182,11 @@ def test_a_short_run_keeps_its_own_curves_and_loses_each_members_trend(observed)
     card = er.compare(record, {"plain": run, "warming": warming})
     assert card.borrowed.all()
     assert card.log_score[1] == pytest.approx(card.log_score.values[0], abs=1e-3)
-    pieces = (run.isel(member=[n], time=slice(m, m + 372)) for n in (0, 1) for m in (0, 180, 348))
+    pieces = (
+        run.isel(member=[n], time=slice(m, m + 372)) for n in (0, 1) for m in range(0, 349, 12)
+    )
     own = [acf(er.anomalies(dated(each), detrend=True).t_e, nlags=60) for each in pieces]
-    np.testing.assert_allclose(card.acf_mean[1], np.mean(own, axis=0), atol=0.03)
+    np.testing.assert_allclose(card.acf_mean[1], np.mean(own, axis=0), atol=0.01)
 
 
 def test_a_short_run_keeps_its_nino3_when_nino4_is_scored():
