@@ -23,7 +23,7 @@ from enso_recon.chen_zhang.stepping import (
     modal_system,
     step_tables,
 )
-from enso_recon.errors import ModelError, require_whole, unknown_name
+from enso_recon.errors import InputError, ModelError, require_whole, unknown_name
 from enso_recon.machine import require_memory, usable_cores
 from enso_recon.regions import EAST, MIDDLE, WEST, index_attrs
 from enso_recon.series.runs import (
@@ -78,6 +78,8 @@ class PaperModel:
     def __post_init__(self) -> None:
         if self.name not in MODEL_LABELS:
             raise unknown_name("model", self.name, MODEL_LABELS)
+        boxes = map(_inside_the_basin, Longitudes._fields, self.longitudes)
+        object.__setattr__(self, "longitudes", Longitudes(*boxes))
 
     def simulate(self, years: int, *, members: int = 1, seed: int = 0) -> xr.Dataset:
         """Run the model, and give each index's monthly means by (member, time), after spin-up."""
@@ -88,14 +90,32 @@ class PaperModel:
         """The same model, with `t_e` or `h_w` as the mean from one longitude east to another.
 
         That changes what is measured, and not the dynamics. `compare` uses it to match a record.
+        Longitudes are in degrees east, and may be negative. A box is cut to the model's basin.
 
-        >>> er.PaperModel("full").over(h_w=(120, 180)).simulate(1).h_w.geospatial_lon_max
-        180.0
+        Raises:
+            InputError: An index is unknown, or its box is reversed or holds none of the basin.
+
+        >>> er.PaperModel("full").over(t_e=(-150, -90)).simulate(1).t_e.geospatial_lon_min
+        210.0
         """
         for name in boxes.keys() - set(Longitudes._fields):
             raise unknown_name("index", name, Longitudes._fields)
-        ends = {name: (float(west), float(east)) for name, (west, east) in boxes.items()}
-        return replace(self, longitudes=self.longitudes._replace(**ends))
+        return replace(self, longitudes=self.longitudes._replace(**boxes))
+
+
+def _inside_the_basin(name: str, box: tuple[float, float]) -> tuple[float, float]:
+    """The ends of the part of an index's box that the model has, from 120 to 280 degrees east."""
+    try:
+        west, east = (float(end) % 360 for end in (() if isinstance(box, str) else box))
+    except (TypeError, ValueError):
+        west = east = math.nan
+    west, east = max(west, WEST), min(east or 360, EAST)
+    if not west < east:
+        raise InputError(
+            f"the box of {name} is {box!r}, which does not run eastward within the Pacific. Give "
+            "its western end and then its eastern, between 120 and 280 (or -80) degrees east."
+        )
+    return west, east
 
 
 def simulate_as_one(
@@ -128,8 +148,7 @@ def simulate_as_one(
         run = simulated_run(model, _title(model), seed, series)
         run = run.assign_attrs(_settings(parameters), steps_per_month=steps)
         for name, (west, east) in longitudes._asdict().items():
-            ends = {"geospatial_lon_min": max(west, WEST), "geospatial_lon_max": min(east, EAST)}
-            run[name] = run[name].assign_attrs(ends)
+            run[name] = run[name].assign_attrs(geospatial_lon_min=west, geospatial_lon_max=east)
         runs.append(run)
     return runs
 

@@ -210,3 +210,29 @@ def test_one_run_gives_the_full_model_and_its_projection_as_two_would():
         alone = er.simulate(model, 20, members=3, seed=5)
         xr.testing.assert_allclose(run, alone, rtol=0, atol=1e-10)
         assert run.attrs == alone.attrs
+
+
+@pytest.mark.parametrize(
+    ("box", "ends"),
+    [
+        ((-150, -90), (210, 270)),
+        ((210, -90), (210, 270)),
+        ([-180, 630], (180, 270)),
+        ((100, -180), (120, 180)),
+        ((-150, 0), (210, 280)),
+        ((0, 360), (120, 280)),
+    ],
+)
+def test_a_box_is_recorded_as_it_was_measured_however_it_is_written(box, ends):
+    run = er.PaperModel("recharge").over(t_e=box).simulate(2)
+    assert (run.t_e.geospatial_lon_min, run.t_e.geospatial_lon_max) == ends
+    if ends == (210, 270):
+        np.testing.assert_allclose(run.t_e, run.nino3)
+
+
+@pytest.mark.parametrize(
+    "box", [(-90, -150), (200, 200), (200, -160), (10, 60), (np.nan, 200), (200,), 200, "19"]
+)
+def test_a_box_that_is_reversed_or_empty_is_refused_at_once(box):
+    with pytest.raises(er.InputError, match="the box of h_w"):
+        er.PaperModel("recharge").over(h_w=box)
