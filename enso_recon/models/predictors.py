@@ -17,7 +17,13 @@ from enso_recon.series.description import (
     quantity_of,
     varies_about_zero,
 )
-from enso_recon.series.gate import Need, as_indices, require, spike_notes, with_units_of_its_name
+from enso_recon.series.gate import (
+    Need,
+    as_indices,
+    missing_value_notes,
+    require,
+    with_units_of_its_name,
+)
 from enso_recon.series.monthly import monthly_means, require_neighbouring_months
 from enso_recon.series.names import column, plain_name
 from enso_recon.series.notes import add_notes
@@ -63,7 +69,7 @@ def predictor_column(table: xr.Dataset, name: str) -> xr.DataArray:
     is_proxy = quantity in _THERMOCLINE_PROXIES or quantity is Quantity.UNKNOWN
     if thermocline_quantity(str(series.name)) and not is_proxy:
         notes.append(f"{series.name} is {quantity.in_words}, but is fitted as a thermocline.")
-    add_notes(series, notes + spike_notes(series, str(series.name)))
+    add_notes(series, notes + missing_value_notes(series, str(series.name)))
     return series
 
 

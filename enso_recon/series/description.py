@@ -16,8 +16,9 @@ The time step and any further axes, such as members, are those of the array itse
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from enum import StrEnum
+from itertools import product
 from numbers import Real
 from typing import Any
 
@@ -66,6 +67,14 @@ _LEAST_F_RATIO = 6
 _MONTHS_TO_SHOW_SMOOTHING = 120
 # Observed monthly SST indices give over 1, the smoothest of 48 CMIP6 runs 0.61, and ONI 0.35.
 _LEAST_ROUGHNESS = 0.55
+_SHORTEST_FILL_DAYS = 330
+_FEWEST_EVEN_STEPS = 10
+# Rounded to 0.1 degC, the paper's model often keeps to a line for five quiet years.
+_FEWEST_COARSE_STEPS = (22, 72)  # If they are exactly even, and if only to within the rounding.
+_COARSE_ROUNDING = 0.04  # In s.d.
+_COARSEST_ROUNDING = 0.2
+_CHANCE_OF_EVEN_STEPS = 1e-9
+_FEWEST_STEPS_BESIDE_A_FILL = 24
 
 
 class Quantity(StrEnum):
@@ -324,6 +333,73 @@ def spike_in(series: xr.DataArray, least_step: float = 0) -> str | None:
     departures = np.abs(values - np.median(values))
     row = max(jumps[0], jumps[0] + 1, key=lambda end: departures[end])
     return f"{values[row]:.3g} in {str(series.time.values[held[row]])[:7]}"
+
+
+def filled_spans(series: xr.DataArray) -> list[str]:
+    """The spans of a year or more that look filled in, each as "1995-01 to 2002-12".
+
+    A constant or a straight line changes by the same amount in each step. Once a climatology has
+    been added or taken out, it still does so from each year to the next, which takes two to show.
+    """
+    time, values = series.time.values, series.values.astype(float)
+    is_dated = time.dtype.kind == "M" or hasattr(time[0], "year")
+    if not is_dated or np.count_nonzero(~np.isnan(values)) < _FEWEST_STEPS_BESIDE_A_FILL:
+        return []
+    days = (time - time[0]).astype("timedelta64[s]") / np.timedelta64(1, "D")
+    if not (np.diff(days) > 0).all():
+        days, order = np.unique(days, return_index=True)
+        time, values = time[order], values[order]
+    spread = np.nanstd(values)
+    noise = 1e-4 * spread + 1e-6 * np.nanmax(np.abs(values))  # Of single precision.
+    is_filled = np.zeros(values.size, bool)
+    for lag in (1, 12):
+        changes, elapsed = values[lag:] - values[:-lag], days[lag:] - days[:-lag]
+        bends = np.abs(np.diff(changes))
+        rounding = bends[bends > noise].min(initial=np.inf)
+        if rounding > _COARSEST_ROUNDING * spread:
+            continue
+        is_coarse = rounding > _COARSE_ROUNDING * spread
+        fewest = _FEWEST_COARSE_STEPS if is_coarse else (_FEWEST_EVEN_STEPS,) * 2
+        tests = zip((noise, noise + 1.1 * rounding), fewest, strict=True)
+        # A line may have been drawn by step or by date, and may have been rounded since.
+        rates = (changes, changes * elapsed.mean() / elapsed)
+        for (error, steps), rate in product(tests, rates):
+            for first, last in _even_stretches(rate, error, steps):
+                ends = int(abs(rate[first : last + 1].mean()) > noise)  # A line's ends are data.
+                span = slice(first + ends, last + lag + 1 - ends)
+                is_new = np.count_nonzero(~is_filled[span]) > _FEWEST_EVEN_STEPS
+                if is_new and np.ptp(days[span]) >= _SHORTEST_FILL_DAYS:
+                    is_filled[span] = True
+    return [f"{str(time[a])[:7]} to {str(time[b - 1])[:7]}" for a, b in _stretches(is_filled)]
+
+
+def _even_stretches(changes: np.ndarray, error: float, fewest: int) -> Iterator[tuple[int, int]]:
+    """The first and last place of each stretch of changes that are equal to within `error`.
+
+    Coarse or smooth values are often so by chance. The more often that happens in the rest of the
+    series, the longer a stretch must be.
+    """
+    bends = np.abs(np.diff(changes))
+    is_even = bends <= 2 * error
+    if np.count_nonzero(is_even) < fewest:
+        return
+    stretches = _stretches(is_even)
+    long = stretches[np.diff(stretches)[:, 0] >= fewest]
+    straight = [
+        (first, last)
+        for first, last in long
+        if np.mean(np.abs((some := changes[first : last + 1]) - np.median(some)) <= error) >= 0.9
+    ]
+    inside = sum(last - first for first, last in straight)
+    others = np.count_nonzero(~np.isnan(bends)) - inside
+    if others >= _FEWEST_STEPS_BESIDE_A_FILL:
+        chance = (np.count_nonzero(is_even) - inside + 1) / (others + 1)
+        yield from ((a, b) for a, b in straight if chance ** (b - a) < _CHANCE_OF_EVEN_STEPS)
+
+
+def _stretches(holds: np.ndarray) -> np.ndarray:
+    """A row for each unbroken stretch of true values: its start, and the place after its end."""
+    return np.flatnonzero(np.diff(holds, prepend=False, append=False)).reshape(-1, 2)
 
 
 def has_seasonal_cycle(series: xr.DataArray) -> bool:

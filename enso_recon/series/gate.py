@@ -18,6 +18,7 @@ from enso_recon.series.description import (
     Quantity,
     as_depth,
     field_of_units,
+    filled_spans,
     has_seasonal_cycle,
     is_anomaly,
     is_centred_mean,
@@ -27,7 +28,7 @@ from enso_recon.series.description import (
     spike_in,
     varies_about_zero,
 )
-from enso_recon.series.notes import add_notes
+from enso_recon.series.notes import add_notes, notes_of, some_names
 from enso_recon.series.units import MEASURES, conversion_from, known_units
 
 SERIES = ("time",)
@@ -37,6 +38,7 @@ _MOST_QUARTILE_RANGES = 30
 _LARGEST_SST_STEP = 6  # In degC. No index has changed by half as much in a month.
 _LEAST_SHARE_OF_DISTINCT_DATES = 0.6
 _STANDARDISED = r"standardi[sz]ed|normali[sz]ed|z[ -]?scores?|\bs\.?d\b|\bstd|sigma|σ|deviations?"
+_FILLED = "is constant, a straight line or the same each year"
 _REMEDIES = {
     Quantity.WIND_SPEED: "Give the eastward component.",
     Quantity.WIND_STRESS: "Give the eastward wind, in m/s.",
@@ -134,10 +136,21 @@ def with_units_of_its_name(series: xr.DataArray) -> xr.DataArray:
     return series.assign_attrs(units=units) if units else series
 
 
-def spike_notes(series: xr.DataArray, role: str) -> list[str]:
-    """A remark on a value that breaks with its neighbours, if the series has one."""
+def missing_value_notes(series: xr.DataArray, role: str) -> list[str]:
+    """Remarks on values that may stand for missing ones: a spike, and years that look filled in."""
     spike = spike_in(series)
-    return [f"{role} jumps to {spike}. Blank that value if it is missing."] if spike else []
+    notes = [f"{role} jumps to {spike}. Blank that value if it is missing."] if spike else []
+    return notes + _fill_notes(series, role)
+
+
+def _fill_notes(series: xr.DataArray, role: str) -> list[str]:
+    """A remark on the years that look filled in, unless the series has had one under any name."""
+    if any(_FILLED in note for note in notes_of(series)) or not (spans := filled_spans(series)):
+        return []
+    return [
+        f"{role} {_FILLED} in {some_names(spans)}, as if a gap had been filled in. Those months "
+        "count as data. Blank them if they are missing."
+    ]
 
 
 def _wrong_type(data: object, role: str, wanted: str, reader: str) -> InputError:
@@ -273,20 +286,22 @@ def _check_range(series: xr.DataArray, quantity: Quantity, subject: str) -> None
 
 
 def _check_index(series: xr.DataArray, quantity: Quantity, subject: str, role: str) -> None:
-    """Check an index for spikes, and an SST index for smoothing that it does not state.
+    """Check an index for spikes and filled years, and an SST index for unstated smoothing.
 
     A spike may be a missing value's code that lies inside the plausible range.
     """
     if series.ndim > 1:
         return
     if quantity is not Quantity.SST:
-        add_notes(series, spike_notes(series, role))
-    elif spike := spike_in(series, _LARGEST_SST_STEP):
+        add_notes(series, missing_value_notes(series, role))
+        return
+    if spike := spike_in(series, _LARGEST_SST_STEP):
         raise InputError(
             f"{subject} is {spike}, in a jump that no SST index makes. Correct that value, or "
             "blank it if it is missing."
         )
-    elif not is_centred_mean(series) and is_smoothed(series):
+    add_notes(series, _fill_notes(series, role))
+    if not is_centred_mean(series) and is_smoothed(series):
         note = (
             f"{role} is as smooth as a running mean, and is taken as single months. A running mean "
             "flatters forecasts. Give monthly values, or head it `3-month running mean`."

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from support import sst_field
 
 import enso_recon as er
-from enso_recon.series.description import has_seasonal_cycle, is_smoothed
+from enso_recon.series.description import filled_spans, has_seasonal_cycle, is_smoothed
 
 CALLS = {
     "statistics": er.statistics,
@@ -94,3 +94,64 @@ def test_one_row_of_a_grid_off_the_equator_gives_no_nino_index():
     assert "nino3" in er.indices(grid.sel(lat=0))
     with pytest.raises(er.InputError, match="-8 to -8 degrees north"):
         er.indices(grid.sel(lat=-8))
+
+
+FILLS = {
+    "zeros": lambda gappy: gappy.fillna(0),
+    "the mean": lambda gappy: gappy.fillna(gappy.mean()),
+    "a line by step": lambda gappy: gappy.interpolate(),
+    "a line by date": lambda gappy: gappy.interpolate("time"),
+}
+
+
+def filled(series, how="zeros", first="1995", last="2002"):
+    gappy = series.copy()
+    gappy[first:last] = np.nan
+    return FILLS[how](gappy)
+
+
+@pytest.mark.parametrize("how", FILLS)
+@pytest.mark.parametrize("digits", [2, 3, 12])
+def test_filled_years_are_named_with_or_without_a_climatology(table, how, digits):
+    series = filled(table.t_e, how).round(digits).to_xarray()
+    with_cycle = series + 26 + np.cos(np.pi * series.time.dt.month / 6)
+    for each in (series, with_cycle.astype("f4"), er.anomalies(series)):
+        assert filled_spans(each) == ["1995-01 to 2002-12"]
+    assert len(filled_spans(er.anomalies(series, detrend=True))) == 1
+
+
+@pytest.mark.parametrize("how", FILLS)
+def test_filled_years_are_found_among_tenths_of_a_degree(table, how):
+    (span,) = filled_spans(filled(table.t_e, how).round(1).to_xarray())
+    assert "1994-07" < span[:7] < "1995-07" and "2002-06" < span[-7:] < "2003-06"
+
+
+def test_single_filled_years_are_found_in_any_calendar_and_step(table):
+    series = filled(filled(table.t_e, last="1995"), "a line by step", "2010", "2010").to_xarray()
+    spans = ["1995-01 to 1995-12", "2010-01 to 2010-12"]
+    assert filled_spans(series) == filled_spans(series.convert_calendar("noleap")) == spans
+    days = pd.date_range("1993", "1999", name="time")
+    daily = pd.Series(np.random.default_rng(0).normal(size=days.size), days)
+    assert filled_spans(filled(daily, last="1995").to_xarray()) == spans[:1]
+    assert not filled_spans(filled(daily, last="1995-02").to_xarray())
+
+
+@pytest.mark.parametrize("call", CALLS.values(), ids=CALLS)
+@pytest.mark.parametrize("name", ["t_e", "h_w"])
+def test_each_function_warns_of_filled_years(table, call, name, caplog):
+    call(table.assign(**{name: filled(table[name])}))
+    assert f"{name} is constant, a straight line or the same each year in 1995-01" in caplog.text
+
+
+def test_no_year_of_a_simulation_looks_filled_however_it_is_rounded():
+    time = np.arange("1800-01", "2200-01", dtype="datetime64[M]").astype("datetime64[s]")
+    for model in ("recharge", "delayed", "deterministic"):
+        run = er.simulate(model, 400).isel(member=0).assign_coords(time=time)
+        for digits in (0, 1, 2, 12):
+            assert not filled_spans(run.t_e.round(digits)) + filled_spans(run.h_w.round(digits))
+
+
+def test_no_year_of_the_official_tables_looks_filled(reference):
+    for name in ("oni.ascii.txt", "RONI.ascii.txt", "sstoi.indices", "wksst9120.for"):
+        for series in er.read_indices(reference / "indices" / name).values():
+            assert not filled_spans(series) + filled_spans(series.round(1))
