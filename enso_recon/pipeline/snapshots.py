@@ -57,7 +57,7 @@ _CONTENTS = {
     "tropics.nc": "The second SST's means, for RONI and the basin indices",
     SST_MAP_FILE: "The mean SST under the map of the regions",
     SERIES_FILE: "The index series that were given as tables",
-    RUNS_FILE: "The indices of the further model runs that were scored",
+    RUNS_FILE: "The indices and sections of the further model runs that were scored",
     OUTLOOKS_FILE: "The outlooks that had been issued",
 }
 

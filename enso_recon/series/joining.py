@@ -119,14 +119,15 @@ def unbundle(bundled: xr.Dataset) -> dict[str, xr.DataArray]:
 
 
 def bundle_runs(runs: Mapping[str, xr.Dataset]) -> xr.Dataset:
-    """Put models' runs in one dataset, each on its own axes.
+    """Put models' runs in one dataset, each on its own axes, of which times and longitudes stay.
 
     Each series names its run, and keeps the run's attributes on what it was fitted to.
     """
     bundled = xr.Dataset(attrs={"title": "Model runs as they were read"})
     for number, (name, run) in enumerate(runs.items()):
         fitted = {key: value for key, value in run.attrs.items() if key.startswith("fitted_")}
-        others = [coordinate for coordinate in run.coords if coordinate != "time"]
+        kept = [axis for axis in run.dims if axis == "time" or str(axis).endswith("_lon")]
+        others = [coordinate for coordinate in run.coords if coordinate not in kept]
         own_axes = run.drop_vars(others).rename({axis: f"{axis}_{number}" for axis in run.dims})
         for position, (index, values) in enumerate(own_axes.items()):
             labelled = values.assign_attrs(fitted, run=name, index=index)

@@ -12,6 +12,9 @@ log = logging.getLogger("enso_recon")
 Results = Mapping[str, xr.Dataset]
 """The inputs or the results of a step, by the names that its rule gives them."""
 
+RUN_SECTIONS = {"t_e": "section_of_t_e", "h_w": "section_of_h_w"}
+"""By index, the name under which a gridded run keeps its section, to be measured over any box."""
+
 
 def skipped(reason: str) -> xr.Dataset:
     """An empty result, whose attribute `skipped` gives the reason."""

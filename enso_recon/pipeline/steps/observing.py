@@ -20,7 +20,7 @@ from enso_recon.observations.record import (
     whole_relative_indices,
 )
 from enso_recon.pipeline.downloads import cached_section
-from enso_recon.pipeline.steps import Results, skipped, unless_too_short
+from enso_recon.pipeline.steps import RUN_SECTIONS, Results, skipped, unless_too_short
 from enso_recon.providers.sources import Source
 from enso_recon.reading.grids.sections import index_sections, section
 from enso_recon.reading.grids.tropics import sst_map
@@ -37,6 +37,7 @@ log = logging.getLogger("enso_recon")
 
 
 _READING = ("variable", "units", "select", "stamps")
+_OF_A_BOX_MEAN = ("source", "is_anomaly", "cell_methods", "band_coverage")
 
 
 def field_section(
@@ -204,10 +205,12 @@ def _without_folders(error: EnsoReconError) -> str:
 def _runs_of(name: str, dataset: Mapping[str, Any]) -> dict[str, xr.Dataset | EnsoReconError]:
     """The dataset's run, or one for each model if its tables have an axis of models."""
     parts: dict[str, list[xr.Dataset | EnsoReconError]] = {}
-    for kind in (kind for kind in ("sst", "thermocline") if kind in dataset):
-        reading = {key: value for key, value in dataset[kind].items() if key in _READING}
-        field = monthly_means(section(dataset[kind]["files"], kind, **reading))
-        parts.setdefault(name, []).append(indices(field))
+    fields = {}
+    for index, kind in (("t_e", "sst"), ("h_w", "thermocline")):
+        if kind in dataset:
+            reading = {key: value for key, value in dataset[kind].items() if key in _READING}
+            fields[index] = monthly_means(section(dataset[kind]["files"], kind, **reading))
+            parts.setdefault(name, []).append(indices(fields[index]))
     for path in dataset.get("tables", []):
         table = read_runs(path)
         for label, run in table.items():
@@ -217,10 +220,31 @@ def _runs_of(name: str, dataset: Mapping[str, Any]) -> dict[str, xr.Dataset | En
     runs: dict[str, xr.Dataset | EnsoReconError] = {}
     for label, its_parts in parts.items():
         try:
-            runs[label] = _joined(its_parts, dataset.get("period"))
+            run = _joined(its_parts, dataset.get("period"))
         except EnsoReconError as error:
             runs[label] = error
+        else:
+            runs[label] = _with_sections(run, fields, its_parts) if label == name else run
     return runs
+
+
+def _with_sections(
+    run: xr.Dataset,
+    fields: Mapping[str, xr.DataArray],
+    parts: Sequence[xr.Dataset | EnsoReconError],
+) -> xr.Dataset:
+    """The run with the section of each index that no table gives, in whole or in part.
+
+    The record's boxes are applied only when it is scored, so a new record needs no grid read again.
+    """
+    sections = {}
+    tables = [part for part in parts[len(fields) :] if isinstance(part, xr.Dataset)]
+    for index, field in fields.items():
+        if not any(index in table for table in tables):
+            attrs = {key: field.attrs[key] for key in _OF_A_BOX_MEAN if key in field.attrs}
+            bare = field.reset_coords(drop=True).drop_attrs(deep=False).assign_attrs(attrs)
+            sections[RUN_SECTIONS[index]] = bare.rename(lon=f"{index}_lon")
+    return run.assign(sections)
 
 
 def _joined(parts: Sequence[xr.Dataset | EnsoReconError], period: Period | None) -> xr.Dataset:
