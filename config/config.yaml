@@ -11,6 +11,10 @@ pdf_figures: true # false draws PNG alone, which is quicker
 model: {} # parameters that differ from the paper's, such as {r_east: 0.8}
 models: {} # the models to score, such as {delayed: false, mine: my_run.nc}; by default all built-in ones
 
+comparison: # names of statistics, or of the groups sst, seasons, thermocline and diversity
+  only: null # score these alone; null is all
+  without: null # leave these out
+
 simulation:
   years: 20000 # in all, shared among the members
   members: 4

@@ -6,8 +6,9 @@ and one entry. Each constructor imports its own model, so that reading the table
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple, Protocol, runtime_checkable
+from collections.abc import Callable, Mapping
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, runtime_checkable
 
 from enso_recon.chen_zhang import MODEL_LABELS
 from enso_recon.chen_zhang.parameters import PAPER, Parameters
@@ -155,6 +156,28 @@ def label_of(name: str) -> str:
 def construct(name: str, setting: Setting) -> Model:
     """Make the built-in model of that name. An `InputError` says why the record cannot give it."""
     return MODELS[name].constructor(name, setting)
+
+
+def variant_parameters(
+    name: str, model: str, changes: Mapping[str, Any], parameters: Parameters
+) -> Parameters:
+    """Check a variant, which is one of the paper's models with other parameters, and give those.
+
+    Args:
+        name: The user's name for it, which must not be a built-in model's.
+        model: The paper's model that it varies.
+        changes: The values in which it differs from `parameters`.
+    """
+    if entry_of(name):
+        raise InputError("that name is a built-in model's. Choose another.")
+    if model in MODELS and model not in MODEL_LABELS:
+        raise InputError(
+            f"{model} is not given by the paper's parameters, so it has no variants. Choose from: "
+            f"{', '.join(MODEL_LABELS)}."
+        )
+    if model not in MODEL_LABELS:
+        raise unknown_name("model", model, MODEL_LABELS)
+    return Parameters.from_mapping(asdict(parameters) | dict(changes))
 
 
 def simulate(

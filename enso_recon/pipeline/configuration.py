@@ -4,7 +4,7 @@ import datetime
 import itertools
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -13,13 +13,14 @@ import jsonschema
 import yaml
 
 from enso_recon.chen_zhang.parameters import Parameters
+from enso_recon.comparison import GROUPS
 from enso_recon.errors import InputError, naming, unknown_name
-from enso_recon.models.registry import MODELS, entry_of
+from enso_recon.models.registry import MODELS, entry_of, variant_parameters
 from enso_recon.observations import SAMPLE
 from enso_recon.pipeline import WORKFLOW_ROOT
 from enso_recon.regions import BASINS, REGIONS
 from enso_recon.series.names import standard_name
-from enso_recon.series.notation import parse_period
+from enso_recon.series.notation import listed_names, parse_period
 from enso_recon.storage import PathLike, expand
 
 Config = dict[str, Any]
@@ -159,12 +160,21 @@ def further_models(config: Config) -> dict[str, dict[str, Any]]:
     return {
         name: {key: value for key, value in entry.items() if value is not None}
         for name, entry in config["models"].items()
-        if isinstance(entry, Mapping)
+        if isinstance(entry, Mapping) and not _is_variant(entry)
     }
 
 
+def model_variants(config: Config) -> dict[str, dict[str, Any]]:
+    """The entries of `models` that are one of the paper's models with other parameters."""
+    return {name: entry for name, entry in config["models"].items() if _is_variant(entry)}
+
+
+def _is_variant(entry: Any) -> bool:
+    return isinstance(entry, Mapping) and ("model" in entry or "parameters" in entry)
+
+
 def _models_by_name(given: Any) -> Any:
-    """The key `models` as a mapping from each name to true, false or a dataset."""
+    """The key `models` as a mapping from each name to true, false, a variant or a dataset."""
     items = given if isinstance(given, list) else [given]
     if not all(isinstance(item, str | Mapping) for item in items):
         return given  # The schema refuses it.
@@ -213,6 +223,8 @@ def _coerce(value: Any, schema: Any, root: Config, path: tuple[str, ...]) -> Any
     """Write out shorthands, and undo YAML's and --config's guesses at types."""
     if not isinstance(schema, dict) or isinstance(value, bool):
         return value
+    if "if" in schema:
+        schema = schema["then" if _is_variant(value) else "else"]
     shape = schema.get("$ref", "").rpartition("/")[2]
     schema = root["$defs"].get(shape, schema)
     types = str(schema.get("type"))
@@ -223,6 +235,12 @@ def _coerce(value: Any, schema: Any, root: Config, path: tuple[str, ...]) -> Any
         value = {"files": value}
     if "array" in types and isinstance(value, str | int | float):
         value = [value]
+    if (
+        shape == "statistics"
+        and isinstance(value, list)
+        and all(isinstance(item, str) for item in value)
+    ):
+        return listed_names(value) or None
     if isinstance(value, Mapping):
         known, other = schema.get("properties", {}), schema.get("additionalProperties")
         return {
@@ -298,17 +316,33 @@ def _check_meaning(config: Config) -> None:
         raise unknown_name("observations", name, config["datasets"])
     _check_dataset(f"datasets.{name}", chosen_dataset(config), config["sources"])
     _check_models(config)
+    for key, names in config["comparison"].items():
+        with naming(f"comparison.{key}"):
+            check_statistic_names(names or ())
+
+
+def check_statistic_names(names: Iterable[str]) -> None:
+    """Refuse a name that is neither a standard statistic's nor a group's."""
+    for name in (name for name in names if name not in GROUPS):
+        from enso_recon.comparison.scored_statistics import STATISTICS  # Groups need no science.
+
+        if name not in STATISTICS:
+            raise unknown_name("statistic or group", name, [*GROUPS, *STATISTICS])
 
 
 def _check_models(config: Config) -> None:
-    further = further_models(config)
-    for name in config["models"]:
+    further, variants = further_models(config), model_variants(config)
+    for name, variant in variants.items():
+        with naming(f"models.{name}"):
+            changes = variant.get("parameters", {})
+            variant_parameters(name, variant["model"], changes, Parameters(**config["model"]))
+    for name in (name for name in config["models"] if name not in variants):
         if name not in further and name not in MODELS:
             error = unknown_name("built-in model", name, MODELS)
             raise InputError(f"models: {error} For a run of your own, give its files.")
         if name in further and entry_of(name):
             raise InputError(f"models.{name}: that name is a built-in model's. Choose another.")
-    if not built_in_models(config) and not further:
+    if not built_in_models(config) and not further and not variants:
         raise InputError("models: leaves nothing to score. Keep at least one.")
     for name, dataset in further.items():
         if any(isinstance(entry, dict) and "source" in entry for entry in dataset.values()):

@@ -44,8 +44,9 @@ Point = tuple[str, dict[str, float]]
 def frozen_settings(config: Config) -> dict[str, Any]:
     """The settings that results depend on, once the data is there. None names a file or a host."""
     keys = read_schema("snapshot")["properties"]["settings"]["propertyNames"]["enum"]
-    built_in = {name: entry for name, entry in config["models"].items() if isinstance(entry, bool)}
-    return {key: config[key] for key in keys} | {"models": built_in}
+    further = further_models(config)
+    without_files = {name: entry for name, entry in config["models"].items() if name not in further}
+    return {key: config[key] for key in keys} | {"models": without_files}
 
 
 def read_description(path: Path) -> dict[str, Any]:

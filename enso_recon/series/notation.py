@@ -1,4 +1,4 @@
-"""Ranges of years and boxes, as people write them: "1991-2020" and "5S-5N, 120E-155W"."""
+"""Years, boxes and lists, as people write them: "1991-2020" and "5S-5N, 120E-155W"."""
 
 import re
 from collections.abc import Iterable
@@ -36,6 +36,15 @@ def parse_period(value: object) -> Period:
             f"{value!r} is not a period. Give the first year and then the last, as in 1991-2020."
         )
     return int(match[1]), int(match[2])
+
+
+def listed_names(texts: Iterable[str]) -> list[str]:
+    """The names in texts that may each hold several, with commas or spaces between them.
+
+    >>> listed_names(["sst, seasons", "phase"])
+    ['sst', 'seasons', 'phase']
+    """
+    return [name for text in texts for name in text.replace(",", " ").split()]
 
 
 def stated_longitudes(text: str) -> Ends | None:

@@ -28,7 +28,13 @@ def finished(tmp_path_factory, sample_indices):
     runs = {"<i>v1.2 $x": str(folder / "run.csv"), "broken": str(folder / "broken.csv")}
     settings = config_file(
         folder,
-        models=["delayed", "textbook", runs],
+        models=[
+            "delayed",
+            "textbook",
+            runs,
+            {"{weak}": {"model": "recharge", "parameters": {"r_east": 0.8}}},
+        ],
+        comparison={"without": "kurtosis"},
         datasets={"own": {"sst": sst}},
         simulation={"years": 800, "members": 2, "seed": 11},
         boxes={"mine": {"west": 60, "east": 90, "south": -10, "north": 10}},
@@ -54,6 +60,9 @@ def test_own_files_come_back_as_sections_and_series_under_plain_snakemake(finish
     assert status == 0, output
     results = tmp_path / "results/for the referee"
     assert_same_results(finished / "results/own", results)
+    card = er.load(results / "comparison_held_out.nc")
+    assert "{weak}" in card.model.values
+    assert "kurtosis" not in card.statistic.values[card.scored.values]
     assert er.load(results / "verification.nc").sizes["row"] > 0
     assert not (tmp_path / "data/outlooks").exists()
     page = (results / "report.html").read_text()
@@ -61,6 +70,7 @@ def test_own_files_come_back_as_sections_and_series_under_plain_snakemake(finish
     assert er.load(results / "comparison.nc").model.values.tolist() == [
         "delayed",
         "textbook",
+        "{weak}",
         "<i>v1.2 $x",
     ]
     assert "&lt;i&gt;v1.2 $x" in page

@@ -1,8 +1,9 @@
 # Where the model meets the observations. These jobs have priority, so that the figures, for which
 # only the report waits, fill the cores at the end.
 
-from enso_recon.pipeline.configuration import built_in_models
+from enso_recon.pipeline.configuration import built_in_models, model_variants
 
+VARIANTS = model_variants(config)
 ROUTES = ("reconstruction", "reconstruction_memory")
 FORECASTS = (
     "hindcast",
@@ -72,12 +73,14 @@ rule compare:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=simulation_memory(SIMULATION["years"], 28),
-        runtime=15 + SIMULATION["years"] // 200_000,
+        mem_mb=simulation_memory(SIMULATION["years"], 28 + 2 * len(VARIANTS)),
+        runtime=15 + SIMULATION["years"] * (8 + len(VARIANTS)) // 1_600_000,
     params:
         built_in=built_in_models(config),
         model=config["model"],
         simulation=SIMULATION,
+        variants=verbatim(VARIANTS),
+        choice=config["comparison"],
     script:
         "../scripts/compare.py"
 

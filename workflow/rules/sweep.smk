@@ -29,6 +29,7 @@ rule sweep_batch:
         sweep=config["sweep"],
         model=config["model"],
         seed=SIMULATION["seed"],
+        choice=config["comparison"],
     script:
         "../scripts/sweep_batch.py"
 

@@ -71,10 +71,19 @@ properties:
     propertyNames: {$ref: "#/$defs/name"}
     additionalProperties: {$ref: "#/$defs/dataset", type: object}
   models:
-    description: True or false for a built-in model, and a dataset for a further run.
+    description: True or false for a built-in model, a variant of one, or a dataset for a further run.
     type: object
     propertyNames: {type: string, pattern: "^[^\\x00-\\x1f]{1,100}$", description: a name of up to 100 characters}
-    additionalProperties: {$ref: "#/$defs/dataset"}
+    additionalProperties:
+      if: {type: object, anyOf: [{required: [model]}, {required: [parameters]}]}
+      then: {$ref: "#/$defs/variant"}
+      else: {$ref: "#/$defs/dataset"}
+  comparison:
+    type: object
+    additionalProperties: false
+    properties:
+      only: {$ref: "#/$defs/statistics"}
+      without: {$ref: "#/$defs/statistics"}
   sources:
     type: object
     propertyNames: {$ref: "#/$defs/name"}
@@ -111,6 +120,14 @@ $defs:
   url: {type: [string, "null"], pattern: "^https?://[^/\\s]+", description: an http or https URL}
   period: {type: [array, "null"], items: {type: integer}, minItems: 2, maxItems: 2}
   files: {type: array, minItems: 1, items: {type: string, minLength: 1}}
+  statistics: {type: [array, "null"], items: {type: string}}
+  variant:
+    type: object
+    additionalProperties: false
+    required: [model]
+    properties:
+      model: {type: string}
+      parameters: {type: object, additionalProperties: {type: number}}
   dataset:
     type: [object, boolean]
     additionalProperties: false

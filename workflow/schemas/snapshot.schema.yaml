@@ -13,9 +13,12 @@ properties:
   settings:
     type: object
     propertyNames:
-      enum: [period, base_period, detrend, boxes, pdf_figures, model, models, simulation, hindcast, sweep]
+      enum: [period, base_period, detrend, boxes, pdf_figures, model, models, comparison, simulation, hindcast, sweep]
     properties:
-      models: {type: object, additionalProperties: {type: boolean}}
+      models:
+        description: The built-in models and their variants. A dataset would name files.
+        type: object
+        additionalProperties: {type: [boolean, object], required: [model], propertyNames: {enum: [model, parameters]}}
   credits: {type: array, items: {type: string}}
   files:
     description: The size in bytes of each file but this one and the registry.

@@ -7,4 +7,4 @@ with step(snakemake) as work:
     params, indices = snakemake.params, work.load()["indices"]
     points = sweep_batches(params.sweep)[int(snakemake.wildcards.batch)]
     model, years = Parameters(**params.model), params.sweep["years"]
-    work.save({"points": sweep(points, indices, model, years, params.seed)})
+    work.save({"points": sweep(points, indices, model, years, params.seed, **params.choice)})

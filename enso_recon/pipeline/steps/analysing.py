@@ -1,6 +1,7 @@
 """The steps that run the models, rebuild the SST from modes, and score the models."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,18 +12,18 @@ from enso_recon.chen_zhang.parameters import Parameters
 from enso_recon.chen_zhang.simulation import simulate_as_one
 from enso_recon.comparison.scorecard import compare
 from enso_recon.comparison.scored_record import boxes_of, split_sample
-from enso_recon.comparison.scored_statistics import DIVERSITY_STATISTICS
 from enso_recon.comparison.segments import LEAST_SEGMENTS, over_boxes
 from enso_recon.comparison.truncation import SAMPLES_PER_YEAR, episode, truncation_statistics
-from enso_recon.errors import InputError
+from enso_recon.errors import InputError, ModelError
 from enso_recon.models.observed_modes import ObservedModes, observed_modes, oscillator_comparison
 from enso_recon.models.registry import MODELS, Setting, construct, model_names
 from enso_recon.models.seasonal_oscillator import LEAST_YEARS
-from enso_recon.pipeline.steps import Results, skipped, unless_too_short
+from enso_recon.observations.indices import LEAST_COVERAGE, box_mean
+from enso_recon.pipeline.steps import RUN_SECTIONS, Results, skipped, unless_too_short
 from enso_recon.reconstruction.assimilation import assimilate
 from enso_recon.reconstruction.memory import reconstruct_with_memory, shared_months
 from enso_recon.reconstruction.routes import reconstruct
-from enso_recon.regions import UNITS
+from enso_recon.regions import REGIONS, UNITS
 from enso_recon.series.alignment import on_one_axis, regridded
 from enso_recon.series.calendars import span_label
 from enso_recon.series.joining import unbundle_runs
@@ -32,6 +33,7 @@ _ONE_RUN = ("full", "projection")
 
 
 Runs = dict[str, xr.Dataset]
+_Choice = Mapping[str, Sequence[str] | None]
 
 
 def simulations(
@@ -120,6 +122,8 @@ def comparison(
     built_in: Sequence[str],
     model: Mapping[str, Any],
     simulation: Mapping[str, int],
+    variants: Mapping[str, Mapping[str, Any]] | None = None,
+    choice: _Choice | None = None,
 ) -> dict[str, xr.Dataset]:
     """Score the models on the whole record and on its later half, and keep the calibrated fit.
 
@@ -127,6 +131,8 @@ def comparison(
         inputs: `indices`, `observed_modes`, the long run of each model that is not fitted, and
             perhaps the user's further `runs`.
         built_in: The names of the built-in models to score.
+        variants: By name, each variant's `model` and the `parameters` that it changes.
+        choice: The arguments `only` and `without` of `compare`.
     """
     indices = inputs["indices"]
     _require_segments(indices, simulation)
@@ -134,13 +140,23 @@ def comparison(
     unfitted = [name for name in built_in if not MODELS[name].is_fitted]
     fitted = [name for name in built_in if MODELS[name].is_fitted]
     runs = {name: _unfitted_run(name, inputs.get(name), setting, simulation) for name in unfitted}
-    further = unbundle_runs(inputs["runs"]) if "runs" in inputs else {}
+    further, unstable = _variant_runs(variants or {}, setting, simulation)
+    for name, run in (unbundle_runs(inputs["runs"]) if "runs" in inputs else {}).items():
+        # A file of several models, or a snapshot, brings names that the configuration cannot know.
+        label = f"{name} (run)" if name in (variants or ()) else name
+        further[label] = _over_the_records_boxes(run, indices)
 
     fits, reasons = _fits(list(dict.fromkeys(["calibrated", *fitted])), setting)
     fitted_runs = {name: _long_run(fit, simulation) for name, fit in fits.items()}
     entrants, left_out = _entrants(fitted, fitted_runs, reasons, indices)
-    card = _scorecard(indices, runs | entrants | further, setting)
-    add_notes(card, left_out)
+    if not runs | entrants | further:
+        reasons_in_words = " ".join(unstable + left_out)
+        raise InputError(
+            f"models: none of these can be scored. Add one that needs no fit, since "
+            f"{reasons_in_words or 'no run could be read.'}"
+        )
+    card = _scorecard(indices, runs | entrants | further, setting, choice)
+    add_notes(card, unstable + left_out)
     with quietly():  # The step that read them has warned.
         add_notes(card, notes_of(inputs["runs"]) if "runs" in inputs else [])
 
@@ -148,7 +164,7 @@ def comparison(
         if indices.t_e.count() < 24 * LEAST_YEARS:
             return skipped(f"Scoring one half by the other needs {2 * LEAST_YEARS} years.")
         with quietly():  # The whole record has had the same remarks.
-            return _held_out_scorecard(runs | further, fitted, setting, simulation)
+            return _held_out_scorecard(runs | further, fitted, setting, simulation, choice)
 
     unfit = skipped(reasons.get("calibrated", ""))
     return {
@@ -160,7 +176,11 @@ def comparison(
 
 
 def _held_out_scorecard(
-    unfitted: Runs, fitted: Sequence[str], setting: Setting, simulation: Mapping[str, int]
+    unfitted: Runs,
+    fitted: Sequence[str],
+    setting: Setting,
+    simulation: Mapping[str, int],
+    choice: _Choice | None,
 ) -> xr.Dataset:
     """The scorecard of the record's later half, with the `fitted` models fitted to the earlier."""
     assert setting.indices is not None
@@ -171,7 +191,7 @@ def _held_out_scorecard(
     entrants, left_out = _entrants(fitted, runs, reasons, later)
     if not unfitted | entrants:
         return skipped("None of the chosen models can be fitted to half of the record.")
-    card = _scorecard(later, unfitted | entrants, setting)
+    card = _scorecard(later, unfitted | entrants, setting, choice)
     add_notes(card, left_out)
     return card.assign_attrs(fitted_to=span_label(earlier.dropna("time").time.values))
 
@@ -207,6 +227,34 @@ def _unfitted_run(
     return stored if stored and measured == model else _long_run(measured, simulation)
 
 
+def _variant_runs(
+    variants: Mapping[str, Mapping[str, Any]], setting: Setting, simulation: Mapping[str, int]
+) -> tuple[Runs, list[str]]:
+    """Each variant's run over the record's boxes, and a remark on each that cannot be run."""
+    runs = {}
+    remarks = []
+    for name, variant in variants.items():
+        parameters = replace(setting.parameters, **variant.get("parameters", {}))
+        its_setting = setting._replace(parameters=parameters)
+        try:
+            runs[name] = _unfitted_run(variant["model"], None, its_setting, simulation)
+        except ModelError as error:
+            remarks.append(f"the model {name!r} is left out: {error}")
+    return runs, remarks
+
+
+def _over_the_records_boxes(run: xr.Dataset, indices: xr.Dataset) -> xr.Dataset:
+    """The run's indices, with T_E and H_W from its sections where those cover the record's box."""
+    measured = run.drop_vars(RUN_SECTIONS.values(), errors="ignore")
+    for name, box in boxes_of(indices).items():
+        if box and box.west < box.east and RUN_SECTIONS[name] in run:
+            section = run[RUN_SECTIONS[name]].rename({f"{name}_lon": "lon"})
+            mean, coverage = box_mean(section, REGIONS[name]._replace(west=box.west, east=box.east))
+            if coverage >= LEAST_COVERAGE:
+                measured[name] = mean
+    return measured
+
+
 def _fits(names: Sequence[str], setting: Setting) -> tuple[dict[str, Any], dict[str, str]]:
     """Fit each named model, and give the reason for each that the record cannot give."""
     fits = {}
@@ -235,14 +283,10 @@ def _entrants(
     return entrants, remarks
 
 
-def _scorecard(indices: xr.Dataset, runs: Runs, setting: Setting) -> xr.Dataset:
-    """Score the runs in the registry's order.
-
-    The kinds of El Niño get their rows if any model has them, though not all do.
-    """
-    if not runs:
-        raise InputError("models: the record can give none of these. Add one that needs no fit.")
-    has_diversity = [{"nino3", "nino4"} <= each.keys() for each in (indices, *runs.values())]
-    rows = DIVERSITY_STATISTICS if has_diversity[0] and any(has_diversity[1:]) else ()
+def _scorecard(
+    indices: xr.Dataset, runs: Runs, setting: Setting, choice: _Choice | None
+) -> xr.Dataset:
+    """Score the runs in the registry's order, on the chosen statistics."""
     in_order = {name: runs[name] for name in (*MODELS, *runs) if name in runs}
-    return compare(indices, in_order, statistics=rows, seed=setting.seed)
+    only, without = ((choice or {}).get(key) for key in ("only", "without"))
+    return compare(indices, in_order, only=only, without=without, seed=setting.seed)
