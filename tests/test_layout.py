@@ -27,6 +27,7 @@ SCIENCE = [*MODELLING, "reconstruction", "forecast", "comparison"]
 # The report computes no skill, so of the science it reads only what names and orders results.
 NAMES_AND_ORDER = [
     "chen_zhang.parameters",
+    "comparison.__init__",
     "comparison.ranking",
     "comparison.scored_statistics",
     "forecast.__init__",

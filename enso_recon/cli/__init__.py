@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
 
-from enso_recon.cli.parser import build_parser
+from enso_recon.cli.parser import build_parser, with_names_joined
 from enso_recon.machine import collect_garbage_sparingly
 from enso_recon.pipeline.messages import reporting
 from enso_recon.storage import require_replaceable
@@ -16,7 +16,7 @@ from enso_recon.storage import require_replaceable
 
 def main(argv: Sequence[str] | None = None) -> None:
     """Run one command."""
-    arguments = build_parser().parse_args(argv)
+    arguments = build_parser().parse_args(with_names_joined(sys.argv[1:] if argv is None else argv))
     if isinstance(sys.stdout, io.TextIOWrapper):  # A scheduler's locale may be ASCII.
         sys.stdout.reconfigure(errors="backslashreplace")
     collect_garbage_sparingly()

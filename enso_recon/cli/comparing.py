@@ -10,19 +10,17 @@ import xarray as xr
 
 from enso_recon.cli import parser
 from enso_recon.comparison.scorecard import compare_in_parallel
-from enso_recon.comparison.scored_record import find_series, observed_series
-from enso_recon.errors import EnsoReconError, InputError, unknown_name
+from enso_recon.comparison.scored_record import find_series, observed_series, quantity_needed
+from enso_recon.errors import EnsoReconError, InputError, NoClimatologyError, unknown_name
 from enso_recon.models.registry import MODELS, Model, Setting, construct
 from enso_recon.observations.anomalies import anomalies
+from enso_recon.pipeline.configuration import check_statistic_names
 from enso_recon.reading.tables.index_files import read_indices, read_runs
 from enso_recon.report.exports import ranking_csv
-from enso_recon.series.description import (
-    box_attrs,
-    has_seasonal_cycle,
-    is_anomaly,
-    with_description,
-)
+from enso_recon.series.description import box_attrs, is_anomaly, with_description
+from enso_recon.series.gate import Need, require
 from enso_recon.series.monthly import within
+from enso_recon.series.notation import listed_names
 from enso_recon.series.notes import quietly
 from enso_recon.storage import expand, save
 
@@ -34,7 +32,14 @@ _Entrants = dict[str, xr.Dataset | Model | EnsoReconError]
 
 def compare(arguments: Namespace) -> None:
     """Print the ranking."""
+    variants = parser.variants(arguments)
+    if not (arguments.runs or variants):
+        raise InputError("there is nothing to rank. Name a run, a built-in model or a --variant.")
+    only, without = listed_names(arguments.only), listed_names(arguments.without)
+    check_statistic_names(only + without)
     runs = _read(arguments.runs)
+    for name in variants.keys() & runs.keys():
+        raise InputError(f"--variant {name}: that name is a run's. Choose another.")
     files = [each for each in arguments.runs if _are_files(each)]
     parser.protect_inputs(arguments.output, [arguments.observed, *files])
     table = within(read_indices(arguments.observed, stamps=arguments.stamps), arguments.period)
@@ -44,12 +49,21 @@ def compare(arguments: Namespace) -> None:
 
     setting = Setting(parser.parameters(arguments), xr.Dataset(series), seed=arguments.seed)
     runs |= {name: _built_in(name, setting) for name in arguments.runs if name in MODELS}
+    for name, (model, parameters) in variants.items():
+        runs[name] = construct(model, setting._replace(parameters=parameters))
     names = {"t_e": sst, "h_w": thermocline}
     observed = xr.Dataset({names.get(role, role): values for role, values in series.items()})
     if sst in series:  # Niño 3 may be both the chosen SST and one of the kinds of El Niño.
         observed[sst] = series["t_e"]
     card = compare_in_parallel(
-        observed, runs, sst, thermocline, seed=arguments.seed, cores=arguments.cores
+        observed,
+        runs,
+        sst,
+        thermocline,
+        seed=arguments.seed,
+        cores=arguments.cores,
+        only=only or None,
+        without=without or None,
     )
     for name in card.model.values[card.in_sample.values]:
         log.warning("%s was fitted to this record, so it is scored in-sample, with no rank.", name)
@@ -97,15 +111,23 @@ def _usual_sst(observed: xr.Dataset, runs: _Entrants) -> str:
 def _record(
     table: xr.Dataset, sst: str, thermocline: str | None, arguments: Namespace
 ) -> Mapping[str, xr.DataArray]:
-    """The anomalies that are scored, with the chosen SST as `t_e` and thermocline as `h_w`."""
+    """The anomalies that are scored, with the chosen SST as `t_e` and thermocline as `h_w`.
+
+    They are from their own climatology, so that no fitted model depends on the file's base period.
+    """
     series = observed_series(table, sst, thermocline, ("nino3", "nino4"))
     if arguments.thermocline_box and "h_w" in series:
         series["h_w"] = with_description(series["h_w"], longitudes=arguments.thermocline_box)
     for role, values in series.items():
-        has_climatology = not is_anomaly(values) or has_seasonal_cycle(values)
-        if arguments.detrend or arguments.period or has_climatology:
+        # A year of zeros shows only until the climatology is taken out.
+        series[role] = checked = require(values, Need(quantity_needed(role)))
+        try:
             with quietly():
-                series[role] = anomalies(values, detrend=arguments.detrend)
+                detrend = arguments.detrend or bool(checked.attrs.get("detrended"))
+                series[role] = anomalies(checked, detrend=detrend)
+        except NoClimatologyError:
+            if arguments.detrend or not is_anomaly(checked):
+                raise
     return {role: values.assign_attrs(box_attrs(values)) for role, values in series.items()}
 
 

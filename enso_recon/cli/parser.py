@@ -1,22 +1,28 @@
 """The commands, their options, and the library's arguments that those give."""
 
 import argparse
+import os
 import re
 from argparse import Namespace
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 from enso_recon import __version__
 from enso_recon.chen_zhang.parameters import Parameters
-from enso_recon.errors import InputError, unknown_name
-from enso_recon.models.registry import HINDCAST_NAMES, MODELS, model_names
+from enso_recon.comparison import GROUPS
+from enso_recon.errors import InputError, naming, unknown_name
+from enso_recon.models.registry import HINDCAST_NAMES, MODELS, model_names, variant_parameters
 from enso_recon.plot.catalogue import WIDTH
 from enso_recon.series.notation import Period, parse_period, stated_longitudes
 from enso_recon.storage import expand
 
 KINDS = ("sst", "thermocline", "wind")
 _STAMPS = "where in its month a time stamp lies, if the bounds are lost"
+_CHOICES = {
+    "--only": f"score these statistics or groups alone ({', '.join(GROUPS)})",
+    "--without": "leave out these statistics or groups",
+}
 Parser = argparse.ArgumentParser
 
 
@@ -38,6 +44,16 @@ def _pair(text: str) -> tuple[str, str]:
     if not (name and equals and value):
         raise argparse.ArgumentTypeError(f"{text!r} is not of the form NAME=VALUE")
     return name.strip(), value.strip()
+
+
+def _variant(text: str) -> tuple[str, str, list[tuple[str, str]]]:
+    name, _, definition = text.partition("=")
+    model, *changes = (part.strip() for part in definition.split(","))
+    if not (name.strip() and model) or "=" in model:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a name, a model and its parameters, such as weak=recharge,r_east=0.8"
+        )
+    return name.strip(), model, [_pair(change) for change in changes if change]
 
 
 def _longitudes(text: str) -> tuple[float, float]:
@@ -137,9 +153,24 @@ def _workflow(parser: Parser) -> None:
 
 def _comparison(parser: Parser) -> None:
     parser.add_argument("observed", metavar="OBSERVED", help="indices, as netCDF or a table")
-    parser.add_argument(
+    runs = parser.add_argument(
         "runs", nargs="+", metavar="RUN", help=f"a file of indices, or one of: {', '.join(MODELS)}"
     )
+    # Variants alone will do. With nargs="*", an option between OBSERVED and RUN would end the runs.
+    runs.required, runs.default = False, []
+    parser.add_argument(
+        "--variant",
+        type=_variant,
+        action="append",
+        default=[],
+        metavar="NAME=MODEL,P=V,...",
+        help="also rank one of the paper's models with other parameters, such as "
+        "weak=recharge,r_east=0.8",
+    )
+    for flag, summary in _CHOICES.items():
+        parser.add_argument(
+            flag, nargs="+", action="extend", default=[], metavar="NAME", help=summary
+        )
     parser.add_argument(
         "--sst-index", metavar="I", help="the SST index (default: t_e, nino3 or nino34)"
     )
@@ -161,7 +192,9 @@ def _comparison(parser: Parser) -> None:
         "--detrend", action="store_true", help="remove a linear trend, from the runs too"
     )
     parser.add_argument(
-        "--details", action="store_true", help="add the drivers of a rejection, and the caveats"
+        "--details",
+        action="store_true",
+        help="add the drivers of a rejection, the caveats, and each group's p-value",
     )
     parser.add_argument("--seed", type=int, default=0, metavar="S")
     parser.add_argument("--cores", type=_count, metavar="N", help="cores to use (default: all)")
@@ -311,15 +344,56 @@ def build_parser() -> Parser:
     return parser
 
 
+def with_names_joined(words: Sequence[str]) -> list[str]:
+    """Join the names after --only and --without to their option, up to the first file or model.
+
+    argparse would take the record and the runs that follow them for further names.
+
+    >>> with_names_joined("compare --only sst phase observed.csv full".split())
+    ['compare', '--only=sst,phase', 'observed.csv', 'full']
+    """
+    joined: list[str] = []
+    for word in words:
+        flag, equals, _ = (joined[-1] if joined else "").partition("=")
+        if flag in _CHOICES and _may_name_statistics(word):
+            joined[-1] += f"{',' if equals else '='}{word}"
+        else:
+            joined.append(word)
+    return joined
+
+
+def _may_name_statistics(word: str) -> bool:
+    if word in MODELS or not re.fullmatch(r"[\w, ]+", word):
+        return False
+    return word in GROUPS or not os.path.isfile(word)  # noqa: PTH113, as Path's may raise.
+
+
 def parameters(arguments: Namespace) -> Parameters:
     """The paper's parameters, changed by each --set."""
+    return Parameters.from_mapping(_numbers(arguments.set))
+
+
+def variants(arguments: Namespace) -> dict[str, tuple[str, Parameters]]:
+    """By name, each --variant's model and parameters. Its own values win over those of --set."""
+    found = {}
+    shared = parameters(arguments)
+    for name, model, changes in arguments.variant:
+        with naming(f"--variant {name}"):
+            if name in found:
+                raise InputError("that name is another variant's. Choose another.")
+            found[name] = model, variant_parameters(name, model, _numbers(changes), shared)
+    return found
+
+
+def _numbers(pairs: Iterable[tuple[str, str]]) -> dict[str, Any]:
+    """The values as numbers by name. One that is no number stays text, to be refused by name."""
     values: dict[str, Any] = {}
-    for name, text in arguments.set:
+    for name, text in pairs:
         try:
             values[name] = float(text)
         except ValueError:
             values[name] = text
-    return Parameters.from_mapping(values)
+    return values
 
 
 def fields(arguments: Namespace) -> dict[str, dict[str, Any]]:

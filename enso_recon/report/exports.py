@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from enso_recon.comparison import GROUPS
 from enso_recon.comparison.ranking import best_first
 from enso_recon.forecast import FORECAST_SCORES
 
@@ -33,6 +34,10 @@ def ranking_csv(card: xr.Dataset, has_details: bool = False) -> str:
     columns = ["rank", "log_score", "crps", "p_value"]
     if has_details:
         columns += ["log_score_error", "drivers", "in_sample", "borrowed", "same_box"]
+        # Every group has its column, so that a script finds the same ones for any record.
+        by_group = card.group_p_value.reindex(group=list(GROUPS))
+        card = card.assign({f"p_{name}": by_group.sel(group=name, drop=True) for name in GROUPS})
+        columns += [*(f"p_{name}" for name in GROUPS), "eastern_p_value"]
     table = card[columns].isel(model=best_first(card)).to_dataframe().reset_index()
     return _csv(table.astype({"rank": "Int64"}))
 
@@ -70,12 +75,13 @@ def whole_percents(shares: np.ndarray) -> np.ndarray:
 
 
 def sweep_csv(points: xr.Dataset) -> str:
-    """Write CSV with a row for each point, and the record's percentile for each statistic."""
+    """Write CSV with a row for each point, the record's percentiles, and the point's scores."""
     table = points.drop_dims("statistic", errors="ignore").to_dataframe()
+    scores = table.reindex(columns=["log_score", "p_value"])
     settings = [name for name in table if name.startswith("set_")]
     table = table[
         ["group", *settings, "period_years", "decay_years", "phase_degrees", "hits", "status"]
     ]
     if "percentile" in points:
         table = table.join(points.percentile.to_pandas().add_suffix("_percentile"))
-    return _csv(table.rename(columns=lambda name: name.removeprefix("set_")), "%.6g")
+    return _csv(table.join(scores).rename(columns=lambda name: name.removeprefix("set_")), "%.6g")

@@ -11,12 +11,18 @@ from support import command, months
 
 import enso_recon as er
 from enso_recon.cli import main
-from enso_recon.pipeline.configuration import built_in_models, resolve
-from enso_recon.pipeline.plan import Plan
+from enso_recon.cli.parser import build_parser, with_names_joined
+from enso_recon.comparison.sweep import sweep
+from enso_recon.pipeline.configuration import built_in_models, model_variants, resolve
+from enso_recon.pipeline.plan import Plan, Snapshot, frozen_settings, read_description
+from enso_recon.pipeline.steps.analysing import comparison
 from enso_recon.pipeline.steps.observing import further_runs
 from enso_recon.reading.tables.index_files import read_runs
+from enso_recon.report.exports import sweep_csv
 from enso_recon.series.description import box_of
 from enso_recon.series.joining import unbundle_runs
+from enso_recon.series.notation import listed_names
+from enso_recon.storage import write_json
 
 
 def run_of(years, seed, first="1850-01", members=1):
@@ -68,6 +74,17 @@ def test_runs_are_ranked_best_first_and_a_bad_one_is_named(folder):
         (["recharg"], "Did you mean 'recharge'"),
         (["recharge", "--sst-index", "nino4"], "has no `nino4`"),
         (["recharge", "--sst-index", "h_w"], "is thermocline depth, where SST"),
+        ([], "nothing to rank"),
+        (["recharge", "--only", "sst", "season"], "Did you mean 'seasons'"),
+        (["recharge", "--without", "kurtossis"], "Did you mean 'kurtosis'"),
+        (["--variant", "weak=recharge,r_est=1"], "--variant weak: unknown model parameter"),
+        (["--variant", "weak=recharge,r_east=low"], "r_east is 'low'"),
+        (["--variant", "weak=recharg"], "Did you mean 'recharge'"),
+        (["--variant", "weak=multiscale,r_east=1"], "has no variants"),
+        (["--variant", "full=recharge"], "a built-in model's"),
+        (["--variant", "a=full", "--variant", "a=delayed"], "another variant's"),
+        (["same.csv", "--variant", "same=full"], "is a run's"),
+        (["--variant", "weak=r_east=0.8"], "such as weak=recharge,r_east=0.8"),
         (["same.csv", "-o", "same.csv"], "is one of the inputs"),
     ],
 )
@@ -129,6 +146,12 @@ def test_the_key_models_chooses_among_the_built_in_ones(models, chosen):
         ({"mine": {"thermocline": "a.nc"}}, "models.mine: has no SST"),
         ({"mine": {"sst": {"source": "oisst-monthly"}}}, "cannot be downloaded"),
         (3, "models"),
+        ({"weak": {"model": "recharg"}}, "models.weak: .*Did you mean 'recharge'"),
+        ({"weak": {"model": "full", "parameters": {"r_eas": 1}}}, "Did you mean 'r_east'"),
+        ({"weak": {"model": "full", "parameter": {}}}, "Did you mean 'parameters'"),
+        ({"weak": {"model": "full", "sst": "a.nc"}}, "unknown key under models.weak"),
+        ({"weak": {"parameters": {"r_east": 1}}}, "'model' is a required"),
+        ({"derived": {"model": "full"}}, "a built-in model's"),
     ],
 )
 def test_a_bad_entry_of_models_is_refused(models, words):
@@ -182,3 +205,149 @@ def test_a_file_that_declares_too_many_members_is_refused_unread(tmp_path):
         file["time"].units = "months since 2000-01-01"
         file.createVariable("nino3", "f4", ("member", "time"))
     assert "the limit is 10,000" in str(read_runs(tmp_path / "vast.nc")["vast"])
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "a.csv full b.nc --only sst phase --without kurtosis",
+        "--only sst phase --without kurtosis a.csv full b.nc",
+        "--without kurtosis --only sst, phase a.csv full b.nc",
+        "a.csv --only=sst,phase full b.nc --without kurtosis",
+        "a.csv --only sst --details --only phase --without kurtosis full b.nc",
+    ],
+)
+def test_statistics_are_chosen_anywhere_on_the_line(line):
+    found = build_parser().parse_args(with_names_joined(["compare", *line.split()]))
+    assert (found.observed, found.runs) == ("a.csv", ["full", "b.nc"])
+    assert (listed_names(found.only), found.without) == (["sst", "phase"], ["kurtosis"])
+
+
+def test_variants_are_ranked_on_the_chosen_statistics(folder, monkeypatch, capsys):
+    monkeypatch.chdir(folder)
+    line = (
+        "compare --only sst,thermocline observed.csv --set r_east=0.6 --without phase --cores 1 "
+        "--variant true=recharge,r_east=1 --variant wild=recharge,chi_o=3,r_east=1 --details "
+        "--variant faint=recharge,oscillator_active_noise=0.5"
+    )
+    main(line.split())
+    printed = capsys.readouterr()
+    table = pd.read_csv(io.StringIO(printed.out), index_col="model")
+    assert table.index.tolist() == ["true", "faint"]
+    assert "'wild' is left out" in printed.err
+    assert list(table)[8:] == [
+        "same_box",
+        *("p_sst", "p_seasons", "p_thermocline", "p_diversity", "eastern_p_value"),
+    ]
+    assert table.same_box.all()
+    assert table.p_sst["true"] > 0.05 > table.p_sst["faint"]
+    assert [row.split(",")[11] for row in printed.out.splitlines()] == ["p_seasons", "", ""]
+    faint = er.PaperModel("recharge", er.Parameters(r_east=0.6, oscillator_active_noise=0.5))
+    observed = er.anomalies(er.read_indices("observed.csv"))
+    card = er.compare(observed, {"x": faint}, "nino3", only=["sst", "thermocline"], without="phase")
+    assert table.log_score["faint"] == pytest.approx(card.log_score.item(), rel=1e-4)
+
+
+def test_no_score_depends_on_the_base_period_of_the_file(sample_indices, tmp_path, capsys):
+    tables = []
+    for base in (None, (1991, 2000)):
+        er.anomalies(sample_indices[["t_e", "h_w"]], base).to_pandas().to_csv(tmp_path / "a.csv")
+        main(["compare", str(tmp_path / "a.csv"), "recharge", "textbook", "--cores", "1"])
+        tables.append(pd.read_csv(io.StringIO(capsys.readouterr().out)))
+    pd.testing.assert_frame_equal(*tables, rtol=1e-3)
+
+
+CHOICES = {
+    "model": {"chi_o": 1.25},
+    "models": {
+        "recharge": True,
+        "weak": {"model": "recharge", "parameters": {"r_east": "8e-1"}},
+        "wild": {"model": "full", "parameters": {"chi_o": 3}},
+    },
+    "comparison": {"only": "sst, thermocline", "without": ["kurtosis"]},
+    "simulation": {"years": 700, "members": 1},
+}
+
+
+def test_the_workflow_scores_variants_on_the_chosen_statistics_in_both_cards(sample_indices):
+    config = resolve(CHOICES)
+    assert resolve(config) == config
+    settings = (config["model"], config["simulation"], model_variants(config), config["comparison"])
+    inputs = {"indices": sample_indices, "observed_modes": None}
+    cards = comparison(inputs, built_in_models(config), *settings)
+    for card in (cards["comparison"], cards["comparison_held_out"]):
+        assert card.model.values.tolist() == ["recharge", "weak"]
+        assert card.same_box.all()
+        scored = set(card.statistic.values[card.scored.values])
+        assert {"amplitude", "phase"} <= scored
+        assert not scored & {"kurtosis", "seasonality", "nino4_amplitude"}
+    assert "'wild' is left out" in cards["comparison"].notes
+    weak = er.PaperModel("recharge", er.Parameters(chi_o=1.25, r_east=0.8)).over(h_w=(120, 205))
+    alone = er.compare(sample_indices, {"weak": weak.simulate(700)}, **config["comparison"])
+    assert cards["comparison"].log_score.sel(model="weak") == pytest.approx(alone.log_score.item())
+
+
+def test_the_sweeps_table_ends_with_each_points_scores(sample_indices):
+    points = [("grid", {"chi_o": 1.3}), ("grid", {"chi_o": 3.0})]
+    found = sweep(points, sample_indices, er.Parameters(), 700, 0, **resolve(CHOICES)["comparison"])
+    text = sweep_csv(found)
+    table = pd.read_csv(io.StringIO(text))
+    assert list(table)[5:8] == ["hits", "status", "amplitude_percentile"]
+    assert list(table)[-3:] == ["phase_percentile", "log_score", "p_value"]
+    assert table.log_score[0] == pytest.approx(found.log_score[0].item(), rel=1e-5)
+    assert text.endswith(",,\n")
+
+
+def test_a_snapshot_keeps_variants_and_chosen_statistics_but_no_files(tmp_path):
+    def restored(settings):
+        description = {
+            **{"observations": "a", "as_of": "2026-01-01", "software": {"enso-recon": "1"}},
+            **{"settings": settings, "credits": [], "downloads": [], "files": {"series.nc": 1}},
+        }
+        write_json(description, tmp_path / "snapshot.json")
+        snapshot = Snapshot("a", tmp_path, "", read_description(tmp_path / "snapshot.json"))
+        assert not snapshot.changed_settings(snapshot.configuration({}))
+        return snapshot.configuration({})
+
+    frozen = frozen_settings(resolve(CHOICES | {"models": CHOICES["models"] | {"mine": "a.nc"}}))
+    assert restored(frozen) == resolve(CHOICES) | {"observations": "a"}
+    del frozen["comparison"]  # As earlier releases wrote it.
+    assert restored(frozen)["comparison"] == {"only": None, "without": None}
+    for entry in ({"sst": "a.nc"}, {"model": "full", "sst": "a.nc"}, {}):
+        with pytest.raises(er.InputError, match="is not as `enso-recon freeze` writes it"):
+            restored(frozen | {"models": {"mine": entry}})
+
+
+def test_a_gridded_run_is_measured_over_the_records_boxes(tmp_path):
+    run = er.simulate_fields(120).sel(solution="full", drop=True)
+    run = run.assign_coords(time=months("1900-01", 12 * 120))
+    files = {kind: str(tmp_path / f"{kind}.nc") for kind in ("sst", "thermocline")}
+    for (kind, path), mean in zip(files.items(), (26, 150), strict=True):
+        field = (mean + run[kind]).assign_attrs(units=run[kind].units)
+        field = field.isel(lon=slice(None, None, 2 if kind == "sst" else 1))
+        field.expand_dims(lat=[-4.0, 0.0, 4.0]).to_netcdf(path)
+    stored = further_runs(Plan(resolve({"models": {"grid": files}})).runs, [])["runs"]
+    er.save(stored, tmp_path / "runs.nc")
+    stored = further_runs({}, [str(tmp_path / "runs.nc")])["runs"]  # As from a snapshot.
+
+    series = {}
+    for name, kind, (west, east) in (
+        ("t_e", "sst", (220, 280)),
+        ("h_w", "thermocline", (120, 180)),
+    ):
+        mean = run[kind].sel(lon=slice(west, east)).mean("lon")
+        series[name] = mean.assign_attrs(geospatial_lon_min=west, geospatial_lon_max=east)
+    truth = xr.Dataset(series)
+    record = er.anomalies(truth.isel(time=slice(108)))
+    inputs = {"indices": record, "observed_modes": None}
+    simulation = {"years": 200, "members": 1, "seed": 0}
+    card = comparison(inputs | {"runs": stored}, [], {}, simulation)["comparison"]
+    assert card.same_box.all()
+    chosen = {"statistic": ["amplitude", "h_w_amplitude", "h_w_correlation"]}
+    expected = er.compare(record, {"grid": truth})["mean"].sel(chosen)
+    np.testing.assert_allclose(card["mean"].sel(chosen), expected, rtol=0.02)
+
+    # Earlier releases froze no sections, so the run keeps its own boxes and the card says so.
+    earlier = stored[[name for name, values in stored.items() if values.ndim == 1]]
+    card = comparison(inputs | {"runs": earlier}, [], {}, simulation)["comparison"]
+    assert not card.same_box.any()
