@@ -61,7 +61,7 @@ def test_every_built_in_models_run_is_titled_and_saves_with_any_seed(setting, na
 def test_a_users_model_and_statistic_are_scored_and_drawn(sample_indices, tmp_path):
     runs = {"mine $x": RedNoise(), "recharge": er.PaperModel("recharge")}
     card = er.compare(sample_indices, runs, statistics=[WARMEST])
-    assert card.observed.sel(statistic="warmest") == sample_indices.t_e.max()
+    assert card.observed.sel(statistic="warmest") == pytest.approx(sample_indices.t_e.max().item())
     assert card["mean"].sel(model="mine $x", statistic="acf_6") == pytest.approx(0.9**6, abs=0.06)
     assert card.segments.values.tolist() == [300, 300]
     figure = er.plot.scorecard(card)
