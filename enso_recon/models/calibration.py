@@ -43,6 +43,7 @@ from enso_recon.series.calendars import span_label, years_of
 from enso_recon.series.description import box_attrs
 from enso_recon.series.gate import Need, as_indices, require
 from enso_recon.series.monthly import monthly_means
+from enso_recon.series.notes import add_notes, quietly
 from enso_recon.series.runs import training_attrs, training_in, training_of
 from enso_recon.series.sampling import best_settings, year_blocks
 
@@ -66,6 +67,11 @@ _CANDIDATE_PRIOR_SD = {
 
 
 _SHRINKAGE_STEP = 0.02
+_ROUGH_RANGES = (
+    "the ranges of the calibrated oscillator's period and decay time cannot be taken for 5-95% "
+    "ranges, since its prior pulls them towards the paper's values. For ranges that hold, use the "
+    "observed modes of two indices."
+)
 _PARTS = ("scales", "linear", "memory", "extra", "log_noise", "noise_root")
 
 
@@ -252,7 +258,9 @@ class Calibration:
 
     def to_dataset(self) -> xr.Dataset:
         """The `summary` and the whole fit, as `save` writes them."""
-        stored = self.summary().assign_attrs(
+        with quietly():  # Storing a fit states no range, and the note stays in the file.
+            summary = self.summary()
+        stored = summary.assign_attrs(
             self.training, companions=" ".join(self.companions), boxes=json.dumps(self.boxes)
         )
         arrays = {
@@ -311,7 +319,8 @@ class Calibration:
         """Each coefficient's `estimate`, `standard_error` and `derived` value by (equation, term).
 
         They act on standardised indices over one month. The attributes give the period and decay
-        time of the linear part, with their 5-95% ranges.
+        time of the linear part, each with the 5th and 95th percentiles of its posterior. Those do
+        not hold the truth in 90% of records, as a note and a warning say.
         """
         names = self.oscillator.names
         terms = [f"{name} {harmonic}" for harmonic in HARMONICS for name in names]
@@ -347,6 +356,7 @@ class Calibration:
                 **{f"freedom_{group}": sd for group, sd in self.freedom._asdict().items()},
             },
         )
+        add_notes(found, [_ROUGH_RANGES])
         has_nino4 = self.oscillator.nino4_position > 0
         return found if has_nino4 else found.drop_sel(term=["N^2", "N^3", "log noise N"])
 

@@ -15,6 +15,7 @@ from scipy.linalg import solve_discrete_lyapunov
 from enso_recon.machine import compiled
 from enso_recon.models import kalman
 from enso_recon.series.calendars import annual_harmonics
+from enso_recon.series.sampling import BURST_WIDENING, jackknife_range, stretched_to
 
 _YEAR = annual_harmonics(1)
 _LEAST_VARIANCE = 1e-4  # States that repeat each other would leave the filter singular.
@@ -211,7 +212,7 @@ def _stabilised(model: LinearInverseModel) -> LinearInverseModel:
 
 
 class Spectrum(NamedTuple):
-    """Eigenmodes. A further axis in front, if there is one, runs over bootstrap resamples.
+    """Eigenmodes. A further axis in front, if there is one, runs over resamples of the years.
 
     Attributes:
         rates: The eigenvalues by mode, as growth rate + i angular frequency, per year.
@@ -294,6 +295,38 @@ def bootstrapped_modes(
         for counts in draws
     ]
     return Spectrum(*map(np.array, zip(best, *resampled, strict=True)))
+
+
+def jackknifed_modes(
+    products: np.ndarray, penalty: RidgePenalty, variance_fractions: np.ndarray, best: Spectrum
+) -> Spectrum:
+    """Find the `best` modes again: in the whole record, and then without each block of years.
+
+    Args:
+        products: The result of `lagged_products`, by block.
+        penalty: A light one. The pull towards a prior is the same whichever block is left out, so
+            the jackknife would not see the bias of a heavy one.
+    """
+    has_data = products.any(axis=(1, 2, 3))
+    counts = np.vstack([has_data, 1 - np.eye(len(products))[has_data]])
+    found = (_matched(pop_analysis(products, penalty, n), best, variance_fractions) for n in counts)
+    return Spectrum(*map(np.array, zip(*found, strict=True)))
+
+
+def time_ranges(best: np.ndarray, jackknifed: np.ndarray) -> np.ndarray:
+    """The 5-95% ranges of the period and the decay time in years, by (time, mode, bound).
+
+    They are symmetric in the squared frequency and in the logarithm of the damping, and are
+    stretched to hold the `best` rates if the penalty has moved those outside.
+
+    Args:
+        jackknifed: The rates that `jackknifed_modes` gives.
+    """
+    frequency = np.sqrt(jackknife_range(jackknifed.imag**2, BURST_WIDENING).clip(0))
+    damping = np.exp(jackknife_range(np.log(-jackknifed.real)))
+    ends = stretched_to(np.stack([frequency, damping]), np.stack([abs(best.imag), -best.real]))
+    with np.errstate(divide="ignore"):
+        return np.array([2 * np.pi, 1])[:, None, None] / ends[..., ::-1]
 
 
 def _matched(resampled: Spectrum, best: Spectrum, weights: np.ndarray) -> Spectrum:

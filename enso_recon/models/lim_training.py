@@ -18,11 +18,10 @@ from enso_recon.regions import EQUATORIAL_BAND, REGIONS
 from enso_recon.series.alignment import index_weights, on_longitudes, time_of
 from enso_recon.series.calendars import months_of, years_of
 from enso_recon.series.description import Quantity, quantity_of
-from enso_recon.series.sampling import FOLDS, best_settings, year_blocks
+from enso_recon.series.sampling import FOLDS, best_settings, block_numbers
 
 _LEAST_MONTHS = 60
 MOST_EOFS_IN_STATE = 12
-_MOST_BLOCKS = 40
 _EM_ITERATIONS = 3
 _LEAST_GAIN_FOR_EM = 0.03  # The share of further steps that makes the EM algorithm worth its time.
 _PAPER_VARIANCE_FRACTION = 0.8  # Of each field, in the prior that the paper's model gives.
@@ -115,9 +114,7 @@ class TrainingData:
 
     def blocks(self, used: np.ndarray) -> np.ndarray:
         """Number each month's block. A block has about two years with `used` months, or more."""
-        years = years_of(time_of(self.given))
-        count = np.clip(np.unique(years[used]).size // 2, FOLDS, _MOST_BLOCKS)
-        return np.argmax(year_blocks(years, used, count), axis=0)
+        return block_numbers(years_of(time_of(self.given)), used)
 
     def truncation(self, size: int) -> np.ndarray:
         """The positions in the state of the first `size` PCs of each field."""

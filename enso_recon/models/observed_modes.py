@@ -25,18 +25,37 @@ from enso_recon.models.lim import (
     Spectrum,
     bootstrapped_modes,
     is_a_cycle,
+    jackknifed_modes,
     lagged_products,
+    time_ranges,
 )
 from enso_recon.models.lim_training import CrossValidation, Hyperparameters, TrainingData
-from enso_recon.regions import LONGITUDE_ATTRS, REGIONS, UNITS, cell_edges, index_attrs
+from enso_recon.regions import (
+    EAST,
+    LONGITUDE_ATTRS,
+    REGIONS,
+    UNITS,
+    WEST,
+    cell_edges,
+    index_attrs,
+    longitude_label,
+)
 from enso_recon.series.alignment import index_weights, on_one_axis, regridded, time_of
 from enso_recon.series.calendars import span_label
-from enso_recon.series.description import stated_box
+from enso_recon.series.description import box_of, stated_box
 from enso_recon.series.gate import Need, require
+from enso_recon.series.notes import add_notes, quietly
 from enso_recon.series.runs import require_run, simulated_run, training_attrs, training_of
-from enso_recon.series.sampling import with_ranges
+from enso_recon.series.sampling import (
+    BOUND_AXIS,
+    BURST_WIDENING,
+    jackknife_range,
+    stretched_to,
+    with_ranges,
+)
 
 _RESAMPLES = 100
+_LIGHT_PENALTY = 0.1  # In months of data. It only keeps series that repeat each other apart.
 _PARTS = ["real", "imaginary"]
 
 
@@ -62,7 +81,7 @@ def observed_modes(
             comes third here, so give them by name.
         indices: Anomaly series, such as an `h_w` where there is no thermocline section.
         parameters: The parameters of the paper's model, for the prior and the units of `pair`.
-        seed: The random seed for the bootstrap.
+        seed: The random seed for the bootstrap of the patterns.
 
     Returns:
         The model, with `summary()` for its periods, decay times and patterns, and `simulate()`.
@@ -95,6 +114,11 @@ def fit_modes(
     kept = data.truncation(chosen.size)
     products = lagged_products(data.states[:, kept], blocks)
     modes = bootstrapped_modes(products, penalty, data.variance_fractions[kept], resamples, seed)
+    jackknife = None
+    if resamples:
+        light = data.penalty(chosen._replace(mean_penalty=_LIGHT_PENALTY))
+        best = Spectrum(modes.rates[0], modes.vectors[0])
+        jackknife = jackknifed_modes(products, light, data.variance_fractions[kept], best)
     has_data = ~np.isnan(data.states).all(axis=1)
     return ObservedModes(
         fields=[replace(eofs, kept=min(eofs.kept, chosen.size)) for eofs in data.eofs],
@@ -103,6 +127,7 @@ def fit_modes(
         parameters=parameters,
         settings={"period": span_label(time_of(given)[has_data]), **chosen._asdict()},
         training={} if data.sst_index is None else training_attrs(data.sst_index),
+        jackknife=jackknife,
     )
 
 
@@ -119,6 +144,8 @@ class ObservedModes:
         training: The `training_attrs` of the SST that it was fitted to, by which a test on the same
             record is noticed. It is empty for a fit to no SST, and for a file of an older release.
         boxes: The western and eastern ends of the indices that `over` has moved, in degrees east.
+        jackknife: The same modes with hardly any penalty, and then without each block of years. A
+            file of an older release has none.
     """
 
     fields: list[EOFs]
@@ -128,6 +155,7 @@ class ObservedModes:
     settings: dict[str, object]
     training: dict[str, Any] = field(default_factory=dict)
     boxes: dict[str, tuple[float, float]] = field(default_factory=dict)
+    jackknife: Spectrum | None = None
 
     def __repr__(self) -> str:
         return f"ObservedModes({', '.join(self.readouts)}; {self.settings['period']})"
@@ -232,8 +260,11 @@ class ObservedModes:
         Raises:
             ModelError: No mode oscillates with a period of 1.5 to 15 years.
         """
-        rate, vector = (part[resample, 0] for part in self.spectra)
-        if not is_a_cycle(rate):
+        return self._pair(*(part[resample, 0] for part in self.spectra))
+
+    def _pair(self, rate: complex, vector: np.ndarray) -> Pair:
+        """The pair of modes with this rate per year and this eigenvector."""
+        if not is_a_cycle(np.asarray(rate)):
             raise ModelError(
                 f"no observed mode of {', '.join(self.readouts)} is a cycle, so they give no "
                 "oscillator. Add a thermocline, or give a longer record."
@@ -271,6 +302,10 @@ class ObservedModes:
         not oscillate has an infinite period. A pattern's `part` is real at the mode's peak, and
         imaginary a quarter of a cycle before. Mode 1 is per degC of T_E; the others have a largest
         value of 1 in the first field.
+
+        The times' ranges come from a jackknife of blocks of years, and the patterns' from a
+        bootstrap. The former hold the truth in 90% of records for a fit to two indices that has a
+        cycle. For any other fit, a note and a warning say that they may not.
         """
         rates, vectors = self.spectra
         first_field = np.nan_to_num(next(iter(self.readouts.values())).rows)
@@ -286,9 +321,34 @@ class ObservedModes:
             attrs = {"long_name": name.removesuffix("_years"), "units": "year"}
             found[name] = ("resample", "mode"), values, attrs
         coords = {"mode": 1 + np.arange(rates.shape[1]), "part": _PARTS}
-        return with_ranges(found.assign_coords(coords)).assign_attrs(
+        found = with_ranges(found.assign_coords(coords)).assign_attrs(
             self.settings, title="Observed modes", parameters=self.parameters.to_json()
         )
+        if self.jackknife:
+            for name, ends in zip(times, time_ranges(rates[0], self.jackknife.rates), strict=True):
+                found[f"{name}_range"].values = ends
+        add_notes(found, self._doubts())
+        return found
+
+    def _doubts(self) -> list[str]:
+        """Why the ranges of the periods and decay times may not hold, if so."""
+        if not self.jackknife:
+            return [
+                "an earlier release fitted these modes, and its 5-95% ranges of periods and decay "
+                "times are too narrow. Fit them again."
+            ]
+        if not is_a_cycle(np.r_[self.spectra.rates[0, 0], self.jackknife.rates[0, 0]]).all():
+            return [
+                "the record shows no clear cycle, so the ranges of the leading mode's period and "
+                "decay time cannot be taken for 5-95% ranges."
+            ]
+        if len(self.propagator.noise) > 2:
+            return [
+                "the ranges of these observed modes' periods and decay times cannot be taken for "
+                "5-95% ranges. The leading mode is the least damped of several, and so may seem to "
+                "last too long. The ranges of a fit to two indices, such as t_e and h_w, do hold."
+            ]
+        return []
 
     def simulate(
         self, years: int, *, members: int = 1, seed: int = 0, fields: bool = False
@@ -322,6 +382,8 @@ class ObservedModes:
     def to_dataset(self) -> xr.Dataset:
         """The `summary` and the whole model, as `save` writes them."""
         stored = with_fit(self.summary(), self.fields, self.propagator, self.spectra)
+        if self.jackknife:
+            _store_spectrum(stored, self.jackknife, "fit_jackknife", "left_out")
         return stored.assign_attrs(self.training, boxes=json.dumps(self.boxes))
 
     @classmethod
@@ -340,6 +402,7 @@ class ObservedModes:
                 name: tuple(ends)
                 for name, ends in json.loads(stored.attrs.get("boxes", "{}")).items()
             },
+            _spectrum(stored, "fit_jackknife") if "fit_jackknife_rates" in stored else None,
         )
 
 
@@ -348,11 +411,9 @@ def with_fit(
 ) -> xr.Dataset:
     """Add the EOFs, the linear inverse model and its modes to the summary, as `fit_` variables."""
     stored = summary.assign_attrs(fields=len(all_eofs), doubt=model.variance_inflation)
-    rates, vectors = modes
     stored["fit_terms"] = ("term", "state", "earlier_state"), model.terms
     stored["fit_noise"] = ("state", "earlier_state"), model.noise
-    stored["fit_rates"] = ("part", "resample", "mode"), [rates.real, rates.imag]
-    stored["fit_vectors"] = ("part", "resample", "mode", "state"), [vectors.real, vectors.imag]
+    _store_spectrum(stored, modes, "fit", "resample")
     for number, eofs in enumerate(all_eofs):
         dims = (f"pattern_{number}", f"place_{number}")
         attrs = {**eofs.attrs, "field": eofs.name, "kept": eofs.kept}
@@ -373,7 +434,7 @@ def fit_in(stored: xr.Dataset) -> tuple[list[EOFs], LinearInverseModel, Spectrum
     return (
         [_eofs(stored[f"fit_field_{number}"]) for number in range(stored.attrs["fields"])],
         LinearInverseModel(stored.fit_terms.values, stored.fit_noise.values, stored.attrs["doubt"]),
-        Spectrum(_complex(stored.fit_rates), _complex(stored.fit_vectors)),
+        _spectrum(stored, "fit"),
     )
 
 
@@ -386,36 +447,93 @@ def _eofs(stored: xr.DataArray) -> EOFs:
     return EOFs(name, stored.values, lon, kept, attrs)
 
 
-def _complex(by_part: xr.DataArray) -> np.ndarray:
-    real, imaginary = by_part.values
-    return real + 1j * imaginary
+def _store_spectrum(stored: xr.Dataset, modes: Spectrum, prefix: str, axis: str) -> None:
+    rates, vectors = modes
+    stored[f"{prefix}_rates"] = ("part", axis, "mode"), [rates.real, rates.imag]
+    stored[f"{prefix}_vectors"] = ("part", axis, "mode", "state"), [vectors.real, vectors.imag]
+
+
+def _spectrum(stored: xr.Dataset, prefix: str) -> Spectrum:
+    by_part = (stored[f"{prefix}_{name}"].values for name in Spectrum._fields)
+    return Spectrum(*(real + 1j * imaginary for real, imaginary in by_part))
 
 
 def oscillator_comparison(modes: ObservedModes) -> xr.Dataset:
     """Set the `observed` value of each `coefficient` beside the `paper`'s, with its patterns.
 
     The patterns are per degC of T_E, as in the modes' `summary`. Where the modes have no H_W, only
-    the period and the decay time are observed; where none is a cycle, nothing is.
+    the period and the decay time are observed; where none is a cycle, nothing is. The paper's T_E
+    and H_W are means over the same longitudes as the observed ones, which the attribute `boxes`
+    gives in words. A note names an index for which that cannot be done.
     """
-    rates = modes.spectra.rates[:, 0]
-    observed = np.full((rates.size, len(COEFFICIENTS)), np.nan)
-    for resample in np.flatnonzero(is_a_cycle(rates) & is_a_cycle(rates[0])).tolist():
-        observed[resample, :2] = 2 * np.pi / rates[resample].imag, -1 / rates[resample].real
-        if {"t_e", "h_w"} <= modes.index_rows.keys():
-            with suppress(ModelError):  # T_E and H_W are in phase in this resample.
-                numbers = coefficients(modes=modes.pair(resample))
-                observed[resample] = [numbers[name] for name in COEFFICIENTS]
-    found = with_ranges(xr.Dataset({"observed": (("resample", "coefficient"), observed)}))
-    derived = coefficients(modes.parameters)
+    observed = _coefficients(modes, modes.spectra.rates[0, 0], modes.spectra.vectors[0, 0])
+    ends = np.full((observed.size, 2), np.nan)
+    if modes.jackknife:
+        rates, vectors = modes.jackknife
+        fits = [
+            _coefficients(modes, *each) for each in zip(rates[:, 0], vectors[:, 0], strict=True)
+        ]
+        ends = jackknife_range(np.array(fits), BURST_WIDENING)
+        ends[:2] = time_ranges(modes.spectra.rates[0], rates)[:, 0]
+    found = xr.Dataset(
+        {
+            "observed": ("coefficient", observed),
+            "observed_range": (("coefficient", "bound"), stretched_to(ends, observed)),
+        },
+        {"bound": BOUND_AXIS},
+    )
+    boxes, notes = _boxes_for_the_paper(modes)
+    own = eigenmodes(modes.parameters).pair()
+    paper = replace(own, measure=lambda name: own.measure(boxes.get(str(name), name)))
+    derived = coefficients(modes=paper)
     found["paper"] = "coefficient", [derived[name] for name in COEFFICIENTS]
-    paper = eigenmodes(modes.parameters)
     patterns = paper.patterns()
-    east_sst, scale = paper.pair().measure("t_e")
+    east_sst, scale = paper.measure("t_e")
     for name in UNITS:
         real, imaginary = patterns[name].values
         per_degree = (real + 1j * imaginary) / (east_sst * scale)
         found[f"paper_{name}"] = patterns[name].copy(data=[per_degree.real, per_degree.imag])
-    return found.assign_coords(coefficient=list(COEFFICIENTS)).assign_attrs(
+    found = found.assign_coords(coefficient=list(COEFFICIENTS)).assign_attrs(
         title="The paper's recharge oscillator beside the observed one",
         period=modes.settings["period"],
+        boxes=" and ".join(
+            f"{name.upper()} over {longitude_label(west)}–{longitude_label(east)}"
+            for name, (_, west, east) in boxes.items()
+        ),
     )
+    with quietly():  # The modes' `summary` warns of these.
+        add_notes(found, modes._doubts())
+    add_notes(found, notes)
+    return found
+
+
+def _coefficients(modes: ObservedModes, rate: complex, vector: np.ndarray) -> np.ndarray:
+    """The `COEFFICIENTS` of one pair of modes, with NaN for each that it does not give."""
+    found = np.full(len(COEFFICIENTS), np.nan)
+    if is_a_cycle(np.asarray(rate)):
+        found[:2] = 2 * np.pi / rate.imag, -1 / rate.real
+        if {"t_e", "h_w"} <= modes.index_rows.keys():
+            with suppress(ModelError):  # T_E and H_W are in phase.
+                numbers = coefficients(modes=modes._pair(rate, vector))
+                found[:] = [numbers[name] for name in COEFFICIENTS]
+    return found
+
+
+def _boxes_for_the_paper(
+    modes: ObservedModes,
+) -> tuple[dict[str, tuple[str, float, float]], list[str]]:
+    """The (field, west, east) of the observed T_E and H_W, and a note on each that has none."""
+    boxes, notes = {}, []
+    for name in filter(modes.index_rows.__contains__, ("t_e", "h_w")):
+        region = REGIONS[name]
+        box = box_of(xr.DataArray(name=name, attrs=modes._box_attrs(name)))
+        if box and max(box.west, WEST) < min(box.east, EAST):
+            boxes[name] = (region.field, box.west, box.east)
+        else:
+            notes.append(
+                f"the box of the observed {name.upper()} is "
+                f"{'outside the model' if box else 'not known'}, so the paper's oscillator keeps "
+                f"its own, {longitude_label(region.west)}–{longitude_label(region.east)}. Another "
+                "box gives another lead and other coefficients."
+            )
+    return boxes, notes

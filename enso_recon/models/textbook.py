@@ -15,9 +15,11 @@ from enso_recon.models.lim import propagate
 from enso_recon.models.predictors import anomaly_column, predictor_column
 from enso_recon.models.seasonal_oscillator import LEAST_YEARS, matrix_root
 from enso_recon.regions import index_label
+from enso_recon.series.calendars import years_of
 from enso_recon.series.description import Quantity, box_attrs, stated_box
 from enso_recon.series.gate import Need, as_indices, require
 from enso_recon.series.monthly import monthly_table
+from enso_recon.series.notes import add_notes
 from enso_recon.series.runs import (
     Attrs,
     anomaly_attrs,
@@ -26,17 +28,28 @@ from enso_recon.series.runs import (
     training_attrs,
     training_of,
 )
+from enso_recon.series.sampling import (
+    BOUND_AXIS,
+    BURST_WIDENING,
+    block_numbers,
+    jackknife_range,
+    jackknife_sums,
+)
 
 log = logging.getLogger("enso_recon")
 
 _LEAST_STEPS = 12 * LEAST_YEARS - 1
 _LARGEST_CORRELATION = 0.9999
+_MOST_BLOCKS = 10
+# Neighbouring blocks' errors in the growth rate partly cancel, so short blocks overstate its own.
+_BLOCKS_FOR_GROWTH = 5
 _COEFFICIENT_UNITS = {
     "R": "month-1",
     "F1": "K m-1 month-1",
     "F2": "m K-1 month-1",
     "epsilon": "month-1",
 }
+_PARAMETER_UNITS = {**_COEFFICIENT_UNITS, "growth_per_year": "year-1", "period_years": "year"}
 _ROLES = ("t_e", "h_w")
 
 
@@ -60,6 +73,8 @@ class TextbookOscillator:
         names: The names of the two series that it was fitted to.
         boxes: The `geospatial_*` attributes of each of those series, as far as they are known.
         training: The length, period and SST of the record that it was fitted to.
+        ranges: The 5-95% range of each parameter of the `summary`. It is empty for an oscillator
+            that was not fitted, or that an earlier release saved.
 
     >>> model = er.fit_recharge(er.sample().indices)
     >>> er.save(model, "textbook.nc")
@@ -75,6 +90,7 @@ class TextbookOscillator:
     names: tuple[str, ...] = _ROLES
     boxes: tuple[Attrs, ...] = field(default=({}, {}), repr=False)
     training: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict, repr=False)
 
     @property
     def growth_per_year(self) -> float:
@@ -92,6 +108,47 @@ class TextbookOscillator:
         """
         frequency = float(np.linalg.eigvals(self._operator).imag.max())
         return 2 * math.pi / (12 * frequency) if frequency > 0 else math.inf
+
+    @property
+    def growth_per_year_range(self) -> tuple[float, float]:
+        """The 5-95% range of `growth_per_year`. It is NaN, with a warning, if there is none."""
+        return self._range("growth_per_year")
+
+    @property
+    def period_years_range(self) -> tuple[float, float]:
+        """The 5-95% range of `period_years`. An infinite end allows an overdamped oscillator."""
+        return self._range("period_years")
+
+    def _range(self, parameter: str) -> tuple[float, float]:
+        row = self.summary().sel(parameter=parameter)
+        return float(row.low), float(row.high)
+
+    def summary(self) -> xr.Dataset:
+        """Each `parameter`'s `estimate`, and the `low` and `high` ends of its 5-95% range.
+
+        The parameters are `R`, `F1`, `F2`, `epsilon`, `growth_per_year` and `period_years`, in the
+        `units` beside them. A range is for the value that an endless record would give this fit.
+        Without `ranges` the ends are NaN, and a note and a warning say so.
+
+        >>> row = er.fit_recharge(er.sample().indices).summary().sel(parameter="period_years")
+        >>> bool(row.low < row.estimate < row.high)
+        True
+        """
+        names = list(_PARAMETER_UNITS)
+        low, high = np.transpose([self.ranges.get(name, (np.nan, np.nan)) for name in names])
+        columns = {"estimate": [getattr(self, name) for name in names], "low": low, "high": high}
+        found = xr.Dataset(
+            {name: ("parameter", values, {"long_name": name}) for name, values in columns.items()},
+            {"parameter": names, "units": ("parameter", list(_PARAMETER_UNITS.values()))},
+            {"title": "The textbook recharge oscillator"},
+        )
+        if not self.ranges:
+            note = (
+                "this textbook oscillator has no ranges, since an earlier release saved it or it "
+                "was not fitted. Call `fit_recharge` on its record."
+            )
+            add_notes(found, [note])
+        return found
 
     @property
     def is_stable(self) -> bool:
@@ -167,7 +224,10 @@ class TextbookOscillator:
         ):
             long_name = f"covariance of the noise in {role} with that in t_e and in h_w"
             stored[f"noise_{role}"] = ("other", row, {"long_name": long_name, "index": name, **box})
-        return stored
+        for name, ends in self.ranges.items():
+            attrs = {"long_name": f"5-95% range of {name}", "units": _PARAMETER_UNITS[name]}
+            stored[f"{name}_range"] = ("bound", list(ends), attrs)
+        return stored.assign_coords(bound=BOUND_AXIS) if self.ranges else stored
 
     @classmethod
     def from_dataset(cls, stored: xr.Dataset) -> "TextbookOscillator":
@@ -186,6 +246,11 @@ class TextbookOscillator:
             names=tuple(row.attrs["index"] for row in rows),
             boxes=tuple(stated_box(row.attrs) for row in rows),
             training=training_of(stored.attrs),
+            ranges={
+                name: tuple(stored[f"{name}_range"].values.tolist())
+                for name in _PARAMETER_UNITS
+                if f"{name}_range" in stored
+            },
         )
 
 
@@ -209,8 +274,9 @@ def fit_recharge(
 
     Returns:
         The model, with `R`, `F1`, `F2` and `epsilon` per month, `growth_per_year`, `period_years`
-        and `simulate()`. `save` stores it. An overdamped fit has an infinite period, and its growth
-        rate is the mean of two real ones, which a warning gives.
+        and `simulate()`. Its `summary()` has their 5-95% ranges, from a jackknife of blocks of
+        years. `save` stores it. An overdamped fit has an infinite period, and its growth rate is
+        the mean of two real ones, which a warning gives.
 
     Raises:
         InputError: An index is unknown or is no anomaly of its quantity, the two repeat each other,
@@ -230,7 +296,7 @@ def fit_recharge(
     record = monthly_table({"t_e": temperature, "h_w": depth})
     record = record.where(record.t_e.notnull() & record.h_w.notnull())
 
-    states, changes = _forward_differences(record, subject)
+    states, changes, years = _forward_differences(record, subject)
     operator = np.linalg.lstsq(states, changes)[0].T
     residuals = changes - states @ operator.T
     model = TextbookOscillator(
@@ -242,6 +308,7 @@ def fit_recharge(
         names=names,
         boxes=(box_attrs(temperature), box_attrs(depth)),
         training=training_attrs(record.t_e),
+        ranges=_ranges(states, changes, years),
     )
     if not model.is_stable:
         log.warning("%s", _instability(model))
@@ -255,8 +322,8 @@ def fit_recharge(
     return model
 
 
-def _forward_differences(record: xr.Dataset, subject: str) -> tuple[np.ndarray, np.ndarray]:
-    """The centred states and their changes to the next month, by (month, variable)."""
+def _forward_differences(record: xr.Dataset, subject: str) -> tuple[np.ndarray, ...]:
+    """The centred states and their next changes, by (month, variable), and each month's year."""
     values = np.column_stack([record.t_e, record.h_w]).astype(float)
     changes = np.diff(values, axis=0)
     held = ~np.isnan(changes).any(axis=1)
@@ -272,7 +339,40 @@ def _forward_differences(record: xr.Dataset, subject: str) -> tuple[np.ndarray, 
             f"{subject} do not vary independently in the months that they share. Check which "
             "series was given for which."
         )
-    return states - np.nanmean(values, axis=0), changes[held]
+    return (
+        states - np.nanmean(values, axis=0),
+        changes[held],
+        years_of(record.time.values)[:-1][held],
+    )
+
+
+def _ranges(
+    states: np.ndarray, changes: np.ndarray, years: np.ndarray
+) -> dict[str, tuple[float, float]]:
+    """Each parameter's 5-95% range, from fits that each leave out one block of years."""
+
+    def operators(most_blocks: int) -> np.ndarray:
+        blocks = block_numbers(years, np.ones(years.size, bool), most_blocks)
+        gram, projections = (
+            jackknife_sums(states[:, :, None] * each[:, None], blocks) for each in (states, changes)
+        )
+        return (np.linalg.pinv(gram) @ projections).T
+
+    (feedback, warming), (discharge, recovery) = operators(_MOST_BLOCKS)
+    # Unlike the period, the squared frequency passes smoothly into an overdamped fit.
+    squared_frequency = -warming * discharge - (feedback - recovery) ** 2 / 4
+    squares = jackknife_range(squared_frequency, BURST_WIDENING).clip(0)
+    with np.errstate(divide="ignore"):
+        periods = 2 * np.pi / (12 * np.sqrt(squares[::-1]))
+    ends = {
+        "R": jackknife_range(feedback),
+        "F1": jackknife_range(warming, BURST_WIDENING),
+        "F2": jackknife_range(-discharge, BURST_WIDENING),
+        "epsilon": jackknife_range(-recovery, BURST_WIDENING),
+        "growth_per_year": jackknife_range(6 * np.trace(operators(_BLOCKS_FOR_GROWTH))),
+        "period_years": periods,
+    }
+    return {name: (float(low), float(high)) for name, (low, high) in ends.items()}
 
 
 def _instability(model: TextbookOscillator) -> str:

@@ -1,10 +1,11 @@
-"""Sampling error: cross-validation by blocks of years, the block bootstrap, and the CRPS."""
+"""Sampling error: cross-validation by blocks of years, bootstrap, jackknife and the CRPS."""
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
+import scipy  # It loads each subpackage on first use.
 import xarray as xr
 from numpy.typing import ArrayLike
 
@@ -12,6 +13,13 @@ FOLDS = 5
 RANGE = (5, 95)
 """The percentiles at the ends of every stated range."""
 BOUND_AXIS = ("bound", list(RANGE), {"long_name": "percentile", "units": "%"})
+BURST_WIDENING = 1.2
+"""The factor on a jackknife's range of a quantity that a few strong events decide.
+
+ENSO's active and quiet spells outlast a block, so one record understates how such a quantity
+varies. The factor was set on simulated records, and `benchmarks/ranges.py` tests it on others.
+"""
+_MOST_BLOCKS = 40
 _Settings = TypeVar("_Settings", bound=Any)
 
 
@@ -23,6 +31,12 @@ def year_blocks(years: np.ndarray, usable: np.ndarray, folds: int = FOLDS) -> li
     firsts = [block[0] for block in np.array_split(np.unique(years[usable]), folds) if block.size]
     block_of = np.searchsorted(firsts[1:], years, side="right")
     return [block_of == block for block in range(len(firsts))]
+
+
+def block_numbers(years: np.ndarray, usable: np.ndarray, most: int = _MOST_BLOCKS) -> np.ndarray:
+    """Number each step's block: one for every two years with `usable` steps, from 5 to `most`."""
+    count = np.clip(np.unique(years[usable]).size // 2, FOLDS, most)
+    return np.argmax(year_blocks(years, usable, count), axis=0)
 
 
 def best_settings(
@@ -79,6 +93,44 @@ def with_ranges(resampled: xr.Dataset, percentiles: ArrayLike = RANGE) -> xr.Dat
             ends = np.take_along_axis(ordered, places, -1)
             result[f"{name}_range"] = (*result[name].dims, "bound"), ends, values.attrs
     return result.assign_coords(resampled.coords)
+
+
+def jackknife_sums(terms: np.ndarray, blocks: np.ndarray) -> np.ndarray:
+    """Sum the terms over their first axis: all of them, and then without each block in turn.
+
+    Args:
+        blocks: The number of each term's block, in ascending order.
+    """
+    by_block = np.add.reduceat(terms, np.unique(blocks, return_index=True)[1], dtype=float)
+    total = by_block.sum(axis=0, keepdims=True)
+    return np.concatenate([total, total - by_block])
+
+
+def jackknife_range(estimates: np.ndarray, widening: float = 1.0) -> np.ndarray:
+    """The 5-95% range of the block jackknife (Künsch 1989), with its ends along a new last axis.
+
+        estimate +- widening t s,        s^2 = (m - 1) var(the m estimates that lack a block)
+
+    Student's t has the degrees of freedom of Satterthwaite (1946), which are under m - 1 if a few
+    blocks give most of s^2. With 10 or 20 blocks, a bootstrap's percentiles are far too close.
+
+    Args:
+        estimates: Along the first axis, that of all the data and then those that lack a block.
+    """
+    whole, partial = estimates[0], estimates[1:]
+    count = len(partial)
+    squares = (partial - partial.mean(axis=0)) ** 2
+    variance = squares.mean(axis=0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        freedom = np.fmin(count - 1, 2 * count * variance**2 / squares.var(axis=0, ddof=1))
+    quantile = scipy.special.stdtrit(freedom, RANGE[1] / 100)
+    reach = widening * quantile * np.sqrt((count - 1) * variance)
+    return np.stack([whole - reach, whole + reach], axis=-1)
+
+
+def stretched_to(ends: np.ndarray, estimate: np.ndarray) -> np.ndarray:
+    """Ranges with their ends along the last axis, each widened if need be to hold its estimate."""
+    return np.stack([np.minimum(ends[..., 0], estimate), np.maximum(ends[..., 1], estimate)], -1)
 
 
 def fair_crps(ensemble: np.ndarray, truth: np.ndarray) -> np.ndarray:

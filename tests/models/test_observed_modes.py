@@ -72,7 +72,7 @@ def test_a_known_seasonal_model_is_recovered_though_its_series_are_never_whole(s
     assert training.moments(Hyperparameters())[0].counts.sum() > 2.5 * training.complete_steps.sum()
 
 
-def test_the_bootstrap_range_of_the_period_holds_the_truth(seasonal):
+def test_the_range_of_the_period_holds_the_truth(seasonal):
     steps = [np.linalg.multi_dot(seasonal.by_month(m)[:LAG][::-1]) for m in range(12)]
     spreads = [seasonal.covariance(m) for m in range(12)]
     lagged = sum(step @ spread for step, spread in zip(steps, spreads, strict=True))
