@@ -9,6 +9,7 @@ from enso_recon.chen_zhang.covariance import mode_covariance
 from enso_recon.chen_zhang.modes import Modes, eigenmodes
 from enso_recon.chen_zhang.operator import longitudes
 from enso_recon.chen_zhang.parameters import PAPER, Parameters
+from enso_recon.errors import InputError
 from enso_recon.observations.indices import box_mean
 from enso_recon.reconstruction import ROUTES
 from enso_recon.reconstruction.least_squares import fit_patterns, has_a_wide_step
@@ -21,7 +22,7 @@ from enso_recon.reconstruction.skill import (
     scored_baselines,
     scored_fields,
 )
-from enso_recon.regions import EAST, REGIONS, WEST, box_weights, overlap
+from enso_recon.regions import EAST, REGIONS, WEST, box_weights, longitude_label, overlap
 from enso_recon.series.alignment import (
     LEAST_BASIN_SHARE,
     anomaly_section,
@@ -39,6 +40,10 @@ NOISE_LENGTH_DEGREES = 45.0
 # Two modes hold about four fifths of observed SST variance, so the rest is a quarter of theirs.
 _UNRESOLVED_OVER_RESOLVED = 0.25
 _LEAST_DISTANCE_DEGREES = 1e-3  # With this, two values at one longitude count as their mean.
+# On real winds that begin east of this, the 90% range of Niño 3 holds under 85% of the months.
+_LAST_WESTERN_LONGITUDE = 200.0
+_LEAST_COVERAGE = 0.8
+_MONTHS_TO_JUDGE_A_RANGE = 60
 
 
 def reconstruct(
@@ -62,10 +67,12 @@ def reconstruct(
         `reconstruction` and `residual` in degC by (route, time, lon); `correlation`, `rmse`, `nse`
         (Nash-Sutcliffe efficiency) and `amplitude` (s.d. over the observed) by (route, lon); and
         `nino3_correlation`, `nino3_nse` and `nino3_amplitude` by route. Where the SST covers too
-        little of Niño 3, those are NaN and the regressions are left out. The same scores with the
+        little of Niño 3, those are NaN and the regressions are left out. Each correlation and NSE
+        has a 5-95% `_range`, which is NaN with under five years. The same scores with the
         prefix `baseline_` are those of a straight line in longitude and of a box mean of the wind.
         `wind_optimal_error` and `wind_optimal_nino3_error` are standard errors in degC, and each
-        has a `_coverage`: the share of the observations inside its 90% range.
+        has a `_coverage`: the share of the observations inside its 90% range. A warning says if
+        they are too small, as they are for a wind that lies east of 160W alone.
 
     Raises:
         InputError: A section is of another quantity or is no anomaly, the SST is too narrow, or
@@ -127,8 +134,30 @@ def _with_wind_routes(
     note_short_wind(routes, wind)
     if np.isnan(analysis.gain):
         notes.append("wind_optimal is NaN, as the wind has no anomalies or the model no bursts.")
-    add_notes(routes, notes)
+    add_notes(routes, notes + _doubts_of_the_range(routes, concurrent))
     return routes
+
+
+def _doubts_of_the_range(routes: xr.Dataset, wind: xr.DataArray) -> list[str]:
+    """Why the errors of `wind_optimal` are too small, if the wind's place or the SST shows it."""
+    doubts = []
+    has_wind = wind.notnull().values
+    has_west = has_wind[:, (wind.lon.values >= WEST) & (wind.lon.values <= _LAST_WESTERN_LONGITUDE)]
+    if has_west.any(axis=1).sum() < has_wind.any(axis=1).sum() / 2:
+        doubts.append(
+            f"the wind mostly lies east of {longitude_label(_LAST_WESTERN_LONGITUDE)}, where less "
+            "of it follows ENSO than `wind_optimal` assumes. Its stated errors are then too small. "
+            "Add wind from the central Pacific, or take its `rmse` for the error."
+        )
+    is_scored = (routes.wind_optimal_nino3_error + routes.nino3_observed).notnull().values
+    months = np.unique(routes.time.values[is_scored].astype("datetime64[M]")).size
+    inside = float(routes.wind_optimal_nino3_coverage)
+    if months >= _MONTHS_TO_JUDGE_A_RANGE and inside < _LEAST_COVERAGE:
+        doubts.append(
+            f"the 90% range of `wind_optimal` holds only {inside:.0%} of the observed Niño 3, so "
+            "its stated errors are too small for this record."
+        )
+    return doubts
 
 
 def score_routes(
@@ -176,6 +205,11 @@ def interpolate_wind(wind: xr.DataArray, time: np.ndarray, parameters: Parameter
         parameters: The parameters of the paper's model.
     """
     wind = wind.isel(lon=overlap(wind.lon.values, WEST, EAST) > 0).astype(float)
+    if not wind.count():
+        raise InputError(
+            f"{wind.attrs.get('source', 'the wind')}: covers none of 120E-80W. Give a wind "
+            "section with two or more longitudes in the Pacific, or none."
+        )
     lon = wind.lon.values.astype(float)
     patterns = mode_patterns(eigenmodes(parameters), "wind", lon)
     prior = mode_covariance(parameters)

@@ -7,7 +7,17 @@ from enso_recon.observations.indices import box_mean
 from enso_recon.reconstruction import BASELINES
 from enso_recon.reconstruction.least_squares import fit_patterns
 from enso_recon.regions import MIDDLE, REGIONS, box_weights
+from enso_recon.series.calendars import years_of
 from enso_recon.series.notes import add_notes
+from enso_recon.series.sampling import (
+    BOUND_AXIS,
+    BURST_WIDENING,
+    FOLDS,
+    block_numbers,
+    jackknife_range,
+    jackknife_sums,
+    stretched_to,
+)
 
 SCORES = {
     "correlation": "correlation",
@@ -20,6 +30,8 @@ COVERAGE = "share of the observations inside the 90% range"
 
 
 LEAST_TYPICAL_YEARS = 10
+_RANGED_SCORES = ("correlation", "nse")
+_ROUNDING = 1e-12  # A perfect score has no Fisher's z, and its error no logarithm.
 
 
 def skill(estimate: xr.DataArray, observed: xr.DataArray) -> dict[str, xr.DataArray]:
@@ -38,6 +50,38 @@ def skill(estimate: xr.DataArray, observed: xr.DataArray) -> dict[str, xr.DataAr
         "nse": 1 - (error**2).mean("time") / variance,
         "amplitude": (estimate.where(error.notnull()).var("time") / variance) ** 0.5,
     }
+
+
+def skill_ranges(estimate: np.ndarray, observed: np.ndarray, years: np.ndarray) -> np.ndarray:
+    """The 5-95% ranges of the correlation and the NSE, by (score, series, bound).
+
+    They come from a jackknife of blocks of years, on Fisher's z and on log(1 - NSE). The estimate
+    is taken as given, and is not fitted again. A series with under five years has NaN.
+
+    Args:
+        estimate, observed: Values by (step, series).
+    """
+    is_shared = ~np.isnan(estimate + observed)
+    usable = is_shared.any(axis=1)
+    if np.unique(years[usable]).size < FOLDS:
+        return np.full((2, estimate.shape[1], 2), np.nan)
+    blocks = block_numbers(years, usable)
+    counts = jackknife_sums(is_shared, blocks)
+
+    def mean(terms: np.ndarray) -> np.ndarray:
+        return jackknife_sums(np.where(is_shared, terms, 0), blocks) / counts
+
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        ours, theirs = mean(estimate), mean(observed)
+        variance = mean(observed**2) - theirs**2
+        covariance = mean(estimate * observed) - ours * theirs
+        correlation = covariance / np.sqrt(variance * (mean(estimate**2) - ours**2))
+        fisher = np.arctanh(correlation.clip(_ROUNDING - 1, 1 - _ROUNDING))
+        error = np.log((mean((estimate - observed) ** 2) / variance).clip(_ROUNDING))
+        of_fisher, of_error = jackknife_range(np.stack([fisher, error], axis=1), BURST_WIDENING)
+        ends = np.stack([np.tanh(of_fisher), 1 - np.exp(of_error[:, ::-1])])
+    ends[:, (counts[1:] < counts[0]).sum(axis=0) < FOLDS] = np.nan
+    return ends
 
 
 def coverage(residual: xr.DataArray, standard_error: xr.DataArray) -> xr.DataArray:
@@ -65,11 +109,24 @@ def scored_fields(sst: xr.DataArray, fields: dict[str, np.ndarray], dim: str) ->
         "nino3": labelled(index, "reconstructed Niño 3", "degC"),
         "nino3_observed": labelled(observed_index, "observed Niño 3", "degC"),
     }
-    for name, score in skill(rebuilt, sst).items():
-        found[name] = labelled(score, f"SST {SCORES[name]}")
-    for name, score in skill(index, observed_index).items():
-        found[f"nino3_{name}"] = labelled(score, f"Niño 3 {SCORES[name]}")
-    return xr.Dataset(found, rebuilt.coords)
+    found |= _scores(rebuilt, sst, "SST")
+    found |= {f"nino3_{k}": each for k, each in _scores(index, observed_index, "Niño 3").items()}
+    return xr.Dataset(found, rebuilt.coords).assign_coords(bound=BOUND_AXIS)
+
+
+def _scores(estimates: xr.DataArray, observed: xr.DataArray, what: str) -> dict[str, xr.Variable]:
+    """The `skill` of the estimates along the first axis, and the `_range` of two of the scores."""
+    scores = skill(estimates, observed)
+    found = {name: labelled(score, f"{what} {SCORES[name]}") for name, score in scores.items()}
+    years = years_of(observed.time.values)
+    truth = observed.values.reshape(years.size, -1).astype(float)
+    ranges = [skill_ranges(each.reshape(truth.shape), truth, years) for each in estimates.values]
+    for name, ends in zip(_RANGED_SCORES, np.stack(ranges, axis=1), strict=True):
+        score = found[name]
+        ends = stretched_to(ends.reshape(*score.shape, 2), score.values)  # They round differently.
+        attrs = score.attrs | {"long_name": f"5-95% range of the {what} {SCORES[name]}"}
+        found[f"{name}_range"] = xr.Variable((*score.dims, "bound"), ends, attrs)
+    return found
 
 
 def regional_skill(scored: xr.Dataset) -> xr.Dataset:
@@ -86,6 +143,8 @@ def regional_skill(scored: xr.Dataset) -> xr.Dataset:
     found = {"lowest_correlation": eastern.correlation.min("lon")}
     found |= {f"mean_{score}": eastern[score].mean("lon") for score in (*SCORES, "rmse")}
     found |= {f"nino3_{score}": scored[f"nino3_{score}"] for score in SCORES}
+    ranges = (f"nino3_{score}_range" for score in _RANGED_SCORES)
+    found |= {name: scored[name] for name in ranges if name in scored}
     found |= {f"nino4_mean_{score}": central[score].mean("lon") for score in SCORES}
     if "wind_optimal_nino3_coverage" in scored:
         found["wind_optimal_nino3_coverage"] = scored.wind_optimal_nino3_coverage

@@ -10,7 +10,7 @@ from support import months, rms
 import enso_recon as er
 from enso_recon.chen_zhang.covariance import mode_covariance
 from enso_recon.reconstruction.routes import interpolate_wind, mode_patterns
-from enso_recon.reconstruction.skill import skill
+from enso_recon.reconstruction.skill import skill, skill_ranges
 
 PAPER = er.Parameters()
 MOORINGS = [165, 180, 190, 205, 220, 235, 250, 265]
@@ -194,3 +194,42 @@ def test_a_model_without_bursts_gives_no_size_and_says_so(sample_sst, sample_win
     assert "no bursts" in routes.notes
     with pytest.raises(er.ModelError, match="no bursts"):
         er.assimilate(wind=sample_wind, parameters=calm)
+
+
+def test_errors_that_are_too_small_are_warned_of(sample_sst, sample_wind, caplog):
+    for wind in (sample_wind, sample_wind.sel(lon=slice(160, 210)), gappy_moorings(sample_wind)):
+        assert optimal(sample_sst, wind).wind_optimal_nino3_coverage > 0.85
+    assert "too small" not in caplog.text
+    eastern = optimal(sample_sst, sample_wind.where(sample_wind.lon >= 240))
+    assert eastern.wind_optimal_nino3_coverage < 0.8
+    for words in ("east of 160°W", "holds only 73%"):
+        assert words in eastern.notes
+        assert words in caplog.text
+    assert "holds only" in optimal(2 * sample_sst, sample_wind).notes
+
+
+def test_a_wind_that_covers_none_of_the_basin_is_refused(sample_sst, sample_wind):
+    with pytest.raises(er.InputError, match="covers none of 120E-80W"):
+        er.reconstruct(sample_sst, sample_wind[:, :1])
+
+
+def test_the_scores_ranges_hold_nine_tenths_of_a_known_truth():
+    """With 0.7 of the truth and half of an independent run, r^2 is 0.49 / 0.74 and the NSE 0.66."""
+    observed, other = er.simulate("full", 20, members=800, seed=2).t_e.values.reshape(2, 400, -1)
+    estimate = 0.7 * observed + 0.5 * other
+    ours, theirs = (each.T - each.mean(axis=1) for each in (estimate, observed))
+    low, high = np.moveaxis(skill_ranges(ours, theirs, np.arange(240) // 12), -1, 0)
+    truth = np.array([[0.7 / 0.74**0.5], [0.66]])
+    np.testing.assert_allclose(((low < truth) & (truth < high)).mean(axis=1), 0.9, atol=0.05)
+
+
+def test_each_score_has_a_range_from_the_years_that_it_is_of(sample_sst, sample_wind):
+    routes = er.reconstruct(sample_sst, sample_wind[:180])
+    alone = er.reconstruct(sample_sst[:180], sample_wind[:180])
+    np.testing.assert_allclose(
+        *(each.nino3_nse_range.sel(route="wind_optimal") for each in (routes, alone))
+    )
+    for name in ("nino3_nse", "nino3_correlation", "baseline_nino3_nse", "nse", "correlation"):
+        low, high = routes[f"{name}_range"].transpose("bound", ...)
+        assert ((low <= routes[name]) & (routes[name] <= high)).all()
+    assert er.reconstruct(sample_sst[:48]).nino3_nse_range.isnull().all()
