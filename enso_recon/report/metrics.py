@@ -23,6 +23,7 @@ _Results = Mapping[str, xr.Dataset]
 
 
 _LEADING_ROUTE = "wind_optimal"
+_WITH_NOTES = ("reconstruction", "observed_modes", "observed_oscillator", "calibration")
 
 
 _BY_STATISTIC = ("mean", "low", "high", "percentile", "inside", "fitted")
@@ -70,6 +71,9 @@ def metrics(results: _Results, skill: Skill, today: datetime.date) -> dict[str, 
         content["baselines"] = _skill_rows(skill.baselines)
     if "wind_gain" in usable.get("reconstruction", model).attrs:
         content["wind_gain"] = usable["reconstruction"].wind_gain
+    content["notes_on"] = {name: notes_of(usable[name]) for name in _WITH_NOTES if name in usable}
+    if "observed_oscillator" in usable:
+        content["observed_oscillator_boxes"] = usable["observed_oscillator"].attrs.get("boxes", "")
     if skill.inferred_depth is not None:
         content["inferred_h_w"] = dict(skill.inferred_depth)
     if "reconstruction_memory" in usable:
@@ -168,7 +172,7 @@ def _skill_rows(skill: xr.Dataset) -> dict[str, Any]:
     """Each route's or baseline's scores by name, after how they were scored."""
     return {
         name: {"scoring": skill.scoring[row], **skill.isel({axis: row})}
-        for axis in skill.dims
+        for axis in skill.sizes.keys() - {"bound"}
         for row, name in enumerate(skill[axis].values)
     }
 
