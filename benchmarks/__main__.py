@@ -17,6 +17,7 @@ PARTS = (
     "plume",
     "recent",
     "smoother",
+    "ranges",
     "scorecard",
     "false_alarms",
 )
