@@ -34,7 +34,7 @@ def checked_result(figure: str, given: object, name: str) -> xr.Dataset:
     """Check that an argument is a result of the kind that is stored under `name`, and give it."""
     if not isinstance(given, xr.Dataset) or lacking(given, name):
         raise wrong_argument(figure, given, contents_of(name).call)
-    if dropped := {"model", "route", "statistic"} & set(given.coords) - set(given.dims):
+    if dropped := {"model", "route", "statistic", "group"} & set(given.coords) - set(given.dims):
         dimension = dropped.pop()
         raise InputError(
             f"er.plot.{figure} needs the dimension `{dimension}`, which a selection has dropped. "

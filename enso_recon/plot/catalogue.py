@@ -134,7 +134,7 @@ FIGURES = {
         "scores",
         "score_figures",
         ("comparison",),
-        "The models' ranking, and the statistics that depart",
+        "The models' ranking and verdicts, and the statistics that depart",
     ),
     "ranges": FigureEntry(
         "scores", "score_figures", ("comparison",), "Each model's range of each statistic"

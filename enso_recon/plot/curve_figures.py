@@ -25,6 +25,7 @@ from enso_recon.plot.symbols import (
     H_W,
     SIMULATED,
     T_E,
+    built_in_models,
     data_credit,
     index_symbol,
     scorecard_caveats,
@@ -148,7 +149,7 @@ def draw_recharge(
     _phase_plots(page, versions, indices)
     if indices:
         _free_run(page, run, indices)
-    scored = ["recharge"] if card and "recharge" in card.model else []
+    scored = ["recharge"] if card and "recharge" in built_in_models(card) else []
     if card:
         axes = page.panels(2, 1.1)
         for ax, name in zip(axes, ("pdf", "acf"), strict=True):
@@ -263,5 +264,7 @@ def best_model(card: xr.Dataset) -> str:
 
 def _band_note(card: xr.Dataset, model: str) -> str:
     """A sentence that explains the shaded band of a model."""
+    if card.borrowed.sel(model=model):
+        return "The band is the spread among records of this length."
     count = int(card.segments.sel(model=model))
     return f"The band is the spread over {count} segments that are as long as the record."

@@ -322,8 +322,12 @@ class TablePanel:
         after: Columns | None = None,
         room: float | None = None,
         widest_label: float = np.inf,
+        is_headed: bool = False,
     ) -> None:
-        """Wrap the labels so that they, the columns `before` and `after`, and a panel fit."""
+        """Wrap the labels so that they, the columns `before` and `after`, and a panel fit.
+
+        The panel's top is kept free for headings if there are columns, or if it `is_headed`.
+        """
         self._page = page
         self._before = before or {}
         self._after = after or {}
@@ -340,13 +344,13 @@ class TablePanel:
         self.plot_width = free + self._gap - self._label_width
         heights = [page.lettering.size(label, page.small).height for label in self._labels]
         heights = list(np.maximum(heights, 1.1 * em) + 0.35 * em)
-        self._heading = 1.5 * em if columns else 0
+        self._heading = 1.5 * em if columns or is_headed else 0
         self.edges = self._heading + np.r_[0, np.cumsum(heights)]
         self.centres = (self.edges[:-1] + self.edges[1:]) / 2
         self.height = float(self.edges[-1])
 
-    def write(self, ax: Axes, subheadings: Collection[int] = ()) -> None:
-        """Write the rows beside a panel of the table's height, with `subheadings` in italics."""
+    def write(self, ax: Axes, subheadings: Collection[int] = (), **font: Any) -> None:
+        """Write the rows beside a panel of the table's height, with `subheadings` in `font`."""
         before = self._label_width + sum(self._widths[name] for name in self._before)
         self._page.keep_free(ax, before, sum(self._widths[name] for name in self._after))
         ax.set(ylim=(self.height, 0), yticks=[])
@@ -357,7 +361,9 @@ class TablePanel:
         for heading, cells in self._before.items():
             self._write_column(ax, heading, cells, 0, offset, "left")
             offset += self._widths[heading]
-        self._write_column(ax, "", self._labels, 0, offset, "left", subheadings)
+        self._write_column(
+            ax, "", self._labels, 0, offset, "left", dict.fromkeys(subheadings, font)
+        )
         offset = 0
         for heading, cells in self._after.items():
             offset += self._widths[heading]
@@ -371,7 +377,7 @@ class TablePanel:
         side: int,
         offset: float,
         alignment: str,
-        italic: Collection[int] = (),
+        fonts: Mapping[int, Mapping[str, Any]] | None = None,
     ) -> None:
         """Write a column `offset` inches from the panel's left (`side` 0) or right (1) edge."""
         transform = shifted(ax, ax.get_yaxis_transform(), offset)
@@ -380,7 +386,7 @@ class TablePanel:
             if cell:
                 text = ax.text(side, y, cell, transform=transform, ha=alignment, va="center")
                 text.set_fontproperties(self._page.small)
-                text.set_fontstyle("italic" if row in italic else "normal")
+                text.set(**(fonts or {}).get(row, {}))
 
     def _width_of(self, texts: Sequence[str]) -> float:
         """The width of a column that holds these texts, with its gap."""

@@ -15,7 +15,7 @@ from matplotlib.font_manager import FontProperties, findfont
 
 from enso_recon.errors import InputError
 from enso_recon.models.registry import entry_of
-from enso_recon.plot.symbols import as_typed
+from enso_recon.plot.symbols import as_typed, built_in_models
 from enso_recon.reconstruction import ROUTES
 
 FONT_SIZE = 8
@@ -193,7 +193,8 @@ def model_look(name: str) -> Look:
 
 def card_looks(card: xr.Dataset) -> dict[str, Look]:
     """Each model's look. Of the user's own, the five with the best log scores get colours."""
-    looks = {str(name): model_look(str(name)) for name in card.model.values}
+    looks = {str(name): Look(as_typed(str(name)), PALE) for name in card.model.values}
+    looks |= {name: model_look(name) for name in built_in_models(card)}
     by_score = card.model.values[np.argsort(card.log_score.values)]
     best = [name for name in by_score if looks[name].colour == PALE][: len(_OWN_MODELS)]
     for name, look in zip(filter(best.__contains__, list(looks)), _OWN_MODELS, strict=False):

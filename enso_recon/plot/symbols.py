@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from enso_recon.chen_zhang.fields import FIELDS
-from enso_recon.models.registry import label_of
+from enso_recon.models.registry import entry_of, label_of
 from enso_recon.regions import index_label
 from enso_recon.series.notes import some_names
 
@@ -68,15 +68,26 @@ def data_credit(*sources: str | None) -> str:
     return f"Data: {'; '.join(parts)}." if parts else ""
 
 
+def built_in_models(card: xr.Dataset) -> list[str]:
+    """The names of a scorecard's built-in models. An earlier release's card has only the names."""
+    names = (
+        card.model.values[card.is_built_in.values] if "is_built_in" in card else card.model.values
+    )
+    return [str(name) for name in names if entry_of(str(name))]
+
+
 def scorecard_caveats(card: xr.Dataset) -> str:
-    """Sentences on the models that borrow their ranges, or are measured over another box."""
+    """Sentences on the runs that are short, or are measured over another box."""
+    built_in = built_in_models(card)
+    # The cards that have no groups are those of the releases that fitted an oscillator.
+    spread = "resampled years" if "statistic_group" in card.coords else "a fitted oscillator"
     sentences = []
     for is_marked, words in (
-        (card.borrowed, "Too short for ranges of their own, so with those of a fitted oscillator"),
+        (card.borrowed, f"Short runs, whose ranges come from {spread}"),
         (~card.same_box, "Not known to be measured over the record’s boxes"),
     ):
-        names = [label_of(str(name)) for name in card.model.values[is_marked.values]]
-        if names:
+        marked = map(str, card.model.values[is_marked.values])
+        if names := [label_of(name) if name in built_in else name for name in marked]:
             sentences.append(f"{words}: {'all models' if is_marked.all() else some_names(names)}.")
     return " ".join(sentences)
 

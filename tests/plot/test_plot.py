@@ -10,16 +10,19 @@ from xml.etree import ElementTree
 import matplotlib as mpl
 import numpy as np
 import pytest
+import xarray as xr
 from legibility import drawn_texts
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 from PIL import Image
 
 import enso_recon as er
+from enso_recon.comparison import GROUPS
 from enso_recon.models.registry import MODELS
 from enso_recon.pipeline import WORKFLOW_ROOT
 from enso_recon.plot.catalogue import CATALOGUE
-from enso_recon.plot.style import ROUTE_LOOKS
+from enso_recon.plot.style import ROUTE_LOOKS, card_looks
+from enso_recon.plot.symbols import scorecard_caveats
 from enso_recon.reconstruction import ROUTES
 
 CURVES = ("pdf", "acf", "spectrum", "lagged_correlation")
@@ -142,8 +145,65 @@ def test_the_scorecard_is_in_the_order_of_the_ranking_with_the_fitted_model_apar
     expected = [*ranked, "Fitted to this record, so not ranked", "Textbook recharge oscillator"]
     assert [text for _, text in rows if text in expected] == expected
     columns = [*card.drop_sel(model="textbook").sortby("log_score").model.values, "textbook"]
-    departures = card.departure.sel(model=columns).dropna("statistic").T
-    np.testing.assert_array_equal(figure.axes[1].collections[0].get_array(), departures)
+    order = np.argsort([list(GROUPS).index(g) for g in card.statistic_group.values], kind="stable")
+    departures = card.departure.sel(model=columns).isel(statistic=order).T
+    drawn = figure.axes[2].collections[0].get_array().filled(np.nan)
+    is_heading = np.isnan(drawn).all(axis=1)
+    np.testing.assert_array_equal(drawn[~is_heading], departures.dropna("statistic", how="all"))
+    labels = np.array([text.get_text() for text in figure.axes[2].texts[-len(drawn) :]])
+    assert list(labels[is_heading]) == ["SST", "Seasons", "Thermocline", "Diversity"]
+
+
+@pytest.mark.parametrize("width", [3.5, 7])
+def test_each_groups_cell_has_its_p_value_and_only_a_rejection_is_dark(card, width):
+    card = card.sel(model=["textbook", "recharge"]).copy(deep=True)
+    card.group_p_value.loc[{"model": "recharge"}] = [0.05, 0.0499, np.nan, 0.7]
+    card.group_p_value.loc[{"model": "textbook"}] = 0.5
+    card["p_value"][:] = [0.01, np.nan]
+    figure = er.plot.scorecard(card, width=width)
+    ax = panel(figure, "each group")
+    written = [text.get_text() for text in ax.texts[4:12]]
+    assert written == ["0.050", "0.049", "–", "0.700", *["0.500"] * 4]
+    fills = ax.collections[0].get_array()
+    lightness = 1 - fills[0, :, 3] * (1 - fills[0, :, :3].mean(axis=-1))
+    assert list(np.digitize(lightness, [0.3, 0.8, 1])) == [2, 0, 3, 2]
+    ranking = panel(figure, "ranking")
+    assert ranking.get_legend().texts[-1].get_text() == "Not tested"
+    assert [len(marks.get_offsets()) for marks in ranking.collections[-3:]] == [0, 1, 1]
+
+
+def test_a_card_of_an_earlier_release_is_drawn_by_its_names(card):
+    new = ["statistic_group", "is_built_in", "eastern_p_value", "eastern_drivers"]
+    texts = texts_of(er.plot.scorecard(card.drop_dims("group").drop_vars(new)))
+    assert "Recharge oscillator" in texts
+    assert "Seasons" not in texts
+
+
+@pytest.mark.parametrize("name", ["recharge", "derived", "persistence"])
+def test_a_users_run_with_a_built_in_name_keeps_it_and_gets_no_built_in_colour(card, name):
+    mine = card.sel(model=["mine $x"]).assign_coords(model=[name])
+    look = card_looks(mine)[name]
+    assert look.label == name
+    assert look.colour not in [entry.colour for entry in MODELS.values()]
+    both = xr.concat([mine, card.sel(model=["textbook"])], "model", data_vars="minimal")
+    both["same_box"] = ("model", [False, True])
+    assert scorecard_caveats(both).endswith(f"boxes: {name}.")
+    if name == "recharge":
+        assert not panel(er.plot.recharge(mine), "PDF").collections
+
+
+def test_the_sweep_draws_the_log_score_and_marks_what_is_not_rejected(results):
+    points = results["sweep"].isel(point=[0, 2, 1])
+    points = points.drop_vars("set_chi_o").assign(
+        set_r_east=("point", [0.8, 0.9, 1]),
+        log_score=("point", [5.0, 6, 7]),
+        p_value=("point", [0.01, 0.05, np.nan]),
+    )
+    scores, _, rings, diamonds = panel(er.plot.sweep(points), "Log score").lines
+    assert [list(line.get_ydata()) for line in (scores, rings, diamonds)] == [[5, 6, 7], [6], [7]]
+    earlier = er.plot.sweep(points.drop_vars(["log_score", "p_value"]))
+    assert len(earlier.axes) == 3
+    assert any("Run it again" in text for text in texts_of(earlier))
 
 
 def test_the_statistics_have_one_band_and_it_is_in_the_legend(card):
@@ -208,7 +268,7 @@ def test_numbers_can_name_models_and_the_foot_says_which_have_borrowed_ranges(sa
     card = er.compare(sample_indices, runs)
     for draw in (er.plot.scorecard, er.plot.statistics, er.plot.ranges):
         foot = " ".join(" ".join(texts_of(draw(card))).split())
-        assert "with those of a fitted oscillator: 0.8." in foot
+        assert "Short runs, whose ranges come from resampled years: 0.8." in foot
     assert len(er.plot.acf(card, Figure().subplots(), models=[0.8]).collections) == 1
 
 
