@@ -12,8 +12,9 @@ import xarray as xr
 
 from enso_recon import __version__
 from enso_recon.chen_zhang.parameters import PRINTED
-from enso_recon.comparison.ranking import best_first
+from enso_recon.comparison.ranking import SIGNIFICANCE, best_first
 from enso_recon.forecast import FORECAST_SCORES
+from enso_recon.models.registry import entry_of
 from enso_recon.report.exports import whole_percents
 from enso_recon.report.summary import is_news, summary
 from enso_recon.series.calendars import months_of, span_label
@@ -207,7 +208,10 @@ def _scorecard(card: xr.Dataset) -> dict[str, Any]:
 
 
 def _ranking(card: xr.Dataset) -> dict[str, Any]:
-    """The `statistics` that were scored, each of the `models`' scores, best first, and `notes`."""
+    """The `statistics` that were scored, each of the `models`' scores, best first, and `notes`.
+
+    The user's choice of statistics is under `only` and `without`.
+    """
     models = {}
     for position in best_first(card):
         row = card.isel(model=position)
@@ -217,9 +221,36 @@ def _ranking(card: xr.Dataset) -> dict[str, Any]:
             "drivers": row.drivers.item().split(),
             "inside": row.inside.sum(),
             "measured": row.percentile.count(),
+            "is_built_in": row.get("is_built_in", entry_of(row.model.item()) is not None),
+            "lacks": row.statistic[row.scored & row.departure.isnull()],
+            **_verdicts(row),
         }
     scored = card.statistic.values[card.scored.values]
-    return {"statistics": scored, "models": models, "notes": notes_of(card)}
+    choice = {key: card.attrs.get(key, "").split() for key in ("only", "without")}
+    return {"statistics": scored, "models": models, "notes": notes_of(card), **choice}
+
+
+def _verdicts(row: xr.Dataset) -> dict[str, Any]:
+    """A model's `verdict`, and those on the `eastern` Pacific and on each of the `groups`."""
+
+    def test(found: xr.Dataset, part: str) -> dict[str, Any]:
+        p_value = float(found.get(f"{part}_p_value", np.nan))
+        drivers = found[f"{part}_drivers"].item().split() if p_value < SIGNIFICANCE else []
+        return {"p_value": p_value, "verdict": _verdict(p_value), "drivers": drivers}
+
+    groups = row.group.values if "group_p_value" in row else ()
+    return {
+        "verdict": _verdict(float(row.p_value)),
+        "eastern": test(row, "eastern"),
+        "groups": {group: test(row.sel(group=group), "group") for group in groups},
+    }
+
+
+def _verdict(p_value: float) -> str:
+    """What a p-value says of a model, in words."""
+    if math.isnan(p_value):
+        return "not tested"
+    return "rejected" if p_value < SIGNIFICANCE else "not rejected"
 
 
 def _held_out(card: xr.Dataset) -> dict[str, Any]:

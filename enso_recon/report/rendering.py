@@ -91,7 +91,7 @@ def render(
     environment.filters |= {
         "number": number,
         "percent": percent,
-        "p_value": p_value_label,
+        "p_value": lambda value: "not tested" if value is None else p_value_label(value),
         "season": _season,
         "month": month_in_words,
         "share": share,

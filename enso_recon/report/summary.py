@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from enso_recon.comparison.ranking import SIGNIFICANCE
+from enso_recon.comparison.ranking import SIGNIFICANCE, p_value_label
 from enso_recon.comparison.scored_statistics import STATISTICS
-from enso_recon.models.registry import entry_of
+from enso_recon.models.registry import label_of
 from enso_recon.observations.events import LEAST_SEASONS, strength
 from enso_recon.regions import index_label
 
@@ -18,6 +18,7 @@ _MONTHS_OF_NEWS = 6
 _NEAR, _FAR = 1, 6  # The seasons of the outlook that are told.
 _MOST_NAMED = 4
 _PAPERS_OSCILLATORS = ("recharge", "delayed")
+_EASTERN_GROUPS = {"sst": "SST", "seasons": "the seasons", "thermocline": "the thermocline"}
 
 
 def news_ends(last_month: str) -> datetime.date:
@@ -41,7 +42,7 @@ def answers(metrics: Metrics) -> dict[str, list[str]]:
     topics = {
         "data": (_sources, _freshness),
         "routes": (_wind_route, _sst_route),
-        "models": (_ranking, _oscillators),
+        "models": (_choice, _ranking, _oscillators),
         "state": (_state, _season),
         "outlook": (_outlook, _skill),
     }
@@ -204,10 +205,10 @@ def _sst_route(metrics: Metrics) -> str:
     )
 
 
-def _named(models: Sequence[str]) -> str:
+def _named(models: Sequence[str], rows: Metrics) -> str:
     """The first few models, as a sentence names them."""
     names = [
-        f"the {entry.label.lower()}" if (entry := entry_of(name)) else f"“{name}”"
+        f"the {label_of(name).lower()}" if rows[name]["is_built_in"] else f"“{name}”"
         for name in models[:_MOST_NAMED]
     ]
     more = len(models) - len(names)
@@ -220,18 +221,31 @@ def _first_place(ranking: Metrics) -> str:
     if len(ranks) < 2:
         return ""
     first = [name for name, rank in ranks.items() if rank == 1]
-    return f"{_named(first)} {'tie for' if first[1:] else 'comes'} first of {len(ranks)}"
+    named = _named(first, ranking["models"])
+    return f"{named} {'tie for' if first[1:] else 'comes'} first of {len(ranks)}"
+
+
+def _choice(metrics: Metrics) -> str:
+    """Which statistics the user chose, if not all."""
+    only, without = (
+        listed([f"“{word}”" for word in metrics["ranking"][key]]) for key in ("only", "without")
+    )
+    if not (only or without):
+        return ""
+    kept = f"only {only}" if only else "the statistics"
+    return f"By choice, these results are for {kept}{f' without {without}' if without else ''}."
 
 
 def _ranking(metrics: Metrics) -> str:
     ranking, sentences = metrics["ranking"], []
     if whole := _first_place(ranking):
+        count = len(ranking["statistics"])
         sentences.append(
             "Among the models that were not fitted to this record, on "
-            f"{len(ranking['statistics'])} statistics, {whole}."
+            f"{count} statistic{'s' * (count != 1)}, {whole}."
         )
         ranked = (row for row in ranking["models"].values() if row["rank"])
-        if all(row["p_value"] < SIGNIFICANCE for row in ranked):
+        if all(row["verdict"] == "rejected" for row in ranked):
             sentences.append(f"But all of them are rejected at the {SIGNIFICANCE:.0%} level.")
     held_out = metrics.get("comparison_held_out")
     if held_out and (half := _first_place(held_out["ranking"])):
@@ -241,27 +255,51 @@ def _ranking(metrics: Metrics) -> str:
 
 
 def _oscillators(metrics: Metrics) -> str:
+    """How the paper's oscillators rank, and how they do on the eastern Pacific and on diversity."""
     models = metrics["ranking"]["models"]
-    rows = {name: models[name] for name in _PAPERS_OSCILLATORS if name in models}
-    outcomes = {(row["rank"], frozenset(row["drivers"])) for row in rows.values()}
-    if len(rows) == 2 and len(outcomes) == 1:
-        row = rows["recharge"]
-        return (
-            f"The paper’s recharge and delayed oscillators share rank {row['rank']}, and are "
-            f"{_verdict(row)}."
-        )
-    return " ".join(
-        f"The paper’s {name} oscillator has rank {row['rank']}, and is {_verdict(row)}."
-        for name, row in rows.items()
-    )
+    rows = {n: models[n] for n in _PAPERS_OSCILLATORS if n in models and models[n]["is_built_in"]}
+    sentences, told = [], None
+    for name, row in rows.items():
+        rank = f"has rank {row['rank']}" if row["rank"] else "has no rank"
+        verdicts = [test["verdict"] for test in (row["eastern"], *row["groups"].values())]
+        if verdicts == told:
+            sentences.append(f"The {name} oscillator {rank}, and the same verdicts.")
+            continue
+        told = verdicts
+        sentences += [
+            f"The paper’s {name} oscillator {rank}.",
+            "On the eastern Pacific, which is all that the paper claims, it is "
+            f"{_verdict(row['eastern'])}.",
+            _by_group(row["groups"]),
+            f"On El Niño’s diversity it is {_verdict(row['groups'].get('diversity'))}.",
+        ]
+    return " ".join(filter(None, sentences))
 
 
-def _verdict(row: Metrics) -> str:
-    level = f"rejected at the {SIGNIFICANCE:.0%} level"
-    if row["p_value"] >= SIGNIFICANCE:
-        return f"not {level}"
-    drivers = (STATISTICS[name] for name in row["drivers"])
-    return f"{level}, mostly for {listed([each.in_words or each.label for each in drivers])}"
+def _by_group(groups: Metrics) -> str:
+    """The verdict of each group of the eastern Pacific, or nothing if none is tested."""
+    found: dict[str, list[str]] = {"rejected": [], "not rejected": [], "not tested": []}
+    for group, words in _EASTERN_GROUPS.items():
+        found[groups[group]["verdict"] if group in groups else "not tested"].append(words)
+    if not (found["rejected"] or found["not rejected"]):
+        return ""
+    parts = [
+        f"{verdict} on {' or '.join(names) if verdict.startswith('not') else listed(names)}"
+        for verdict, names in found.items()
+        if names
+    ]
+    return f"Group by group, it is {'; '.join(parts)}."
+
+
+def _verdict(test: Metrics | None) -> str:
+    """A test's verdict with its p-value, and the causes of a rejection."""
+    if not test or test["verdict"] == "not tested":
+        return "not tested"
+    label = p_value_label(test["p_value"])
+    chance = label.replace("≤", "≤ ") if label.startswith("≤") else f"= {label}"
+    text = f"{test['verdict']} at the {SIGNIFICANCE:.0%} level (p {chance})"
+    drivers = [STATISTICS[name].in_words for name in test["drivers"]]
+    return f"{text}, mostly for {listed(drivers)}" if drivers else text
 
 
 def number(value: float | None, digits: int = 2, sign: str = "") -> str:

@@ -22,10 +22,21 @@ def seasons(first, median, el_nino):
     }
 
 
-def row(rank, p_value, drivers=()):
-    return {"rank": rank, "p_value": p_value, "drivers": drivers}
+def outcome(p_value, drivers=()):
+    verdict = "not tested" if p_value is None else "not " * (p_value >= 0.05) + "rejected"
+    return {"p_value": p_value, "verdict": verdict, "drivers": drivers}
 
 
+def row(rank, p_value, drivers=(), is_built_in=True, **groups):
+    return outcome(p_value, drivers) | {
+        "rank": rank,
+        "is_built_in": is_built_in,
+        "eastern": outcome(p_value, drivers),
+        "groups": {group: outcome(value) for group, value in groups.items()},
+    }
+
+
+GROUPS = {"sst": 0.2, "seasons": 0.001, "thermocline": 0.01, "diversity": 0.0004}
 METRICS = {
     "latest": {
         "sst": {"name": "nino34", "month": "2026-11", "value": 3.04},
@@ -50,11 +61,13 @@ METRICS = {
     "reconstruction": {},
     "ranking": {
         "statistics": ["skewness", "seasonality", "phase"],
+        "only": [],
+        "without": [],
         "models": {
             "multiscale": row(1, 0.3),
-            "Mine": row(1, 0.2),
-            "recharge": row(3, 0.01, ["seasonality", "skewness"]),
-            "delayed": row(3, 0.02, ["skewness", "seasonality"]),
+            "Mine": row(1, 0.2, is_built_in=False),
+            "recharge": row(3, 0.01, ["seasonality", "skewness"], **GROUPS),
+            "delayed": row(3, 0.02, ["skewness", "seasonality"], **GROUPS),
             "calibrated": row(None, 0.9),
         },
     },
@@ -75,9 +88,12 @@ def test_the_sentences_say_what_the_numbers_do():
     assert "in October–December correlated 0.90 and 0.70 with what happened" in skill
     assert "against 0.80 and −0.10 for persistence" in skill
     assert "on 3 statistics, the multiscale model and “Mine” tie for first of 4." in ranking
-    assert (
-        "share rank 3, and are rejected at the 5% level, mostly for the peak in winter and"
-        in oscillators
+    assert oscillators == (
+        "The paper’s recharge oscillator has rank 3. On the eastern Pacific, which is all that the "
+        "paper claims, it is rejected at the 5% level (p = 0.010), mostly for the peak in winter "
+        "and the skewness. Group by group, it is rejected on the seasons and the thermocline; not "
+        "rejected on SST. On El Niño’s diversity it is rejected at the 5% level (p ≤ 0.001). The "
+        "delayed oscillator has rank 3, and the same verdicts."
     )
 
 
@@ -88,8 +104,43 @@ def test_an_older_roni_gives_way_and_differing_oscillators_are_told_apart():
     sentences = summary(metrics)
     assert sentences[7].startswith("The outlook for Niño 3.4 favours")
     assert sentences[4].endswith(
-        "delayed oscillator has rank 1, and is not rejected at the 5% level."
+        "delayed oscillator has rank 1. On the eastern Pacific, which is all that the paper "
+        "claims, it is not rejected at the 5% level (p = 0.300). On El Niño’s diversity it is not "
+        "tested."
     )
+
+
+def with_models(**models):
+    return METRICS | {"ranking": METRICS["ranking"] | {"models": models}}
+
+
+def test_a_missing_p_value_is_neither_a_rejection_nor_a_pass():
+    untested = row(1, None, sst=None, seasons=None, diversity=None)
+    text = " ".join(summary(with_models(recharge=untested, full=row(2, 0.01))))
+    assert "rejected" not in text
+    assert text.count("it is not tested") == 2
+    text = " ".join(summary(with_models(recharge=row(1, 0.3, sst=0.3, seasons=None))))
+    assert "not rejected on SST; not tested on the seasons or the thermocline." in text
+
+
+def test_a_users_run_with_a_built_in_name_is_not_told_as_the_papers():
+    mine = row(1, 0.3, is_built_in=False)
+    text = " ".join(summary(with_models(recharge=mine, derived=mine)))
+    assert "“recharge” and “derived” tie" in text
+    assert "oscillator" not in text
+
+
+@pytest.mark.parametrize(
+    ("choice", "words"),
+    [
+        ({"only": ["sst", "phase"]}, "only “sst” and “phase”."),
+        ({"without": ["seasons"]}, "the statistics without “seasons”."),
+        ({"only": ["sst"], "without": ["kurtosis"]}, "only “sst” without “kurtosis”."),
+    ],
+)
+def test_a_choice_of_statistics_is_told_before_the_verdicts(choice, words):
+    sentences = summary(METRICS | {"ranking": METRICS["ranking"] | choice})
+    assert sentences[3] == f"By choice, these results are for {words}"
 
 
 def test_a_first_place_among_rejected_models_is_not_passed_off_as_a_fit():
