@@ -15,7 +15,7 @@ from scipy.linalg import solve_discrete_lyapunov
 from enso_recon.machine import compiled
 from enso_recon.models import kalman
 from enso_recon.series.calendars import annual_harmonics
-from enso_recon.series.sampling import BURST_WIDENING, jackknife_range, stretched_to
+from enso_recon.series.sampling import jackknife_range, stretched_to
 
 _YEAR = annual_harmonics(1)
 _LEAST_VARIANCE = 1e-4  # States that repeat each other would leave the filter singular.
@@ -313,7 +313,7 @@ def jackknifed_modes(
     return Spectrum(*map(np.array, zip(*found, strict=True)))
 
 
-def time_ranges(best: np.ndarray, jackknifed: np.ndarray) -> np.ndarray:
+def time_ranges(best: np.ndarray, jackknifed: np.ndarray, widening: float) -> np.ndarray:
     """The 5-95% ranges of the period and the decay time in years, by (time, mode, bound).
 
     They are symmetric in the squared frequency and in the logarithm of the damping, and are
@@ -321,8 +321,9 @@ def time_ranges(best: np.ndarray, jackknifed: np.ndarray) -> np.ndarray:
 
     Args:
         jackknifed: The rates that `jackknifed_modes` gives.
+        widening: The factor on the range of the squared frequency.
     """
-    frequency = np.sqrt(jackknife_range(jackknifed.imag**2, BURST_WIDENING).clip(0))
+    frequency = np.sqrt(jackknife_range(jackknifed.imag**2, widening).clip(0))
     damping = np.exp(jackknife_range(np.log(-jackknifed.real)))
     ends = stretched_to(np.stack([frequency, damping]), np.stack([abs(best.imag), -best.real]))
     with np.errstate(divide="ignore"):

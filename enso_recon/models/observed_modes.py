@@ -51,6 +51,7 @@ from enso_recon.series.sampling import (
     BURST_WIDENING,
     jackknife_range,
     stretched_to,
+    widening_for,
     with_ranges,
 )
 
@@ -128,6 +129,7 @@ def fit_modes(
         settings={"period": span_label(time_of(given)[has_data]), **chosen._asdict()},
         training={} if data.sst_index is None else training_attrs(data.sst_index),
         jackknife=jackknife,
+        widening=widening_for(data.states[:, kept]),
     )
 
 
@@ -146,6 +148,7 @@ class ObservedModes:
         boxes: The western and eastern ends of the indices that `over` has moved, in degrees east.
         jackknife: The same modes with hardly any penalty, and then without each block of years. A
             file of an older release has none.
+        widening: The factor on the jackknife's range of a period.
     """
 
     fields: list[EOFs]
@@ -156,6 +159,7 @@ class ObservedModes:
     training: dict[str, Any] = field(default_factory=dict)
     boxes: dict[str, tuple[float, float]] = field(default_factory=dict)
     jackknife: Spectrum | None = None
+    widening: float = BURST_WIDENING
 
     def __repr__(self) -> str:
         return f"ObservedModes({', '.join(self.readouts)}; {self.settings['period']})"
@@ -325,7 +329,8 @@ class ObservedModes:
             self.settings, title="Observed modes", parameters=self.parameters.to_json()
         )
         if self.jackknife:
-            for name, ends in zip(times, time_ranges(rates[0], self.jackknife.rates), strict=True):
+            ranges = time_ranges(rates[0], self.jackknife.rates, self.widening)
+            for name, ends in zip(times, ranges, strict=True):
                 found[f"{name}_range"].values = ends
         add_notes(found, self._doubts())
         return found
@@ -384,7 +389,9 @@ class ObservedModes:
         stored = with_fit(self.summary(), self.fields, self.propagator, self.spectra)
         if self.jackknife:
             _store_spectrum(stored, self.jackknife, "fit_jackknife", "left_out")
-        return stored.assign_attrs(self.training, boxes=json.dumps(self.boxes))
+        return stored.assign_attrs(
+            self.training, boxes=json.dumps(self.boxes), widening=self.widening
+        )
 
     @classmethod
     def from_dataset(cls, stored: xr.Dataset) -> "ObservedModes":
@@ -403,6 +410,7 @@ class ObservedModes:
                 for name, ends in json.loads(stored.attrs.get("boxes", "{}")).items()
             },
             _spectrum(stored, "fit_jackknife") if "fit_jackknife_rates" in stored else None,
+            float(stored.attrs.get("widening", BURST_WIDENING)),
         )
 
 
@@ -474,7 +482,7 @@ def oscillator_comparison(modes: ObservedModes) -> xr.Dataset:
             _coefficients(modes, *each) for each in zip(rates[:, 0], vectors[:, 0], strict=True)
         ]
         ends = jackknife_range(np.array(fits), BURST_WIDENING)
-        ends[:2] = time_ranges(modes.spectra.rates[0], rates)[:, 0]
+        ends[:2] = time_ranges(modes.spectra.rates[0], rates, modes.widening)[:, 0]
     found = xr.Dataset(
         {
             "observed": ("coefficient", observed),

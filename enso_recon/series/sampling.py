@@ -128,6 +128,21 @@ def jackknife_range(estimates: np.ndarray, widening: float = 1.0) -> np.ndarray:
     return np.stack([whole - reach, whole + reach], axis=-1)
 
 
+def widening_for(states: np.ndarray) -> float:
+    """`BURST_WIDENING` if a record, by (month, variable), shows active and quiet spells, or else 1.
+
+    Such spells give fat tails to the errors of a one-month regression: an excess kurtosis of over
+    two standard errors in some variable.
+    """
+    steps = np.hstack([states[:-1], states[1:]])
+    before, after = np.hsplit(steps[~np.isnan(steps).any(axis=1)], 2)
+    if len(before) <= 2 * states.shape[1]:
+        return BURST_WIDENING
+    errors = after - before @ np.linalg.lstsq(before, after)[0]
+    excess = np.max(np.mean(errors**4, axis=0) / np.mean(errors**2, axis=0) ** 2) - 3
+    return BURST_WIDENING if excess > 2 * np.sqrt(24 / len(errors)) else 1.0
+
+
 def stretched_to(ends: np.ndarray, estimate: np.ndarray) -> np.ndarray:
     """Ranges with their ends along the last axis, each widened if need be to hold its estimate."""
     return np.stack([np.minimum(ends[..., 0], estimate), np.maximum(ends[..., 1], estimate)], -1)

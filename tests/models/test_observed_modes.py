@@ -80,7 +80,7 @@ def test_the_range_of_the_period_holds_the_truth(seasonal):
     period = 2 * np.pi * LAG / 12 / angle
     fits = (er.observed_modes(indices=series_of(seasonal, 60, seed)) for seed in range(20))
     ranges = np.array([fit.summary().period_years_range[0] for fit in fits])
-    assert ((ranges[:, 0] < period) & (period < ranges[:, 1])).mean() >= 0.75
+    assert ((ranges[:, 0] < period) & (period < ranges[:, 1])).mean() >= 0.85
     assert np.ptp(ranges, axis=1).mean() < 0.3 * period
 
 

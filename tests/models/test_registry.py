@@ -86,7 +86,11 @@ def test_a_statistic_that_cannot_be_scored_is_refused(sample_indices, statistic,
 def test_one_entry_brings_a_model_to_the_command_and_the_workflows_steps(
     sample_indices, monkeypatch, tmp_path
 ):
-    monkeypatch.setitem(MODELS, "red", ModelEntry("Red noise", "#123456", RedNoise))
+    class Registered(RedNoise):
+        def simulate(self, years, **options):
+            return super().simulate(years, **options).assign_attrs(title="Red noise: simulated")
+
+    monkeypatch.setitem(MODELS, "red", ModelEntry("Red noise", "#123456", Registered))
     main(["simulate", "red", "--years", "2", "-o", str(tmp_path / "run.nc")])
     xr.testing.assert_equal(er.load(tmp_path / "run.nc"), RedNoise().simulate(2))
     simulation = {"years": 200, "members": 1, "seed": 0}
