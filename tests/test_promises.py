@@ -20,6 +20,12 @@ from enso_recon.report.exports import indices_csv
 
 RELEASES = ("4fa2688", "3aee29b", "48aa9b5")
 THIS_YEAR = datetime.datetime.now(datetime.UTC).year
+# A model's verdict depended on the other models, and these ranges were too narrow.
+CORRECTED = {
+    *("scored", "log_score", "log_score_error", "crps", "rank"),
+    *("p_value", "drivers", "departure", "contribution"),
+    *("period_years_range", "decay_years_range", "observed_range"),
+}
 INTERFACE = """
 import inspect, json, enso_recon
 from enso_recon.cli.parser import build_parser
@@ -87,9 +93,13 @@ def output_of(call, package, cwd):
 
 
 def assert_has_kept(now, was):
-    """A result still has each variable that it had, with the same values."""
+    """A result still has each variable that it had, with the same values unless they were wrong."""
     axes = {axis: was[axis] for axis in ("statistic", "model", "route") if axis in was.dims}
-    xr.testing.assert_allclose(now[list(was)].sel(axes), was[list(was)])
+    now = now[list(was)].sel(axes)
+    assert all(now[name].sizes == was[name].sizes for name in was)
+    kept = [name for name in was if name not in CORRECTED]
+    now = now.drop_vars(set(now.coords) - set(was.coords))
+    xr.testing.assert_allclose(now[kept], was[kept])
 
 
 def test_its_names_arguments_and_options_remain(released, tmp_path):
