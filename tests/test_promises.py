@@ -20,11 +20,13 @@ from enso_recon.report.exports import indices_csv
 
 RELEASES = ("4fa2688", "3aee29b", "48aa9b5")
 THIS_YEAR = datetime.datetime.now(datetime.UTC).year
-# A model's verdict depended on the other models, and these ranges were too narrow.
+# A model's verdict depended on the other models, these ranges were too narrow, and the paper's
+# oscillator beside the observed one was over other boxes.
 CORRECTED = {
     *("scored", "log_score", "log_score_error", "crps", "rank"),
     *("p_value", "drivers", "departure", "contribution"),
     *("period_years_range", "decay_years_range", "observed_range"),
+    *("paper", "paper_sst", "paper_thermocline", "paper_wind"),
 }
 INTERFACE = """
 import inspect, json, enso_recon

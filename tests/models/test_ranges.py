@@ -48,7 +48,7 @@ def test_the_textbook_ranges_hold_what_a_long_run_of_another_model_gives():
 def test_the_observed_modes_ranges_hold_the_papers_period_and_decay_time():
     given = (on_one_axis({}, record) for record in records("recharge", 20, 120))
     fits = [fit_modes(each, er.Parameters(), resamples=1) for each in given]
-    ranges = np.array([time_ranges(f.spectra.rates[0], f.jackknife.rates)[:, 0] for f in fits])
+    ranges = [time_ranges(f.spectra.rates[0], f.jackknife.rates, f.widening)[:, 0] for f in fits]
     paper = er.eigenmodes()
     shares = held(ranges, [paper.period_years, paper.decay_years])
     np.testing.assert_allclose(shares, 0.9, atol=0.05)
