@@ -52,6 +52,25 @@ class Longitudes(NamedTuple):
     t_e: tuple[float, float] = (MIDDLE, EAST)
     h_w: tuple[float, float] = (WEST, MIDDLE)
 
+    def moved(self, **boxes: tuple[float, float]) -> "Longitudes":
+        """These longitudes with some boxes replaced, and with each cut to the model's basin."""
+        for name in boxes.keys() - set(self._fields):
+            raise unknown_name("index", name, self._fields)
+        return Longitudes(*map(_inside_the_basin, self._fields, self._replace(**boxes)))
+
+    def quantities(self) -> dict[str, tuple[str, float, float]]:
+        """The field and the ends of each box."""
+        return {"t_e": ("sst", *self.t_e), "h_w": ("thermocline", *self.h_w)}
+
+    def stated_in(self, run: xr.Dataset) -> xr.Dataset:
+        """The run with each box's ends in the attributes of its index."""
+        return run.assign(
+            {
+                name: run[name].assign_attrs(geospatial_lon_min=west, geospatial_lon_max=east)
+                for name, (west, east) in self._asdict().items()
+            }
+        )
+
 
 PAPER_LONGITUDES = Longitudes()
 
@@ -78,8 +97,7 @@ class PaperModel:
     def __post_init__(self) -> None:
         if self.name not in MODEL_LABELS:
             raise unknown_name("model", self.name, MODEL_LABELS)
-        boxes = map(_inside_the_basin, Longitudes._fields, self.longitudes)
-        object.__setattr__(self, "longitudes", Longitudes(*boxes))
+        object.__setattr__(self, "longitudes", Longitudes(*self.longitudes).moved())
 
     def simulate(self, years: int, *, members: int = 1, seed: int = 0) -> xr.Dataset:
         """Run the model, and give each index's monthly means by (member, time), after spin-up."""
@@ -98,9 +116,7 @@ class PaperModel:
         >>> er.PaperModel("full").over(t_e=(-150, -90)).simulate(1).t_e.geospatial_lon_min
         210.0
         """
-        for name in boxes.keys() - set(Longitudes._fields):
-            raise unknown_name("index", name, Longitudes._fields)
-        return replace(self, longitudes=self.longitudes._replace(**boxes))
+        return replace(self, longitudes=self.longitudes.moved(**boxes))
 
 
 def _inside_the_basin(name: str, box: tuple[float, float]) -> tuple[float, float]:
@@ -147,9 +163,7 @@ def simulate_as_one(
         }
         run = simulated_run(model, _title(model), seed, series)
         run = run.assign_attrs(_settings(parameters), steps_per_month=steps)
-        for name, (west, east) in longitudes._asdict().items():
-            run[name] = run[name].assign_attrs(geospatial_lon_min=west, geospatial_lon_max=east)
-        runs.append(run)
+        runs.append(longitudes.stated_in(run))
     return runs
 
 
@@ -203,7 +217,7 @@ def fields_of(run: xr.Dataset, parameters: Parameters) -> xr.Dataset:
     modes, full = eigenmodes(parameters), run.state.values
     states = np.stack([full, 2 * np.outer(full @ modes.left, modes.right).real])
     fields = physical_fields(states, ("solution", "time"), parameters)
-    for name, row in zip(INDICES, _index_rows(parameters), strict=True):
+    for name, row in zip(INDICES, index_rows(parameters), strict=True):
         fields[name] = (("solution", "time"), states @ row, _OUTPUT_ATTRS[name])
     fields = fields.assign(run.drop_vars("state").data_vars)
     return fields.assign_coords(solution=["full", "projection"]).assign_attrs(run.attrs)
@@ -228,9 +242,9 @@ def _settings(parameters: Parameters) -> dict[str, object]:
     return {"spin_up_years": spin_up_years(parameters), "parameters": parameters.to_json()}
 
 
-def _index_rows(parameters: Parameters, longitudes: Longitudes = PAPER_LONGITUDES) -> np.ndarray:
+def index_rows(parameters: Parameters, longitudes: Longitudes = PAPER_LONGITUDES) -> np.ndarray:
     """For each of INDICES, the weights that give it from the state, in physical units."""
-    boxes = {"t_e": ("sst", *longitudes.t_e), "h_w": ("thermocline", *longitudes.h_w)}
+    boxes = longitudes.quantities()
     rows = (quantity_row(boxes.get(name, name), parameters) for name in INDICES)
     return np.stack([row * field.scale for row, field in rows])
 
@@ -239,7 +253,7 @@ def _index_rows(parameters: Parameters, longitudes: Longitudes = PAPER_LONGITUDE
 def _member(
     models: tuple[str, ...], parameters: Parameters, steps: int, longitudes: Longitudes
 ) -> Member:
-    return _MEMBER_MAKERS[models](parameters, steps, _index_rows(parameters, longitudes))
+    return _MEMBER_MAKERS[models](parameters, steps, index_rows(parameters, longitudes))
 
 
 def _full_member(

@@ -20,7 +20,7 @@ from enso_recon.comparison.scored_statistics import Segments
 from enso_recon.errors import InputError, ShortRecordError
 from enso_recon.models.registry import MODELS, Model
 from enso_recon.regions import Box
-from enso_recon.series.calendars import DAY, monthly_terms, months_of, span_label
+from enso_recon.series.calendars import DAY, less_climatology, months_of, span_label
 from enso_recon.series.description import box_of, is_member_axis
 from enso_recon.series.gate import Need, as_indices, require
 from enso_recon.series.monthly import monthly_table, require_neighbouring_months
@@ -249,16 +249,10 @@ def _cut(
 
 def own_anomalies(segments: Segments, detrended: Collection[str]) -> Segments:
     """Take each segment's own climatology out of it, and in the `detrended` indices its trend."""
-    elapsed = np.linspace(-1, 1, segments.months.size)
-    found = {}
-    for name, values in segments.items():
-        terms = monthly_terms(segments.months, elapsed if name in detrended else None)
-        held = ~np.isnan(values).all(axis=0)
-        cycle = values[:, held] @ np.linalg.pinv(terms[held]).T @ terms.T
-        for row in np.flatnonzero(np.isnan(cycle[:, 0])):  # It has gaps of its own.
-            known = ~np.isnan(values[row])
-            cycle[row] = terms @ np.linalg.lstsq(terms[known], values[row, known])[0]
-        found[name] = values - cycle
+    found = {
+        name: less_climatology(values, segments.months, name in detrended)
+        for name, values in segments.items()
+    }
     return Segments(found, segments.months)
 
 

@@ -44,6 +44,17 @@ def monthly_terms(months: np.ndarray, elapsed: np.ndarray | None = None) -> np.n
     return indicators if elapsed is None else np.concatenate([indicators, elapsed[..., None]], -1)
 
 
+def less_climatology(rows: np.ndarray, months: np.ndarray, detrend: bool) -> np.ndarray:
+    """Take from each row of consecutive `months` its own climatology, and perhaps its trend."""
+    terms = monthly_terms(months, np.linspace(-1, 1, months.size) if detrend else None)
+    held = ~np.isnan(rows).all(axis=0)
+    cycle = rows[:, held] @ np.linalg.pinv(terms[held]).T @ terms.T
+    for row in np.flatnonzero(np.isnan(cycle[:, 0])):  # It has gaps of its own.
+        known = ~np.isnan(rows[row])
+        cycle[row] = terms @ np.linalg.lstsq(terms[known], rows[row, known])[0]
+    return rows - cycle
+
+
 def annual_harmonics(count: int) -> np.ndarray:
     """A constant, then the cosine and sine of each of `count` harmonics, by (month, term)."""
     angle = 2 * np.pi * (np.arange(12) + 0.5) / 12
