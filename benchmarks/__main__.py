@@ -20,6 +20,7 @@ PARTS = (
     "ranges",
     "scorecard",
     "false_alarms",
+    "physics",
 )
 
 

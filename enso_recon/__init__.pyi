@@ -25,8 +25,10 @@ from .models.moment_matching import match_statistics as match_statistics
 from .models.multiscale import MultiscaleModel as MultiscaleModel
 from .models.observed_modes import ObservedModes as ObservedModes
 from .models.observed_modes import observed_modes as observed_modes
+from .models.physics_fit import fit_physics as fit_physics
 from .models.registry import Model as Model
 from .models.registry import simulate as simulate
+from .models.seasonal_model import SeasonalModel as SeasonalModel
 from .models.textbook import TextbookOscillator as TextbookOscillator
 from .models.textbook import fit_recharge as fit_recharge
 from .observations.anomalies import anomalies as anomalies

@@ -3,6 +3,7 @@
     parameters -> operator -> modes -> oscillators -> stepping -> simulation
 
 `fields` turns the state into physical fields, and `covariance` gives the model's climate.
+`seasons` and `floquet` go beyond the paper, and take its steps for a periodic operator.
 docs/derivation.md has the equations, each with the function that computes it.
 """
 

@@ -210,3 +210,58 @@ def run_delayed(
                     + readout[output, 2] * burst_sum
                 ) / steps
             out[-1, month] = active_steps / steps
+
+
+class SlowNoise(NamedTuple):
+    """The further noise of the seasonal model.
+
+    Attributes:
+        burst_noise: The bursts' sigma_p when T_E is zero.
+        burst_growth: The share by which that changes at a large T_E.
+        sst_scale: The T_E over which it changes.
+        depth_persistence: The correlation of H_W's red noise from one month to the next.
+        depth_kick: The s.d. of each month's addition to that noise.
+    """
+
+    burst_noise: float
+    burst_growth: float
+    sst_scale: float
+    depth_persistence: float
+    depth_kick: float
+
+
+@compiled
+def run_seasons(
+    random: np.random.Generator,
+    transition: np.ndarray,
+    noise: np.ndarray,
+    slow: SlowNoise,
+    state: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Take `MonthlySteps` from a January, and fill `out[month, output]` with monthly means.
+
+    The second output is H_W, and the last is the T_E on which the bursts depend. `state` holds the
+    steps' own, then that T_E and H_W's red noise, and is left as it is at the end.
+    """
+    size = transition.shape[2]
+    stepped, draws = np.empty(transition.shape[1]), np.empty(noise.shape[2])
+    for step in range(len(out)):
+        month = step % 12
+        strength = slow.burst_noise * (1 + slow.burst_growth * np.tanh(state[-2] / slow.sst_scale))
+        for j in range(draws.size):
+            draws[j] = strength * random.standard_normal()
+        for i in range(stepped.size):
+            total = 0.0
+            for j in range(size):
+                total += transition[month, i, j] * state[j]
+            for j in range(draws.size):
+                total += noise[month, i, j] * draws[j]
+            stepped[i] = total
+        for i in range(size):
+            state[i] = stepped[i]
+        for i in range(out.shape[1]):
+            out[step, i] = stepped[size + i]
+        state[-2] = stepped[-1]
+        state[-1] = slow.depth_persistence * state[-1] + slow.depth_kick * random.standard_normal()
+        out[step, 1] += state[-1]

@@ -7,7 +7,7 @@ import json
 import math
 from collections.abc import Mapping
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 from enso_recon.errors import InputError, unknown_name
 
@@ -174,6 +174,12 @@ class Parameters:
         return self.latent_multiplier * self.latent_exponent * growth / self.adjustment_time
 
     @property
+    def mean_burst_noise(self) -> float:
+        """The root-mean-square of sigma_p over both burst states of the full model, at T_W = 0."""
+        active = self.activation_rate / (self.activation_rate + self.calming_rate or 1)
+        return math.sqrt(active * self.active_noise**2 + (1 - active) * self.quiet_noise**2)
+
+    @property
     def year(self) -> float:
         """One year, in time units."""
         return DAYS_PER_YEAR / self.time_unit_days
@@ -185,3 +191,38 @@ class Parameters:
 
 
 PAPER = Parameters()
+COARSE = Parameters(n_ocean=28)
+"""The paper's parameters on half as many cells, which is the seasonal model's default."""
+USUALLY_FREE = ("wind_stress", "heat_exchange", "r_west")
+"""The fewest of the paper's parameters that let the seasonal model follow the observations."""
+
+
+class Addition(NamedTuple):
+    """A parameter that the seasonal model has beyond the paper's, and the values it may take."""
+
+    label: str
+    least: float
+    most: float
+    units: str = "1"
+
+
+ADDITIONS = {
+    "season_cosine": Addition("Seasonal damping, cosine", -10, 10),
+    "season_sine": Addition("Seasonal damping, sine", -10, 10),
+    "burst_noise": Addition("Burst noise", 1e-6, 1e6),
+    "burst_growth": Addition("Bursts' growth with SST", -1, 1),
+    "depth_noise": Addition("Slow noise in H_W", 0, 1e6, "m"),
+    "depth_memory": Addition("Memory of that noise", 1e-3, 1e6, "months"),
+}
+
+
+def parameter_label(name: str) -> str:
+    """A parameter of either model in words.
+
+    >>> parameter_label("wind_stress"), parameter_label("r_west")
+    ('Wind stress', 'Western reflection')
+    """
+    if name in ADDITIONS:
+        return ADDITIONS[name].label
+    reflections = {"r_west": "Western reflection", "r_east": "Eastern reflection"}
+    return reflections.get(name, name.replace("_", " ").capitalize())

@@ -1,4 +1,4 @@
-"""The command that ranks models against a record."""
+"""The commands that rank models against a record, and that fit the paper's physics to one."""
 
 import logging
 import sys
@@ -8,21 +8,22 @@ from pathlib import Path
 
 import xarray as xr
 
+from enso_recon.chen_zhang.parameters import COARSE
 from enso_recon.cli import parser
 from enso_recon.comparison.scorecard import compare_in_parallel
 from enso_recon.comparison.scored_record import find_series, observed_series, quantity_needed
 from enso_recon.errors import EnsoReconError, InputError, NoClimatologyError, unknown_name
-from enso_recon.models.registry import MODELS, Model, Setting, construct
+from enso_recon.models.registry import MODELS, Model, Setting, construct, construct_each
 from enso_recon.observations.anomalies import anomalies
 from enso_recon.pipeline.configuration import check_statistic_names
 from enso_recon.reading.tables.index_files import read_indices, read_runs
-from enso_recon.report.exports import ranking_csv
+from enso_recon.report.exports import fit_csv, ranking_csv
 from enso_recon.series.description import box_attrs, is_anomaly, with_description
 from enso_recon.series.gate import Need, require
 from enso_recon.series.monthly import within
 from enso_recon.series.notation import listed_names
 from enso_recon.series.notes import quietly
-from enso_recon.storage import expand, save
+from enso_recon.storage import expand, save, write_text
 
 log = logging.getLogger("enso_recon")
 
@@ -42,13 +43,11 @@ def compare(arguments: Namespace) -> None:
         raise InputError(f"--variant {name}: that name is a run's. Choose another.")
     files = [each for each in arguments.runs if _are_files(each)]
     parser.protect_inputs(arguments.output, [arguments.observed, *files])
-    table = within(read_indices(arguments.observed, stamps=arguments.stamps), arguments.period)
-    sst = arguments.sst_index or _usual_sst(table, runs)
-    thermocline = None if arguments.thermocline_index == "none" else arguments.thermocline_index
-    series = _record(table, sst, thermocline, arguments)
+    sst, thermocline, series = _read_record(arguments, runs)
 
     setting = Setting(parser.parameters(arguments), xr.Dataset(series), seed=arguments.seed)
-    runs |= {name: _built_in(name, setting) for name in arguments.runs if name in MODELS}
+    built_in = construct_each(arguments.runs, setting)
+    runs |= {name: built_in[name] for name in arguments.runs if name in MODELS}
     for name, (model, parameters) in variants.items():
         runs[name] = construct(model, setting._replace(parameters=parameters))
     names = {"t_e": sst, "h_w": thermocline}
@@ -70,6 +69,43 @@ def compare(arguments: Namespace) -> None:
     if arguments.output:
         save(card, arguments.output)
     sys.stdout.write(ranking_csv(card, arguments.details))
+
+
+def fit(arguments: Namespace) -> None:
+    """Print the summary of the fitted physics."""
+    from enso_recon.models.physics_fit import fit_physics
+
+    parser.protect_inputs(arguments.output, [arguments.observed])
+    parameters = parser.parameters(arguments, COARSE)
+    sst, thermocline, series = _read_record(arguments, {})
+    named = {sst: series["t_e"]}
+    if thermocline and "h_w" in series:
+        named[thermocline] = series["h_w"]
+    model = fit_physics(
+        xr.Dataset(named),
+        sst,
+        thermocline,
+        None if arguments.free is None else listed_names(arguments.free),
+        dict(arguments.prior),
+        parameters=parameters,
+        seed=arguments.seed,
+    )
+    table = fit_csv(model.summary())
+    if arguments.output and arguments.output.suffix.lower() == ".csv":
+        write_text(table, arguments.output)
+    elif arguments.output:
+        save(model, arguments.output)
+    sys.stdout.write(table)
+
+
+def _read_record(
+    arguments: Namespace, runs: _Entrants
+) -> tuple[str, str | None, Mapping[str, xr.DataArray]]:
+    """The names of the chosen SST and thermocline, and the record's anomalies."""
+    table = within(read_indices(arguments.observed, stamps=arguments.stamps), arguments.period)
+    sst = arguments.sst_index or _usual_sst(table, runs)
+    thermocline = None if arguments.thermocline_index == "none" else arguments.thermocline_index
+    return sst, thermocline, _record(table, sst, thermocline, arguments)
 
 
 def _are_files(argument: str) -> bool:
@@ -129,11 +165,3 @@ def _record(
             if arguments.detrend or not is_anomaly(checked):
                 raise
     return {role: values.assign_attrs(box_attrs(values)) for role, values in series.items()}
-
-
-def _built_in(name: str, setting: Setting) -> Model | EnsoReconError:
-    """The model of that name, or the reason why the record cannot give it."""
-    try:
-        return construct(name, setting)
-    except EnsoReconError as error:
-        return error

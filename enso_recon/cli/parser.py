@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from enso_recon import __version__
-from enso_recon.chen_zhang.parameters import Parameters
+from enso_recon.chen_zhang.parameters import PAPER, USUALLY_FREE, Parameters
 from enso_recon.comparison import GROUPS
 from enso_recon.errors import InputError, naming, unknown_name
 from enso_recon.models.registry import HINDCAST_NAMES, MODELS, model_names, variant_parameters
@@ -54,6 +54,17 @@ def _variant(text: str) -> tuple[str, str, list[tuple[str, str]]]:
             f"{text!r} is not a name, a model and its parameters, such as weak=recharge,r_east=0.8"
         )
     return name.strip(), model, [_pair(change) for change in changes if change]
+
+
+def _prior(text: str) -> tuple[str, tuple[float, float]]:
+    name, numbers = _pair(text)
+    try:
+        centre, width = map(float, numbers.split(","))
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a name, a centre and an s.d., such as r_west=0.5,0.1"
+        ) from None
+    return name, (centre, width)
 
 
 def _longitudes(text: str) -> tuple[float, float]:
@@ -151,26 +162,8 @@ def _workflow(parser: Parser) -> None:
     _climatology(parser)
 
 
-def _comparison(parser: Parser) -> None:
+def _record(parser: Parser) -> None:
     parser.add_argument("observed", metavar="OBSERVED", help="indices, as netCDF or a table")
-    runs = parser.add_argument(
-        "runs", nargs="+", metavar="RUN", help=f"a file of indices, or one of: {', '.join(MODELS)}"
-    )
-    # Variants alone will do. With nargs="*", an option between OBSERVED and RUN would end the runs.
-    runs.required, runs.default = False, []
-    parser.add_argument(
-        "--variant",
-        type=_variant,
-        action="append",
-        default=[],
-        metavar="NAME=MODEL,P=V,...",
-        help="also rank one of the paper's models with other parameters, such as "
-        "weak=recharge,r_east=0.8",
-    )
-    for flag, summary in _CHOICES.items():
-        parser.add_argument(
-            flag, nargs="+", action="extend", default=[], metavar="NAME", help=summary
-        )
     parser.add_argument(
         "--sst-index", metavar="I", help="the SST index (default: t_e, nino3 or nino34)"
     )
@@ -189,8 +182,57 @@ def _comparison(parser: Parser) -> None:
     parser.add_argument("--stamps", choices=("start", "end"), help=_STAMPS)
     _years(parser, "--period", "the years of the record to use (default: all)")
     parser.add_argument(
-        "--detrend", action="store_true", help="remove a linear trend, from the runs too"
+        "--detrend", action="store_true", help="remove a linear trend, from any runs too"
     )
+
+
+def _fit(parser: Parser) -> None:
+    _record(parser)
+    parser.add_argument(
+        "--free",
+        action="append",
+        metavar="NAME,...",
+        help=f"the paper's parameters to fit (default: {','.join(USUALLY_FREE)})",
+    )
+    parser.add_argument(
+        "--prior",
+        type=_prior,
+        action="append",
+        default=[],
+        metavar="NAME=CENTRE,SD",
+        help="a parameter's prior, such as r_west=0.5,0.1; an s.d. of 0 fixes it",
+    )
+    parser.add_argument("--seed", type=int, default=0, metavar="S")
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        metavar="FILE",
+        help="also keep the fitted model as netCDF, or with a name that ends in .csv its summary",
+    )
+    _parameters(parser)
+
+
+def _comparison(parser: Parser) -> None:
+    _record(parser)
+    runs = parser.add_argument(
+        "runs", nargs="+", metavar="RUN", help=f"a file of indices, or one of: {', '.join(MODELS)}"
+    )
+    # Variants alone will do. With nargs="*", an option between OBSERVED and RUN would end the runs.
+    runs.required, runs.default = False, []
+    parser.add_argument(
+        "--variant",
+        type=_variant,
+        action="append",
+        default=[],
+        metavar="NAME=MODEL,P=V,...",
+        help="also rank one of the paper's models with other parameters, such as "
+        "weak=recharge,r_east=0.8",
+    )
+    for flag, summary in _CHOICES.items():
+        parser.add_argument(
+            flag, nargs="+", action="extend", default=[], metavar="NAME", help=summary
+        )
     parser.add_argument(
         "--details",
         action="store_true",
@@ -293,6 +335,7 @@ def build_parser() -> Parser:
     _output(reconstruct)
 
     _comparison(command("compare", "comparing", "rank models against a record, as CSV"))
+    _fit(command("fit", "comparing", "fit the paper's physics, with seasons, to a record, as CSV"))
 
     hindcast = command("hindcast", "analyses", "score forecasts of held-out years, as CSV")
     hindcast.add_argument("file", metavar="FILE", help="monthly indices, as netCDF or a table")
@@ -368,9 +411,9 @@ def _may_name_statistics(word: str) -> bool:
     return word in GROUPS or not os.path.isfile(word)  # noqa: PTH113, as Path's may raise.
 
 
-def parameters(arguments: Namespace) -> Parameters:
-    """The paper's parameters, changed by each --set."""
-    return Parameters.from_mapping(_numbers(arguments.set))
+def parameters(arguments: Namespace, usual: Parameters = PAPER) -> Parameters:
+    """The `usual` parameters, changed by each --set."""
+    return Parameters.from_mapping(vars(usual) | _numbers(arguments.set))
 
 
 def variants(arguments: Namespace) -> dict[str, tuple[str, Parameters]]:

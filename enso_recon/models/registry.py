@@ -6,16 +6,18 @@ and one entry. Each constructor imports its own model, so that reading the table
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from dataclasses import asdict
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, runtime_checkable
 
 from enso_recon.chen_zhang import MODEL_LABELS
-from enso_recon.chen_zhang.parameters import PAPER, Parameters
-from enso_recon.errors import InputError, unknown_name
+from enso_recon.chen_zhang.parameters import COARSE, PAPER, Parameters
+from enso_recon.errors import EnsoReconError, InputError, unknown_name
 
 if TYPE_CHECKING:
     import xarray as xr
+
+    from enso_recon.models.seasonal_model import SeasonalModel
 
 
 HINDCAST_NAMES = {"derived": "recharge"}
@@ -43,6 +45,7 @@ class Setting(NamedTuple):
         observed_modes: The linear inverse model of the record as it is stored, if there is one.
         seed: The random seed, for a fit that needs one.
         threads: The cores that a simulation may use; by default all.
+        refitted: The fit of the physics to these `indices`, if it has been made.
     """
 
     parameters: Parameters
@@ -50,6 +53,7 @@ class Setting(NamedTuple):
     observed_modes: xr.Dataset | None = None
     seed: int = 0
     threads: int | None = None
+    refitted: SeasonalModel | None = None
 
 
 class ModelEntry(NamedTuple):
@@ -111,6 +115,23 @@ def _textbook(name: str, setting: Setting) -> Model:
     return model
 
 
+def _refitted(name: str, setting: Setting) -> SeasonalModel:
+    """The paper's model with seasons, with its physical parameters fitted to the record."""
+    from enso_recon.models.physics_fit import fit_physics
+
+    assert setting.indices is not None
+    cells = min(setting.parameters.n_ocean, COARSE.n_ocean)
+    parameters = replace(setting.parameters, n_ocean=cells)
+    return setting.refitted or fit_physics(
+        setting.indices, parameters=parameters, seed=setting.seed
+    )
+
+
+def _refitted_recharge(name: str, setting: Setting) -> Model:
+    """The seasonal recharge oscillator that is derived from the refitted model."""
+    return _refitted(name, setting).oscillator()
+
+
 def _multiscale(name: str, setting: Setting) -> Model:
     """Chen, Fang and Yu's multiscale model, which has none of the paper's parameters."""
     from enso_recon.models.multiscale import MultiscaleModel
@@ -129,6 +150,10 @@ MODELS = {
     "calibrated": ModelEntry("Calibrated oscillator", "#009E73", _calibrated, is_fitted=True),
     "inverse": ModelEntry("Observed modes", "#D55E00", _inverse, is_fitted=True),
     "textbook": ModelEntry("Textbook recharge oscillator", "#666633", _textbook, is_fitted=True),
+    "refitted": ModelEntry("Refitted model", "#D81B60", _refitted, is_fitted=True),
+    "refitted_recharge": ModelEntry(
+        "Refitted oscillator", "#004D40", _refitted_recharge, is_fitted=True, is_dashed=True
+    ),
     "multiscale": ModelEntry("Multiscale model", "#785EF0", _multiscale),
 }
 
@@ -156,6 +181,20 @@ def label_of(name: str) -> str:
 def construct(name: str, setting: Setting) -> Model:
     """Make the built-in model of that name. An `InputError` says why the record cannot give it."""
     return MODELS[name].constructor(name, setting)
+
+
+def construct_each(names: Collection[str], setting: Setting) -> dict[str, Any]:
+    """Make each named model, with an error in the place of one that the record cannot give."""
+    made: dict[str, Any] = {}
+    for name in filter(names.__contains__, MODELS):
+        try:
+            made[name] = construct(name, setting)
+        except EnsoReconError as error:
+            made[name] = error
+            continue
+        if name == "refitted":  # Its oscillator needs no second fit.
+            setting = setting._replace(refitted=made[name])
+    return made
 
 
 def variant_parameters(

@@ -139,6 +139,12 @@ FIGURES = {
     "ranges": FigureEntry(
         "scores", "score_figures", ("comparison",), "Each model's range of each statistic"
     ),
+    "physics": FigureEntry(
+        "scores",
+        "curve_figures",
+        ("physics",),
+        "The fitted parameters beside the paper's, and what they change",
+    ),
     "outlook": FigureEntry(
         "scores",
         "forecast_figures",
@@ -221,6 +227,7 @@ CONTENTS = {
     "assimilation": Contents("er.assimilate(sst=sst, wind=wind)", ("thermocline_error",)),
     "winters": Contents("er.winters(indices, sst=sst)", ("count", "nino3_peak")),
     "observed_modes": Contents("er.observed_modes(sst=sst)", ("decay_years_range", "fit_terms")),
+    "physics": Contents("er.fit_physics(indices)", ("determined", "draws", "acf")),
     "outlook": _OUTLOOK,
     "outlook_roni": _OUTLOOK,
     "hindcast": _HINDCAST,

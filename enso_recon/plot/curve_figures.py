@@ -1,12 +1,15 @@
-"""Figures of the models' curves beside the record's: PDFs, ACFs and the paper's Figure 9."""
+"""The models' curves beside the record's: PDFs, ACFs, the paper's Figure 9 and its refit."""
 
+import calendar
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from enso_recon.chen_zhang.parameters import parameter_label
 from enso_recon.comparison.ranking import best_first
 from enso_recon.observations.statistics import ENSO_BAND_YEARS
 from enso_recon.plot.arguments import (
@@ -18,7 +21,7 @@ from enso_recon.plot.arguments import (
 )
 from enso_recon.plot.catalogue import WIDTH
 from enso_recon.plot.layout import entries_of
-from enso_recon.plot.page import Page, draw
+from enso_recon.plot.page import Page, TablePanel, draw
 from enso_recon.plot.panels import band, midpoint_years, span_of, steps_in, time_axis, zero_line
 from enso_recon.plot.style import BLUE, GREY, PALE, RED, card_looks, ink, model_look, weight
 from enso_recon.plot.symbols import (
@@ -26,12 +29,15 @@ from enso_recon.plot.symbols import (
     SIMULATED,
     T_E,
     built_in_models,
+    capitalised,
     data_credit,
     index_symbol,
+    number_label,
     scorecard_caveats,
+    units_label,
 )
 from enso_recon.series.notation import Period
-from enso_recon.series.notes import sources_of
+from enso_recon.series.notes import notes_of, sources_of
 
 # Each curve's title and the labels of its x and y axes.
 _CURVES = {
@@ -210,6 +216,101 @@ def _free_run(page: Page, run: xr.Dataset, indices: xr.Dataset) -> None:
     time_axis(ax.xaxis, *span_of(years))
     page.title(ax, "A free run, which is not meant to match single events")
     page.key(ax)
+
+
+def physics(fit: object, *, width: float = WIDTH, credit: bool = True) -> Figure:
+    """The fitted parameters beside the paper's, the monthly growth rate, the ACF and H_W's lead.
+
+    Args:
+        fit: What `fit_physics` returned, or what `load` has read of it.
+        width: The page's width in inches.
+        credit: Whether to name the data at the foot.
+
+    Returns:
+        The figure.
+
+    Raises:
+        InputError: An argument is of another kind.
+
+    >>> figure = er.plot.physics(er.fit_physics(er.sample().indices))
+    """
+    from enso_recon.models.seasonal_model import SeasonalModel
+
+    stored = fit.to_dataset() if isinstance(fit, SeasonalModel) else fit
+    results = {"physics": checked_result("physics", stored, "physics")}
+    return draw(draw_physics, results, width, credit=credit)
+
+
+def draw_physics(page: Page, fit: xr.Dataset) -> None:
+    """Draw the fitted parameters, and the growth rate and the curves before and after the fit."""
+    page.heading("The parameters")
+    _parameter_table(page, fit)
+    looks = {
+        "observed": {"label": "Observed", "color": ink(), "linewidth": weight(1.5), "zorder": 3},
+        "paper": model_look("full").curve | {"label": "The paper’s model"},
+        "fitted": model_look("refitted").curve,
+    }
+    names = [name for name in _CURVES if name in fit]
+    axes = page.panels(len(names) + ("growth_per_year" in fit), 1.15, least=2.0)
+    if "growth_per_year" in fit:
+        _monthly_growth(axes[0], fit, looks)
+        page.title(axes[0], "The oscillator’s growth")
+    symbols = {"sst": index_symbol(fit.sst_index), "depth": index_symbol("h_w")}
+    for ax, name in zip(axes[-len(names) :], names, strict=True):
+        x = fit[fit[name].dims[-1]]
+        for version, look in looks.items():
+            ax.plot(x, fit[name].sel(version=version), **look)
+        title, x_label, y_label = (text.format(**symbols) for text in _CURVES[name])
+        ax.set(xlabel=x_label, ylabel=y_label, xlim=(x[0], x[-1]))
+        zero_line(ax)
+        page.title(ax, title)
+    page.legend(entries_of(axes[::-1]))
+    page.credit(
+        data_credit(fit.data_sources),
+        "The fit is in-sample. The shading holds 90% of its draws.",
+        "* marks a value that the record does not determine."
+        if (fit.determined != "yes").any()
+        else "",
+        *(capitalised(note) for note in notes_of(fit)),
+    )
+
+
+def _parameter_table(page: Page, fit: xr.Dataset) -> None:
+    """Write each parameter's values, beside a mark at its ratio to the paper's if that is not 0."""
+    marks = np.where(fit.determined == "yes", "", " *")
+    labels = [
+        parameter_label(name).replace("H_W", "$H_W$") + units_label(units) + mark
+        for name, units, mark in zip(fit.parameter.values, fit.units.values, marks, strict=True)
+    ]
+    paper, estimate, low, high = (
+        [
+            number_label(value, 1 if abs(size) >= 5 else 2)
+            for value, size in zip(fit[column].values, fit.high.values, strict=True)
+        ]
+        for column in ("paper", "estimate", "low", "high")
+    )
+    columns = {"Paper": paper, "Fit": estimate, "5–95%": list(map("{} to {}".format, low, high))}
+    table = TablePanel(page, labels, after=columns)
+    (ax,) = page.grid(1, table.height)
+    table.write(ax)
+    ratios = fit[["estimate", "low", "high"]] / fit.paper.where(fit.paper > 0)
+    colour = model_look("refitted").colour
+    if table.has_plot:
+        ax.hlines(table.centres, ratios.low, ratios.high, color=colour)
+        ax.scatter(ratios.estimate, table.centres, color=colour, zorder=3)
+        ax.vlines(1, *table.edges[[0, -1]], color=model_look("full").colour, lw=weight(0.7))
+        ax.set(xlabel="Fit / paper", xlim=(min(0, ratios.low.min()), None))
+
+
+def _monthly_growth(ax: Axes, fit: xr.Dataset, looks: dict[str, dict[str, Any]]) -> None:
+    """Draw the derived oscillator's growth rate in each month, beside the paper's constant one."""
+    ax.axhline(fit.paper_growth_per_year, **looks["paper"])
+    ax.plot(fit.month, fit.growth_per_year, **looks["fitted"])
+    low, high = fit.growth_per_year_range.T
+    band(ax, fit.month, low, high, looks["fitted"]["color"])
+    ax.set_xticks(range(1, 13, 3), calendar.month_abbr[1::3])
+    ax.set(xlabel="Month", ylabel="Rate (per year)", xlim=(1, 12))
+    zero_line(ax)
 
 
 def curve(ax: Axes, card: xr.Dataset, name: str, models: Sequence[str], banded: str | None) -> str:

@@ -42,6 +42,11 @@ def ranking_csv(card: xr.Dataset, has_details: bool = False) -> str:
     return _csv(table.astype({"rank": "Int64"}))
 
 
+def fit_csv(summary: xr.Dataset) -> str:
+    """Write CSV with a row for each fitted parameter."""
+    return _csv(summary.to_dataframe().reset_index()[["parameter", *summary, "units"]])
+
+
 def hindcast_csv(hindcasts: xr.Dataset) -> str:
     """Write CSV with a row for each model and lead: the scores, then their 5-95% ranges."""
     skill = hindcasts[list(FORECAST_SCORES)]

@@ -24,7 +24,7 @@ _Results = Mapping[str, xr.Dataset]
 
 
 _LEADING_ROUTE = "wind_optimal"
-_WITH_NOTES = ("reconstruction", "observed_modes", "observed_oscillator", "calibration")
+_WITH_NOTES = ("reconstruction", "observed_modes", "observed_oscillator", "calibration", "physics")
 
 
 _BY_STATISTIC = ("mean", "low", "high", "percentile", "inside", "fitted")
@@ -81,6 +81,7 @@ def metrics(results: _Results, skill: Skill, today: datetime.date) -> dict[str, 
         content["inference"] = _inference(usable["reconstruction_memory"])
     for name, summarise in (
         ("calibration", _calibration),
+        ("physics", _physics),
         ("observed_modes", _observed_modes),
         ("observed_oscillator", _observed_oscillator),
         ("winters", _winters),
@@ -147,6 +148,18 @@ def _calibration(fit: xr.Dataset) -> dict[str, Any]:
         .to_dict("records")
     )
     return kept | {"coefficients": rows}
+
+
+def _physics(fit: xr.Dataset) -> dict[str, Any]:
+    """The fitted parameters by name, and the derived oscillator by month if there is one."""
+    columns = ["estimate", "low", "high", "paper", "determined", "trades_with", "units"]
+    found = {key: fit.attrs[key] for key in ("period", "misfit", "dropped_share")}
+    found["parameters"] = fit[columns].to_dataframe().to_dict("index")
+    if "no_oscillator" in fit.attrs:
+        return found | {"no_oscillator": fit.no_oscillator}
+    constants = ("damping", "period_years", "decay_years", "oscillator_burst_noise")
+    by_month = {name: values for name, values in fit.items() if values.dims == ("month",)}
+    return found | {key: fit.attrs[key] for key in constants} | {"by_month": by_month}
 
 
 def _plain(value: Any) -> Any:

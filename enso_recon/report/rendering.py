@@ -12,7 +12,7 @@ import numpy as np
 from markupsafe import Markup, escape
 from PIL import Image
 
-from enso_recon.chen_zhang.parameters import COEFFICIENTS, PAPER, PRINTED
+from enso_recon.chen_zhang.parameters import COEFFICIENTS, PAPER, PRINTED, parameter_label
 from enso_recon.comparison.ranking import SIGNIFICANCE, p_value_label
 from enso_recon.comparison.scored_statistics import STATISTICS
 from enso_recon.machine import usable_cores
@@ -20,7 +20,15 @@ from enso_recon.models.registry import label_of
 from enso_recon.plot.catalogue import FIGURES
 from enso_recon.reconstruction import BASELINES, ESTIMATORS, ROUTES
 from enso_recon.regions import index_label
-from enso_recon.report.summary import answers, month_in_words, number, percent, sentence_case, share
+from enso_recon.report.summary import (
+    answers,
+    listed,
+    month_in_words,
+    number,
+    percent,
+    sentence_case,
+    share,
+)
 from enso_recon.series.calendars import season_names
 from enso_recon.series.sampling import RANGE
 
@@ -101,6 +109,8 @@ def render(
         "symbols": _symbols,
         "index_label": index_label,
         "model_label": label_of,
+        "parameter_label": parameter_label,
+        "listed": listed,
     }
     images = pictures(figures)
     return environment.get_template("report.html.jinja").render(

@@ -59,8 +59,11 @@ def test_the_sample_gives_every_figure_and_a_self_contained_report(built, sample
         {name: row["rank"] for name, row in each["ranking"]["models"].items()}
         for each in (metrics, metrics["comparison_held_out"])
     )
-    assert {name for name in ranks if not ranks[name]} == {"calibrated", "inverse", "textbook"}
-    assert all(held_out[name] for name in ("calibrated", "textbook", "multiscale", "recharge"))
+    refitted = {"calibrated", "textbook", "refitted", "refitted_recharge"}
+    assert {name for name in ranks if not ranks[name]} == {"inverse", *refitted}
+    assert all(held_out[name] for name in (*refitted, "multiscale", "recharge"))
+    stress = er.SeasonalModel.from_dataset(er.load(results / "physics.nc")).parameters.wind_stress
+    assert f"asks for more wind stress ({stress:.2f} against 6.53)" in page
     assert page.count("the observed modes are fitted only to the whole record") == 1
     assert metrics["ranking"]["models"]["recharge"]["same_box"]
     assert metrics["winters"]["extreme El Niño"] == [1998, 2016]

@@ -43,6 +43,7 @@ def of_the_record(fields, indices, runs):
         "observed_modes": modes.to_dataset(),
         "observed_oscillator": oscillator_comparison(modes),
         "comparison": er.compare(indices, runs),
+        "physics": er.fit_physics(indices).to_dataset(),
         "outlook": er.outlook(indices, predictors=predictors),
         "hindcast": skill,
         "hindcast_seasons": skill,

@@ -66,6 +66,7 @@ rule compare:
         **{name: result(f"simulation_{name}") for name in SIMULATED},
     output:
         **results("comparison", "comparison_held_out", "calibration", "simulation_calibrated"),
+        **results("physics"),
         receipt=receipt("compare"),
     log:
         f"{LOGS}/compare.log",
@@ -73,7 +74,7 @@ rule compare:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=simulation_memory(SIMULATION["years"], 28 + 2 * len(VARIANTS)),
+        mem_mb=simulation_memory(SIMULATION["years"], 32 + 2 * len(VARIANTS)),
         runtime=15 + SIMULATION["years"] * (8 + len(VARIANTS)) // 1_600_000,
     params:
         built_in=built_in_models(config),

@@ -31,7 +31,7 @@ for group, names in GROUPS.items():
 rule report:
     input:
         **results("indices", "episodes", "winters", "model", "truncation"),
-        **results("comparison", "comparison_held_out", "calibration"),
+        **results("comparison", "comparison_held_out", "calibration", "physics"),
         **results("observed_modes", "observed_oscillator", *FORECASTS),
         **results(*ROUTES if "sst" in PLAN.kinds else ()),
         figures=[file for name in SHOWN for file in figure_files(name, SHOWN_AS)],

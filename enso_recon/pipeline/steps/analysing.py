@@ -14,9 +14,9 @@ from enso_recon.comparison.scorecard import compare
 from enso_recon.comparison.scored_record import boxes_of, split_sample
 from enso_recon.comparison.segments import LEAST_SEGMENTS, over_boxes
 from enso_recon.comparison.truncation import SAMPLES_PER_YEAR, episode, truncation_statistics
-from enso_recon.errors import InputError, ModelError
+from enso_recon.errors import EnsoReconError, InputError, ModelError
 from enso_recon.models.observed_modes import ObservedModes, observed_modes, oscillator_comparison
-from enso_recon.models.registry import MODELS, Setting, construct, model_names
+from enso_recon.models.registry import MODELS, Setting, construct, construct_each, model_names
 from enso_recon.models.seasonal_oscillator import LEAST_YEARS
 from enso_recon.observations.indices import LEAST_COVERAGE, box_mean
 from enso_recon.pipeline.steps import RUN_SECTIONS, Results, skipped, unless_too_short
@@ -125,7 +125,7 @@ def comparison(
     variants: Mapping[str, Mapping[str, Any]] | None = None,
     choice: _Choice | None = None,
 ) -> dict[str, xr.Dataset]:
-    """Score the models on the whole record and on its later half, and keep the calibrated fit.
+    """Score the models on the whole record and on its later half, and keep the fits.
 
     Args:
         inputs: `indices`, `observed_modes`, the long run of each model that is not fitted, and
@@ -146,8 +146,12 @@ def comparison(
         label = f"{name} (run)" if name in (variants or ()) else name
         further[label] = _over_the_records_boxes(run, indices)
 
-    fits, reasons = _fits(list(dict.fromkeys(["calibrated", *fitted])), setting)
-    fitted_runs = {name: _long_run(fit, simulation) for name, fit in fits.items()}
+    fits, reasons = _fits(["calibrated", "refitted", *fitted], setting)
+    fitted_runs = {
+        name: _long_run(fit, simulation)
+        for name, fit in fits.items()
+        if name in ("calibrated", *fitted)
+    }
     entrants, left_out = _entrants(fitted, fitted_runs, reasons, indices)
     if not runs | entrants | further:
         reasons_in_words = " ".join(unstable + left_out)
@@ -166,10 +170,13 @@ def comparison(
         with quietly():  # The whole record has had the same remarks.
             return _held_out_scorecard(runs | further, fitted, setting, simulation, choice)
 
-    unfit = skipped(reasons.get("calibrated", ""))
+    def stored(name: str) -> xr.Dataset:
+        return fits[name].to_dataset() if name in fits else skipped(reasons[name])
+
     return {
-        "calibration": fits["calibrated"].to_dataset() if "calibrated" in fits else unfit,
-        "simulation_calibrated": fitted_runs.get("calibrated", unfit),
+        "calibration": stored("calibrated"),
+        "simulation_calibrated": fitted_runs.get("calibrated") or stored("calibrated"),
+        "physics": stored("refitted"),
         "comparison": card,
         "comparison_held_out": unless_too_short(split_sample_test),
     }
@@ -257,14 +264,9 @@ def _over_the_records_boxes(run: xr.Dataset, indices: xr.Dataset) -> xr.Dataset:
 
 def _fits(names: Sequence[str], setting: Setting) -> tuple[dict[str, Any], dict[str, str]]:
     """Fit each named model, and give the reason for each that the record cannot give."""
-    fits = {}
-    reasons = {}
-    for name in names:
-        try:
-            fits[name] = construct(name, setting)
-        except InputError as error:
-            reasons[name] = str(error)
-    return fits, reasons
+    made = construct_each(names, setting)
+    reasons = {name: str(each) for name, each in made.items() if isinstance(each, EnsoReconError)}
+    return {name: each for name, each in made.items() if name not in reasons}, reasons
 
 
 def _entrants(
