@@ -105,7 +105,7 @@ def test_a_period_under_two_years_is_not_mistaken_for_its_alias():
 
 
 def test_an_overdamped_oscillator_says_so_and_still_runs(caplog):
-    oscillator = er.SeasonalModel(replace(STRONG, n_ocean=28, r_west=0.21)).oscillator()
+    oscillator = er.SeasonalModel(replace(STRONG, n_ocean=28, r_west=0.217)).oscillator()
     rates = np.linalg.eigvals(coupled_operator(oscillator.model.parameters))
     leading = rates[rates.real.argmax()]
     assert leading.imag == 0
@@ -133,8 +133,9 @@ def test_a_long_run_has_the_exact_moments(growth, tolerance):
     np.testing.assert_allclose(found.seasonal**0.5, exact[0, :, 0, 0] ** 0.5, rtol=2 * tolerance)
     expected = exact.mean(axis=1) / np.outer(spreads, spreads)
     np.testing.assert_allclose(found.correlations, expected, atol=tolerance)
-    skewness = np.mean(values[0] ** 3) / values[0].std() ** 3
-    assert skewness > 0.1 if growth else abs(skewness) < 0.05
+    # Bursts during El Niño drain the west, so its thermocline has a long shallow tail.
+    skewness = np.mean(values[1] ** 3) / values[1].std() ** 3
+    assert skewness < -0.3 if growth else abs(skewness) < 0.05
 
 
 def test_the_oscillators_own_noise_gives_it_the_models_amplitude():
