@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from enso_recon.errors import InputError, unknown_name
 from enso_recon.machine import import_matplotlib_with_its_defaults
 from enso_recon.plot import drawing_function
-from enso_recon.plot.catalogue import CATALOGUE, lacking
+from enso_recon.plot.catalogue import CATALOGUE, FIGURES, lacking, needs_sst_field
 from enso_recon.storage import load
 
 if TYPE_CHECKING:
@@ -114,8 +114,8 @@ def _results(name: str, folder: Path) -> dict[str, "xr.Dataset"]:
 
 def _remedy(name: str) -> str:
     """What the user can do to get the missing results of a figure."""
-    remedies = {
-        "sweep": "Run `enso-recon run --target sweep`.",
-        "fields": "Run the workflow with observations that have a field of SST.",
-    }
-    return remedies.get(CATALOGUE[name].group, _RUN_AGAIN)
+    if needs_sst_field(name):
+        return "Run the workflow with observations that have a field of SST."
+    return (
+        _RUN_AGAIN if name in FIGURES else f"Run `enso-recon run --target {CATALOGUE[name].group}`."
+    )

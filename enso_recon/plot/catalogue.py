@@ -86,17 +86,17 @@ FIGURES = {
         has_period=True,
     ),
     "recent": FigureEntry(
-        "fields",
+        "record",
         "observation_figures",
         ("sst_anomaly", "thermocline_anomaly", "wind_anomaly", "indices"),
         "The last two years of each field",
         has_period=True,
     ),
     "regions": FigureEntry(
-        "fields", "observation_figures", ("sst_map",), "A map of the index regions"
+        "record", "observation_figures", ("sst_map",), "A map of the index regions"
     ),
     "reconstruction": FigureEntry(
-        "fields",
+        "record",
         "route_figures",
         ("reconstruction",),
         "SST rebuilt by each route, and the routes' skill",
@@ -104,17 +104,17 @@ FIGURES = {
         has_period=True,
     ),
     "memory": FigureEntry(
-        "fields",
+        "record",
         "route_figures",
         ("reconstruction_memory", "reconstruction", "assimilation", "indices"),
         "The routes with memory, and the inferred thermocline",
         has_period=True,
     ),
     "diversity": FigureEntry(
-        "fields", "observation_figures", ("winters",), "Composites of each kind of winter"
+        "record", "observation_figures", ("winters",), "Composites of each kind of winter"
     ),
     "observed_modes": FigureEntry(
-        "scores",
+        "record",
         "observation_figures",
         ("observed_modes", "observed_oscillator"),
         "The observed modes beside the paper's leading mode",
@@ -146,27 +146,27 @@ FIGURES = {
         "The fitted parameters beside the paper's, and what they change",
     ),
     "outlook": FigureEntry(
-        "scores",
+        "record",
         "forecast_figures",
         ("outlook", "hindcast", "indices"),
         "The plume, the chance of each phase, and the skill",
         has_period=True,
     ),
     "hindcast": FigureEntry(
-        "scores",
+        "record",
         "forecast_figures",
         ("hindcast",),
         "Forecast skill by lead and by starting month",
     ),
     "seasons": FigureEntry(
-        "scores",
+        "record",
         "forecast_figures",
         ("outlook", "outlook_roni", "verification"),
         "The outlook by season, and the chance of each strength",
         has_period=True,
     ),
     "reliability": FigureEntry(
-        "scores",
+        "record",
         "forecast_figures",
         ("hindcast_seasons",),
         "Seasonal skill, coverage and reliability",
@@ -191,11 +191,16 @@ def public_functions() -> dict[str, list[str]]:
     return names
 
 
+def needs_sst_field(name: str) -> bool:
+    """Whether a figure can be drawn only for observations that have a field of SST."""
+    return name in ("recent", "regions", "reconstruction", "memory", "diversity")
+
+
 def figure_groups(kinds: Collection[str]) -> dict[str, list[str]]:
     """The figures of each group, for observations that have these kinds of field."""
     groups: dict[str, list[str]] = {}
     for name, entry in FIGURES.items():
-        if entry.group != "fields" or "sst" in kinds:
+        if "sst" in kinds or not needs_sst_field(name):
             groups.setdefault(entry.group, []).append(name)
     return groups
 

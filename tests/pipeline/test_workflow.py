@@ -125,8 +125,8 @@ def test_a_changed_setting_reruns_only_what_depends_on_it(built, tmp_path, chang
     ("file", "rerun"),
     [
         ("enso_recon/report/templates/report.css", set()),
-        ("enso_recon/plot/land.wkt", {"figures_fields", "figures_scores"}),
-        ("workflow/scripts/hindcast.py", {"hindcast", "figures_scores"}),
+        ("enso_recon/plot/land.wkt", {"figures_record"}),
+        ("workflow/scripts/hindcast.py", {"hindcast", "figures_record"}),
     ],
 )
 def test_changed_code_reruns_only_the_steps_that_ran_it(built, tmp_path, file, rerun):

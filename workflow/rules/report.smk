@@ -62,7 +62,8 @@ for former, present in {
     "observed_modes": "reconstruct",
     "figures_modes": "figures_model",
     "figures_runs": "figures_model",
-    "figures_forecasts": "figures_scores",
+    "figures_fields": "figures_record",
+    "figures_forecasts": "figures_record",
 }.items():
 
     rule:
