@@ -290,7 +290,7 @@ def _mean_and_spread(for_mean: xr.Dataset, for_spread: xr.Dataset) -> dict[str, 
 
 def measure(segments: Segments, statistics: Sequence[Statistic]) -> np.ndarray:
     """Compute the statistics by (segment, statistic), with NaN where an index is lacking."""
-    values = np.full((len(segments["t_e"]), len(statistics)), np.nan)
+    values = np.full((len(next(iter(segments.values()))), len(statistics)), np.nan)
     for position, statistic in enumerate(statistics):
         if not segments.keys() >= set(statistic.needs):
             continue

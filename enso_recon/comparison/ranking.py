@@ -45,7 +45,7 @@ class Target(NamedTuple):
         """The target, from the statistics of a record of `months` and of its resamples."""
         steps = {"rate": 1200 / months, "lag": 1.0}
         step = np.array([steps.get(statistic.kind, 0.0) for statistic in statistics])
-        spread = np.nanstd(_departures(transformed(resampled, statistics), statistics)[1], axis=0)
+        spread = np.nanstd(departures_of(transformed(resampled, statistics), statistics)[1], axis=0)
         scale = np.fmax(spread, step)
         least_variance = step**2 / 12 + (_LEAST_SHARE_OF_SCALE * scale) ** 2
         return cls(statistics, transformed(values, statistics), scale, least_variance)
@@ -136,8 +136,8 @@ def recentred(
 
     The joins between blocks bias a resample's memory and events, so only its spread is kept.
     """
-    mean = _departures(transformed(windows, statistics), statistics)[0]
-    moved = mean + _departures(transformed(resamples, statistics), statistics)[1]
+    mean = departures_of(transformed(windows, statistics), statistics)[0]
+    moved = mean + departures_of(transformed(resamples, statistics), statistics)[1]
     is_positive = np.array([statistic.kind == "positive" for statistic in statistics])
     return np.where(is_positive, np.exp(moved * is_positive), moved)
 
@@ -159,8 +159,8 @@ class _Gaussian:
 
     def __init__(self, target: Target, sample: ModelSample) -> None:
         scaled = transformed(sample.values[:_MOST_SEGMENTS], target.statistics)
-        mean, self.departures = _departures(scaled, target.statistics)
-        self.miss = _wrapped(target.values - mean, target.statistics) / sample.widening
+        mean, self.departures = departures_of(scaled, target.statistics)
+        self.miss = wrapped(target.values - mean, target.statistics) / sample.widening
         count, size = scaled.shape
         # A segment with no event has no duration. It counts as average, and the variance is kept.
         self._filled = np.nan_to_num(self.departures) / np.sqrt(np.mean(~np.isnan(scaled), axis=0))
@@ -281,18 +281,18 @@ def _is_angle(statistics: Sequence[Statistic]) -> np.ndarray:
     return np.array([statistic.kind == "angle" for statistic in statistics])
 
 
-def _wrapped(differences: np.ndarray, statistics: Sequence[Statistic]) -> np.ndarray:
+def wrapped(differences: np.ndarray, statistics: Sequence[Statistic]) -> np.ndarray:
     """The differences, with those of angles taken the short way round."""
     return np.where(_is_angle(statistics), (differences + 180) % 360 - 180, differences)
 
 
-def _departures(
+def departures_of(
     values: np.ndarray, statistics: Sequence[Statistic]
 ) -> tuple[np.ndarray, np.ndarray]:
     """The mean over the segments, and each segment's departure from it."""
     direction = np.angle(np.nansum(np.exp(1j * np.radians(values)), axis=0), deg=True)
     origin = np.where(_is_angle(statistics), direction, 0)
-    unwrapped = origin + _wrapped(values - origin, statistics)
+    unwrapped = origin + wrapped(values - origin, statistics)
     mean = np.nanmean(unwrapped, axis=0)
     return mean, unwrapped - mean
 

@@ -148,10 +148,10 @@ def box_notes(record: Boxes, runs: Mapping[str, Boxes]) -> list[str]:
             if name in boxes and not is_same_box(observed, boxes[name]):
                 by_box.setdefault(boxes[name], []).append(model)
         for box, models in by_box.items():
-            theirs = f"over the box {_in_words(box)}" if box else "over a box that is not stated"
+            theirs = f"over the box {box_in_words(box)}" if box else "over a box that is not stated"
             notes.append(
                 f"the {quantity} of {some_names(models)} is a mean {theirs}, and the record's is "
-                f"over {_in_words(observed)}. That alone can move the statistics."
+                f"over {box_in_words(observed)}. That alone can move the statistics."
             )
     return notes
 
@@ -163,7 +163,7 @@ def is_same_box(one: Box | None, other: Box | None) -> bool:
     return bool(np.abs(np.subtract(one, other)).max() <= _SAME_WITHIN_DEGREES)
 
 
-def _in_words(box: Box) -> str:
+def box_in_words(box: Box) -> str:
     longitudes = f"{longitude_label(box.west)}–{longitude_label(box.east)}"
     if (box.south, box.north) == EQUATORIAL_BAND:
         return longitudes
