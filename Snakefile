@@ -11,13 +11,22 @@ include: "workflow/rules/common.smk"
 
 rule all:
     input:
-        receipt("publish_all"),
+        receipt("publish_all" if HAS_RUN else "publish_study"),
 
 
-include: "workflow/rules/downloads.smk"
-include: "workflow/rules/observations.smk"
-include: "workflow/rules/model.smk"
-include: "workflow/rules/analysis.smk"
-include: "workflow/rules/report.smk"
-include: "workflow/rules/sweep.smk"
+if HAS_RUN:
+
+    include: "workflow/rules/downloads.smk"
+    include: "workflow/rules/observations.smk"
+    include: "workflow/rules/model.smk"
+    include: "workflow/rules/analysis.smk"
+    include: "workflow/rules/report.smk"
+    include: "workflow/rules/sweep.smk"
+
+
+if STUDY:
+
+    include: "workflow/rules/study.smk"
+
+
 include: "workflow/rules/publishing.smk"

@@ -34,6 +34,11 @@ sweep:
     chi_o: [1.1, 1.2, 1.3, 1.4, 1.5]
   resolutions: [28, 56, 112, 224]
 
+study: # the target `study`
+  observations: null # names from `datasets`, such as [noaa, mine]; null is the key `observations`
+  periods: null # such as [1982-2000, 2001-2020]; null is the two halves of each dataset
+  reference: null # a name from `datasets`, against which the others get CLIVAR's metrics
+
 mirror: null # asked in place of each provider's scheme and host
 retries: 7
 download:

@@ -152,7 +152,9 @@ def _workflow(parser: Parser) -> None:
     _directory(parser)
     parser.add_argument("--cores", type=_count, metavar="N", help="cores to use (default: all)")
     parser.add_argument("--profile", metavar="P", help="a Snakemake profile: slurm, or a folder")
-    parser.add_argument("--target", choices=("all", "sweep"), default="all", help="what to build")
+    parser.add_argument(
+        "--target", choices=("all", "sweep", "study"), default="all", help="what to build"
+    )
     _several_fields(parser, needs_sst=False)
     parser.add_argument(
         "--tables", nargs="+", metavar="FILE", help="tables of indices with known names"
@@ -290,6 +292,9 @@ def build_parser() -> Parser:
     freeze = command("freeze", "workflow", "write a finished run's data and settings as a snapshot")
     freeze.add_argument(
         "--observations", metavar="NAME", help="whose run (default: the only one, or sample)"
+    )
+    freeze.add_argument(
+        "--target", choices=("all", "study"), default="all", help="a run, or the study"
     )
     _directory(freeze)
     freeze.add_argument(

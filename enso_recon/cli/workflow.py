@@ -14,6 +14,7 @@ from enso_recon.pipeline.downloads import Downloads, complete_downloads, downloa
 from enso_recon.pipeline.launcher import Launcher
 from enso_recon.pipeline.messages import log
 from enso_recon.pipeline.plan import Plan
+from enso_recon.pipeline.study_plan import STUDY, StudyPlan
 from enso_recon.storage import WORKFLOW_LOCK, exclusive, expand
 
 _OWN_FILES = "own"
@@ -22,7 +23,10 @@ _OWN_FILES = "own"
 def run(arguments: Namespace) -> None:
     """Build what is missing or out of date."""
     with _workflow(arguments) as (plan, launcher):
-        _build(plan, complete_downloads(plan), launcher, arguments)
+        if study := _chosen_study(plan, arguments):
+            _build_study(study, list(map(complete_downloads, study.downloads)), launcher, arguments)
+        else:
+            _build(plan, complete_downloads(plan), launcher, arguments)
 
 
 def refresh(arguments: Namespace) -> None:
@@ -32,13 +36,21 @@ def refresh(arguments: Namespace) -> None:
     that the values are the same and leave the results alone.
     """
     with _workflow(arguments) as (plan, launcher):
-        downloads = download(plan, True, arguments.all_history) if plan.sources else Downloads()
-        if not plan.sources:
-            log.info("the observations %r have nothing to download", plan.name)
-        for change in downloads.changes:
+        study = _chosen_study(plan, arguments)
+        plans = study.downloads if study else [plan] * bool(plan.sources)
+        done = [download(each, True, arguments.all_history) for each in plans]
+        if not done:
+            log.info(
+                "%s nothing to download",
+                "the study has" if study else f"the observations {plan.name!r} have",
+            )
+        for change in (change for downloads in done for change in downloads.changes):
             print(change, flush=True)
-        _build(plan, downloads, launcher, arguments)
-        stalled = [content["warning"] for content in downloads.manifests.values()]
+        if study:
+            _build_study(study, done, launcher, arguments)
+        else:
+            _build(plan, done[0] if done else Downloads(), launcher, arguments)
+        stalled = [content["warning"] for each in done for content in each.manifests.values()]
         if arguments.fail_on_stall and any(stalled):
             raise DownloadError(next(filter(None, stalled)))
 
@@ -48,7 +60,8 @@ def freeze(arguments: Namespace) -> None:
     from enso_recon.pipeline import snapshots
 
     directory = arguments.directory
-    name = arguments.observations or snapshots.usual_observations(directory)
+    name = STUDY if arguments.target == STUDY else arguments.observations
+    name = name or snapshots.usual_observations(directory)
     if not (directory / "results").is_dir():
         raise InputError(f"{directory}: has no results. Run the workflow, or name its --directory.")
     with exclusive(directory / WORKFLOW_LOCK):
@@ -95,6 +108,36 @@ def _build(plan: Plan, downloads: Downloads, launcher: Launcher, arguments: Name
         print(f"Wrote the model's figures in {folder}", flush=True)
     if downloads.failure:
         raise DownloadError(downloads.failure)
+
+
+def _chosen_study(plan: Plan, arguments: Namespace) -> StudyPlan | None:
+    """The study, if that is what the user asks for or what the snapshot holds."""
+    if plan.snapshot and plan.snapshot.is_study:
+        if arguments.target == "sweep":
+            raise InputError("this snapshot is of a study, which has no sweep. Leave out --target.")
+    elif arguments.target != STUDY:
+        return None
+    elif plan.snapshot:
+        raise InputError("this snapshot is of one run, and of no study. Leave out --target.")
+    elif plan.name == STUDY:
+        raise InputError("the observations are called 'study', as its results are. Rename them.")
+    study = StudyPlan(plan)
+    study.check()
+    return study
+
+
+def _build_study(
+    study: StudyPlan, done: list[Downloads], launcher: Launcher, arguments: Namespace
+) -> None:
+    """Build the study from what could be downloaded, and only then fail if a download did."""
+    for downloads in done:
+        warn_of(downloads)
+    built = launcher.build(study.config, STUDY)
+    report = arguments.directory / "results" / study.name / "report.html"
+    print(f"{'Wrote' if built else 'Up to date:'} {report}", flush=True)
+    for failure in (each.manifests[kind]["failure"] for each in done for kind in each.manifests):
+        if failure:
+            raise DownloadError(f"{failure} The study's report says so.")
 
 
 @contextlib.contextmanager

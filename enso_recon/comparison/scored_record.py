@@ -20,6 +20,7 @@ from enso_recon.series.description import Quantity, box_of
 from enso_recon.series.gate import Need, require
 from enso_recon.series.monthly import monthly_table, require_neighbouring_months, within
 from enso_recon.series.names import column
+from enso_recon.series.notation import Period
 from enso_recon.series.notes import quietly, some_names
 from enso_recon.series.sampling import circular_blocks
 
@@ -170,12 +171,17 @@ def box_in_words(box: Box) -> str:
     return f"{longitudes}, {box.south:g}°N to {box.north:g}°N"
 
 
+def halves_of(indices: xr.Dataset) -> tuple[Period, Period]:
+    """The earlier and the later half of the years that have all the scored indices."""
+    years = years_of(complete_months(indices[[n for n in _SCORED if n in indices]]).time.values)
+    middle = int(years[years.size // 2])
+    return (int(years[0]), middle - 1), (middle, int(years[-1]))
+
+
 def split_sample(indices: xr.Dataset) -> list[xr.Dataset]:
     """Split the record into its earlier and later years, each with its own climatology."""
     scored = indices[[name for name in _SCORED if name in indices]]
-    years = years_of(complete_months(scored).time.values)
-    middle = int(years[years.size // 2])
     detrend = bool(indices.t_e.attrs.get("detrended"))
-    periods = ((int(years[0]), middle - 1), (middle, int(years[-1])))
+    halves = (within(scored, period) for period in halves_of(scored))
     with quietly():
-        return [within(scored, p).map(anomalies, detrend=detrend, keep_attrs=True) for p in periods]
+        return [half.map(anomalies, detrend=detrend, keep_attrs=True) for half in halves]

@@ -209,6 +209,7 @@ def assemble(
     base: Period | None = None,
     detrend: bool = False,
     own_boxes: Sequence[str] = (),
+    is_equatorial: bool = False,
 ) -> tuple[dict[str, xr.DataArray], xr.Dataset]:
     """Make the anomaly sections on their own time steps, and all monthly anomaly indices.
 
@@ -217,6 +218,7 @@ def assemble(
 
     Args:
         sections: By kind. The kind "tropics" is a second SST, for the indices beyond the equator.
+        is_equatorial: Whether to do without those indices.
     """
     period = _sst_years(sections, series, period)
     treatment = Treatment(period, base, detrend)
@@ -233,7 +235,7 @@ def assemble(
         with quietly():
             fields[kind] = treatment(section)
         parts.append(equatorial_indices(monthly[kind][0], treatment))
-    parts += _beyond_the_equator(monthly, treatment, own_boxes)
+    parts += [] if is_equatorial else _beyond_the_equator(monthly, treatment, own_boxes)
     for part in parts:
         found |= {str(name): index.assign_attrs(from_section=1) for name, index in part.items()}
         notes += [f"{part.source}: {note}" for note in notes_of(part)]

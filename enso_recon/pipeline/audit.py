@@ -2,7 +2,7 @@
 
 import atexit
 import contextlib
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -29,24 +29,23 @@ class Audit:
     """Tells Snakemake what is out of date, since it would go by the files' dates.
 
     Attributes:
+        plans: Those whose downloads the steps read: the run's own, or each of a study's.
         unwanted: Published files that the present settings do not give.
         has_failed: Whether the run failed, after which old results need no warning.
     """
 
-    plan: Plan
+    build: Build
+    plans: Sequence[Plan]
     steps: Steps
     unwanted: Collection[str]
     has_failed: bool = False
+    _is_in_use: bool = False
     _outdated: set[str] = field(default_factory=set)
 
     @property
-    def build(self) -> Build:
-        """Where the steps work."""
-        return self.plan.build
-
-    @property
-    def _fetches(self) -> bool:
-        return bool(self.plan.sources) and not messages.is_launched()
+    def _fetching(self) -> list[Plan]:
+        """The plans for which a job of Snakemake's does the downloads."""
+        return [] if messages.is_launched() else [plan for plan in self.plans if plan.sources]
 
     def refuse_harm(self) -> None:
         """Refuse, before any work, a run that would replace or remove a file of the user's."""
@@ -67,6 +66,9 @@ class Audit:
             runs_jobs: False if Snakemake only looks, as with --dry-run or --rulegraph.
         """
         built_as = self.build.built_as(self.steps)
+        self._is_in_use = True
+        with reporting():
+            self.refuse_harm()
         if runs_jobs:
             with reporting():
                 hold_until_exit(Path(WORKFLOW_LOCK))
@@ -78,26 +80,27 @@ class Audit:
         self._outdated = outdated_steps(self.steps, files)
         unpublished = {place for place, path in built_as.items() if files[place] != files[path]}
         forced_at_source = {built_as[place] for place in forced if place in built_as}
-        lacks_downloads = self._fetches and not is_complete(self.plan)
-        fetch = {self.build.receipt("fetch")} if lacks_downloads else set()
+        fetch = {plan.build.receipt("fetch") for plan in self._fetching if not is_complete(plan)}
         return self._outdated | unpublished | forced_at_source | fetch
 
     def finish(self) -> None:
         """Publish what is still unpublished, keep the outlooks, and fail if a download did."""
+        if not self._is_in_use:
+            return
         files = Fingerprints()
         outdated = outdated_steps(self.steps, files)
         made = self.build.built_as({path: self.steps[path] for path in self._outdated - outdated})
         if any(files[place] != files[path] for place, path in made.items()):
             publish(self.build, self.steps)  # The run ended early, by --until or at a named rule.
-        is_published = self.build.receipt("publish_all") not in outdated
+        is_published = self.build.receipt("publish_all") in self.steps.keys() - outdated
         # `enso-recon refresh` does this itself, since with nothing to do no hook is called.
-        if "refresh" in self.plan.config and is_published:
+        if is_published and "refresh" in self.plans[0].config:
             from enso_recon.pipeline.archive import keep_outlooks
 
-            keep_outlooks(self.plan.name, self.plan.outlook_folder)
-        fetched = Receipt.read(self.build.receipt("fetch"))
-        if self._fetches and fetched and fetched.failure:
-            raise DownloadError(fetched.failure)
+            keep_outlooks(self.build.name, self.plans[0].outlook_folder)
+        for plan in self._fetching:
+            if (fetched := Receipt.read(plan.build.receipt("fetch"))) and fetched.failure:
+                raise DownloadError(fetched.failure)
 
     def _warn_at_exit(self) -> None:
         """Warn of outdated results at the end. Snakemake calls no hook if it had nothing to do."""

@@ -14,7 +14,7 @@ import yaml
 
 from enso_recon.chen_zhang.parameters import Parameters
 from enso_recon.comparison import GROUPS
-from enso_recon.errors import InputError, naming, unknown_name
+from enso_recon.errors import EnsoReconError, InputError, naming, unknown_name
 from enso_recon.models.registry import MODELS, entry_of, variant_parameters
 from enso_recon.observations import SAMPLE
 from enso_recon.pipeline import WORKFLOW_ROOT
@@ -194,6 +194,12 @@ def dataset_files(entry: Mapping[str, Any]) -> list[str]:
     return [str(path) for path in files]
 
 
+def without_folders(error: EnsoReconError) -> str:
+    """The message with its file named alone, since a snapshot must not hold the user's folders."""
+    subject, colon, cause = str(error).partition(": ")
+    return Path(subject).name + colon + cause if colon and "/" in subject else str(error)
+
+
 def _defines_its_own(name: str, changes: Mapping[str, Any]) -> bool:
     """Whether the user defines a whole dataset of that name, with an SST of its own.
 
@@ -314,7 +320,7 @@ def _check_meaning(config: Config) -> None:
     name = config["observations"]
     if name not in config["datasets"]:
         raise unknown_name("observations", name, config["datasets"])
-    _check_dataset(f"datasets.{name}", chosen_dataset(config), config["sources"])
+    check_dataset(f"datasets.{name}", chosen_dataset(config), config["sources"])
     _check_models(config)
     for key, names in config["comparison"].items():
         with naming(f"comparison.{key}"):
@@ -347,10 +353,11 @@ def _check_models(config: Config) -> None:
     for name, dataset in further.items():
         if any(isinstance(entry, dict) and "source" in entry for entry in dataset.values()):
             raise InputError(f"models.{name}: a run cannot be downloaded. Give its `files`.")
-        _check_dataset(f"models.{name}", dataset, {})
+        check_dataset(f"models.{name}", dataset, {})
 
 
-def _check_dataset(place: str, dataset: Mapping[str, Any], all_sources: Mapping[str, Any]) -> None:
+def check_dataset(place: str, dataset: Mapping[str, Any], all_sources: Mapping[str, Any]) -> None:
+    """Refuse a dataset that has no SST, or whose entries do not say where their data is."""
     if not dataset.keys() & _GIVE_SST:
         raise InputError(f"{place}: has no SST. Give `sst`, `tables` or `indices`.")
     for key in dataset.get("indices", {}):

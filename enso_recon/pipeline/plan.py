@@ -46,7 +46,12 @@ def frozen_settings(config: Config) -> dict[str, Any]:
     keys = read_schema("snapshot")["properties"]["settings"]["propertyNames"]["enum"]
     further = further_models(config)
     without_files = {name: entry for name, entry in config["models"].items() if name not in further}
-    return {key: config[key] for key in keys} | {"models": without_files}
+    return {key: config[key] for key in keys if key != "study"} | {"models": without_files}
+
+
+def dataset_file(dataset: str) -> str:
+    """The name of the file that holds what a study has read of a dataset."""
+    return f"dataset_{dataset}.nc"
 
 
 def read_description(path: Path) -> dict[str, Any]:
@@ -66,6 +71,9 @@ def read_description(path: Path) -> dict[str, Any]:
             f"{fault.json_path!r}). If a later release made it, upgrade enso-recon."
         )
     resolve(description["settings"])
+    for name in description.get("datasets", ()):
+        if dataset_file(name) not in description["files"]:
+            raise InputError(f"names the dataset {name!r}, but no file of it.")
     return description
 
 
@@ -88,6 +96,11 @@ class Snapshot:
     def kinds(self) -> list[str]:
         """The kinds of field that it has."""
         return [kind for kind in INPUT_KINDS if self.paths(f"{kind}.nc")]
+
+    @property
+    def is_study(self) -> bool:
+        """Whether it holds a study's datasets, and not one run's observations."""
+        return "datasets" in self.description
 
     @property
     def outlooks(self) -> Path:
@@ -116,7 +129,8 @@ class Snapshot:
 
     def changed_settings(self, config: Config) -> list[str]:
         """The keys with which `config` gives other numbers in the report than the frozen run's."""
-        frozen = frozen_settings(resolve(self.description["settings"]))
+        settings = resolve(self.description["settings"])
+        frozen = frozen_settings(settings) | ({"study": settings["study"]} if self.is_study else {})
         changed = (key for key, value in frozen.items() if config[key] != value)
         return [key for key in changed if key not in ("pdf_figures", "sweep")]
 

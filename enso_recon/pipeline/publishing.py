@@ -312,6 +312,7 @@ def warn_of_outdated(build: Build, steps: Steps, unwanted: Iterable[str]) -> Non
     ]
     if outdated := sorted({*outdated, *left}.difference(others)):
         goal = "sweep" if all("sweep" in Path(path).name for path in outdated) else "all"
+        goal = "study" if build.receipt("publish_study") in steps else goal
         log.warning(
             "%s: made from other data, settings or code than this run's. "
             "Build the target `%s`, or delete them.",

@@ -20,6 +20,7 @@ from enso_recon.pipeline.plan import (
     SST_MAP_FILE,
     Plan,
     Snapshot,
+    dataset_file,
     read_description,
 )
 from enso_recon.pipeline.publishing import Build, write_state_file
@@ -80,6 +81,7 @@ def write_run_state(
         published: The run's published files.
     """
     inputs = [f"data/sections/{build.name}/{kind}.nc" for kind in (*INPUT_KINDS, "series", "runs")]
+    inputs += [f"data/sections/{build.name}/{dataset_file(n)}" for n in run.get("datasets", ())]
     inputs += [f"results/{build.name}/{name}" for name in (SST_MAP_FILE, "metrics.json")]
     outlooks = {
         path: fingerprint
@@ -157,9 +159,11 @@ def _write_contents(name: str, run: Mapping[str, Any], directory: Path, folder: 
                 archive.writestr(zipfile.ZipInfo(outlook.name), outlook.read_bytes())
 
     as_of = run["as_of"] or str(datetime.datetime.now(datetime.UTC).date())
-    rows = [
-        f"| `{file}` | {what} |" for file, what in _CONTENTS.items() if (folder / file).exists()
-    ]
+    datasets = {
+        dataset_file(n): f"The sections and indices of {n}" for n in run.get("datasets", ())
+    }
+    contents = (datasets | _CONTENTS).items()
+    rows = [f"| `{file}` | {what} |" for file, what in contents if (folder / file).exists()]
     readme = _README.format(
         observations=name,
         version=run["software"]["enso-recon"],
@@ -171,7 +175,7 @@ def _write_contents(name: str, run: Mapping[str, Any], directory: Path, folder: 
     description = {
         "observations": name,
         "as_of": as_of,
-        **{key: run[key] for key in ("software", "settings", "credits")},
+        **{key: run[key] for key in ("software", "settings", "credits", "datasets") if key in run},
         "files": {file.name: file.stat().st_size for file in sorted(folder.iterdir())},
         "downloads": read_json(directory / "results" / name / "metrics.json")["downloads"],
     }

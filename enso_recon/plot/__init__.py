@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from enso_recon.plot.run_figures import *  # noqa: F403
     from enso_recon.plot.score_figures import *  # noqa: F403
     from enso_recon.plot.single_panels import *  # noqa: F403
+    from enso_recon.plot.study_figures import *  # noqa: F403
 else:
     __getattr__, __dir__, __all__ = lazy_loader.attach(
         __name__, submod_attrs=catalogue.public_functions()

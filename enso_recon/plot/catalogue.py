@@ -176,9 +176,15 @@ FIGURES = {
 CATALOGUE = FIGURES | {
     "sweep": FigureEntry(
         "sweep", "score_figures", ("sweep", "indices"), "The results of a parameter sweep"
-    )
+    ),
+    "conclusions": FigureEntry(
+        "study", "study_figures", ("study",), "Which conclusions hold for each dataset and period"
+    ),
+    "study_ranges": FigureEntry(
+        "study", "study_figures", ("study",), "The main numbers of each dataset and period"
+    ),
 }
-"""Every figure. The sweep's is drawn only on request."""
+"""Every figure. Those of the sweep and of the study belong to those targets."""
 SINGLE_PANELS = ("acf", "hovmoller", "lagged_correlation", "pdf", "spectrum")
 """The public functions of `single_panels.py`, which draw on the user's own axes."""
 
@@ -203,6 +209,12 @@ def figure_groups(kinds: Collection[str]) -> dict[str, list[str]]:
         if "sst" in kinds or not needs_sst_field(name):
             groups.setdefault(entry.group, []).append(name)
     return groups
+
+
+def study_figures(has_reference: bool) -> list[str]:
+    """The figures of a study. The portrait of CLIVAR's metrics needs a reference dataset."""
+    names = (name for name, entry in CATALOGUE.items() if entry.group == "study")
+    return [name for name in names if has_reference or name != "portrait"]
 
 
 def figure_inputs(names: Collection[str], kinds: Collection[str]) -> list[str]:
@@ -240,6 +252,7 @@ CONTENTS = {
     "verification": Contents("er.load('results/NAME/verification.nc')", ("lead",)),
     "sst_map": Contents("er.load('results/NAME/sst_map.nc')", ("sst", "lat")),
     "sweep": Contents("er.load('results/NAME/sweep.nc')", ("hits", "group")),
+    "study": Contents("er.load('results/study/study.nc')", ("holds", "is_pair")),
     "episode": Contents("er.simulate_fields(years)", ("kelvin", "solution", "burst")),
 }
 """The results that can be told from others by their contents, by their stored names."""

@@ -90,3 +90,10 @@ def sweep_csv(points: xr.Dataset) -> str:
     if "percentile" in points:
         table = table.join(points.percentile.to_pandas().add_suffix("_percentile"))
     return _csv(table.join(scores).rename(columns=lambda name: name.removeprefix("set_")), "%.6g")
+
+
+def study_csv(study: xr.Dataset) -> str:
+    """Write tidy CSV, with a row for each number of each dataset and period."""
+    table = study[["value", "low", "high"]].to_dataframe(["row", "quantity"]).reset_index()
+    columns = ["dataset", "period", "quantity", "value", "low", "high"]
+    return _csv(table.dropna(subset="value")[columns], "%.6g")

@@ -82,15 +82,8 @@ def _newest_download(manifests: Sequence[Mapping[str, Any]]) -> str:
     return max((piece["downloaded"][:10] for piece in pieces), default="")
 
 
-def render(
-    name: str,
-    metrics: Mapping[str, Any],
-    figures: Sequence[str],
-    manifests: Sequence[Mapping[str, Any]] = (),
-    credits: Sequence[str] = (),
-    snapshot: Mapping[str, Any] | None = None,
-) -> str:
-    """Render the report for the observations called `name`, with the PNG `figures` embedded."""
+def template(name: str) -> jinja2.Template:
+    """Load a template that escapes all text, and has our ways of writing numbers."""
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
         autoescape=True,
@@ -112,8 +105,20 @@ def render(
         "parameter_label": parameter_label,
         "listed": listed,
     }
+    return environment.get_template(name)
+
+
+def render(
+    name: str,
+    metrics: Mapping[str, Any],
+    figures: Sequence[str],
+    manifests: Sequence[Mapping[str, Any]] = (),
+    credits: Sequence[str] = (),
+    snapshot: Mapping[str, Any] | None = None,
+) -> str:
+    """Render the report for the observations called `name`, with the PNG `figures` embedded."""
     images = pictures(figures)
-    return environment.get_template("report.html.jinja").render(
+    return template("report.html.jinja").render(
         name=name,
         m=metrics,
         images=images,

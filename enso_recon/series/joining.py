@@ -144,3 +144,27 @@ def unbundle_runs(bundled: xr.Dataset) -> dict[str, xr.Dataset]:
         run.attrs |= {k: values.attrs.pop(k) for k in stored.attrs if k.startswith("fitted_")}
         run[values.attrs.pop("index")] = values
     return runs
+
+
+def nested(parts: Mapping[str, xr.Dataset]) -> xr.Dataset:
+    """Put datasets in one, with each part's key in front of all its names and attributes."""
+    whole = xr.Dataset()
+    for key, part in parts.items():
+        renamed = part.rename({name: f"{key}__{name}" for name in {*part.variables, *part.dims}})
+        whole = whole.assign(renamed.data_vars).assign_coords(renamed.coords)
+        whole.attrs |= {f"{key}__{name}": value for name, value in part.attrs.items()}
+    return whole
+
+
+def unnested(whole: xr.Dataset) -> dict[str, xr.Dataset]:
+    """The datasets that `nested` was given, but for any that had no variable."""
+    parts = {}
+    for key in dict.fromkeys(str(name).partition("__")[0] for name in whole):
+        prefix = f"{key}__"
+        part = whole.drop_vars([n for n in whole.variables if not str(n).startswith(prefix)])
+        part = part.rename({n: str(n).removeprefix(prefix) for n in {*part.variables, *part.dims}})
+        part.attrs = {
+            n.removeprefix(prefix): v for n, v in whole.attrs.items() if n.startswith(prefix)
+        }
+        parts[key] = part
+    return parts

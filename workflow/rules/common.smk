@@ -3,7 +3,9 @@
 # Every rule that computes is a step. It works in the build folder, its `params` are all the
 # settings that it uses, and its last output is a receipt. docs/development.md shows how to add one.
 
+import re
 from pathlib import Path
+from types import SimpleNamespace
 
 from enso_recon.errors import InputError
 from enso_recon.machine import collect_garbage_sparingly
@@ -15,6 +17,7 @@ from enso_recon.pipeline.messages import reporting
 from enso_recon.pipeline.plan import Plan
 from enso_recon.pipeline.receipts import Step, receipts_behind
 from enso_recon.pipeline.snapshots import snapshot_plan
+from enso_recon.pipeline.study_plan import StudyPlan
 from enso_recon.storage import WORKFLOW_LOCK
 
 if is_main_process() and messages.is_launched():
@@ -30,8 +33,13 @@ with reporting():
     else:
         PLAN = Plan(resolve(config))
     PLAN.check_files()
+    STUDY = StudyPlan.of(PLAN)
+    if STUDY:
+        STUDY.check()
 config.update(PLAN.config)
 
+# A study's snapshot has no observations for an ordinary run.
+HAS_RUN = not (PLAN.snapshot and PLAN.snapshot.is_study)
 BUILD = PLAN.build
 RESULTS, SECTIONS = BUILD.places
 LOGS = f"logs/{PLAN.name}"
@@ -76,10 +84,10 @@ def simulation_memory(years, copies):
     return 700 + copies * years * 12 * 7 * 8 // 10**6
 
 
-def own_rules():
-    """The rules that work in our build folder. As a module, they may stand beside others."""
-    found = [each for each in all_rules() if f"{BUILD.folder}/" in str(each.output)]
-    if not all(each.output[-1].startswith(BUILD.folder) for each in found):
+def own_rules(build):
+    """The rules that work in a build folder of ours. As a module, they may stand beside others."""
+    found = [each for each in all_rules() if f"{build.folder}/" in str(each.output)]
+    if not all(each.output[-1].startswith(build.folder) for each in found):
         raise InputError(
             "as a module, the workflow cannot take `prefix:`. Leave that out: its files are in "
             f"results/{PLAN.name}/, and the key `observations` changes that name."
@@ -87,26 +95,24 @@ def own_rules():
     return found
 
 
-def declared_steps(batches):
-    """Our steps so far, by receipt. A rule with the wildcard {batch} has one for each batch."""
+def declared_steps(build, wildcards):
+    """A build's steps so far, by receipt.
+
+    A rule has a step for each of the `wildcards` that has just the names which its receipt has.
+    """
     steps = {}
-    for each in (each for each in own_rules() if "receipt" in each.output.keys()):
-        if any(map(callable, each.input)):
+    for each in (each for each in own_rules(build) if "receipt" in each.output.keys()):
+        names = set(re.findall(r"{(\w+)", each.output.receipt))
+        if not names and any(map(callable, each.input)):
             raise InputError(f"{each.name} is a step, so its inputs must be plain paths.")
-        params = {k: v(None) if callable(v) else v for k, v in each.params.items()}
-        for batch in range(batches if "{batch}" in each.output.receipt else 1):
+        for values in (values for values in ({}, *wildcards) if values.keys() == names):
+            job = SimpleNamespace(**values)
+            params = {k: v(job) if callable(v) else v for k, v in each.params.items()}
+            listed = [path for one in each.input for path in (one(job) if callable(one) else [one])]
             inputs, outputs, (its_receipt,) = (
-                [path.replace("{batch}", str(batch)) for path in paths]
-                for paths in (each.input, each.output, [each.output.receipt])
+                [re.sub(r"{(\w+)[^}]*}", lambda name: values[name[1]], path) for path in paths]
+                for paths in (listed, each.output, [each.output.receipt])
             )
             outputs.remove(its_receipt)
             steps[its_receipt] = Step.declared(inputs, outputs, params)
     return steps
-
-
-def receipts_for_file(wildcards):
-    """The receipts behind every file that was asked for, so that they are published together."""
-    if is_main_process() and runs_jobs():
-        AUDIT.keep_edit(wildcards.file)
-    asked = {wildcards.file, *target_files()}
-    return receipts_behind([BUILT_AS[file] for file in asked & BUILT_AS.keys()], STEPS)

@@ -3,40 +3,96 @@
 import os
 import re
 
-from enso_recon.plot.catalogue import FIGURES
+from enso_recon.plot.catalogue import FIGURES, FORMATS, study_figures
 from enso_recon.pipeline.audit import Audit
 from enso_recon.pipeline.configuration import FIELD_KINDS, INPUT_KINDS
 from enso_recon.storage import require_room
 
-with reporting():
-    STEPS = declared_steps(len(BATCHES))
-BUILT_AS = BUILD.built_as(STEPS)
-GOALS = {
-    "all": sorted(path for path in STEPS if not Path(path).name.startswith("sweep_")),
-    "sweep": receipts_behind([receipt("sweep_summary")], STEPS),
-}
+AUDITS = {}
 
-# What other fields or settings give, and an earlier run under this name may have left.
-POSSIBLE = [
-    *anomaly_sections(FIELD_KINDS).values(),
-    *results("sst_map", *ROUTES, "assimilation").values(),
-    *(file for name in FIGURES for file in figure_files(name, FORMATS)),
-    *(f"{SECTIONS}/{kind}.nc" for kind in INPUT_KINDS),
-]
-UNWANTED = [path for path in map(BUILD.published, POSSIBLE) if path not in BUILT_AS]
-UNWANTED += [PLAN.manifest(kind) for kind in INPUT_KINDS if kind not in PLAN.sources]
 
-for goal, required in GOALS.items():
+def possible_files():
+    """What other fields or settings give, and an earlier run under this name may have left."""
+    return [
+        *anomaly_sections(FIELD_KINDS).values(),
+        *results("sst_map", *ROUTES, "assimilation").values(),
+        *(file for name in FIGURES for file in figure_files(name, FORMATS)),
+        *(f"{SECTIONS}/{kind}.nc" for kind in INPUT_KINDS),
+    ]
+
+
+def possible_study_files():
+    names = study_figures(has_reference=True)
+    figures = (f"figures/{name}.{suffix}" for name in names for suffix in FORMATS)
+    return [f"{STUDY_RESULTS}/{file}" for file in ("clivar.nc", *figures)]
+
+
+def receipts_for_file(build, steps, wildcards):
+    """The receipts behind every file that was asked for, so that they are published together."""
+    if is_main_process() and runs_jobs():
+        AUDITS[build].keep_edit(wildcards.file)
+    built_as, asked = build.built_as(steps), {wildcards.file, *target_files()}
+    return receipts_behind([built_as[file] for file in asked & built_as.keys()], steps)
+
+
+# The run and the study each have a build folder, steps and an audit of their own.
+for plan in [PLAN] * HAS_RUN + [STUDY] * bool(STUDY):
+    build = plan.build
+    if plan is PLAN:
+        wildcard_values = [{"batch": str(batch)} for batch in range(len(BATCHES))]
+    else:
+        wildcard_values = [*STUDY.pairs, *({"dataset": name} for name in STUDY.own_periods)]
+    with reporting():
+        steps = declared_steps(build, wildcard_values)
+    built_as = build.built_as(steps)
+    possible = possible_files() if plan is PLAN else possible_study_files()
+    unwanted = [path for path in map(build.published, possible) if path not in built_as]
+    if plan is PLAN:
+        unwanted += [PLAN.manifest(kind) for kind in INPUT_KINDS if kind not in PLAN.sources]
+        goals = {
+            "all": sorted(path for path in steps if not Path(path).name.startswith("sweep_")),
+            "sweep": receipts_behind([receipt("sweep_summary")], steps),
+        }
+    else:
+        goals = {"study": sorted(steps)}
+
+    for goal, required in goals.items():
+
+        rule:
+            name:
+                f"publish_{goal}"
+            input:
+                required,
+            output:
+                receipt=build.receipt(f"publish_{goal}"),
+            log:
+                f"logs/{plan.name}/publish_{goal}.log",
+            localrule: True
+            conda:
+                ENVIRONMENT
+            resources:
+                mem_mb=200,
+                runtime=10,
+            params:
+                name=verbatim(plan.name),
+                steps=steps,
+                unwanted=[] if goal == "sweep" else unwanted,
+                run=None if goal == "sweep" else plan.summary,
+                sweep=config["sweep"] if goal == "sweep" else None,
+            script:
+                "../scripts/publish.py"
 
     rule:
         name:
-            f"publish_{goal}"
+            "publish_file" if plan is PLAN else "publish_study_file"
         input:
-            required,
+            lambda wildcards, build=build, steps=steps: receipts_for_file(build, steps, wildcards),
         output:
-            receipt=receipt(f"publish_{goal}"),
+            "{file}",
         log:
-            f"{LOGS}/publish_{goal}.log",
+            f"logs/{plan.name}/publish/{{file}}.log",
+        wildcard_constraints:
+            file="|".join(map(re.escape, built_as)),
         localrule: True
         conda:
             ENVIRONMENT
@@ -44,42 +100,15 @@ for goal, required in GOALS.items():
             mem_mb=200,
             runtime=10,
         params:
-            name=verbatim(PLAN.name),
-            steps=STEPS,
-            unwanted=UNWANTED if goal == "all" else [],
-            run=PLAN.summary if goal == "all" else None,
-            sweep=config["sweep"] if goal == "sweep" else None,
+            name=verbatim(plan.name),
+            steps=steps,
         script:
-            "../scripts/publish.py"
+            "../scripts/publish_file.py"
 
-
-rule publish_file:
-    input:
-        receipts_for_file,
-    output:
-        "{file}",
-    log:
-        f"{LOGS}/publish/{{file}}.log",
-    wildcard_constraints:
-        file="|".join(map(re.escape, BUILT_AS)),
-    localrule: True
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=200,
-        runtime=10,
-    params:
-        name=verbatim(PLAN.name),
-        steps=STEPS,
-    script:
-        "../scripts/publish_file.py"
-
-
-AUDIT = Audit(PLAN, declared_steps(len(BATCHES)), UNWANTED)
-if is_main_process():
-    with reporting():
-        AUDIT.refuse_harm()
-    force_outputs(own_rules(), AUDIT.files_to_force)
+    downloading = [PLAN] if plan is PLAN else STUDY.downloads
+    AUDITS[build] = Audit(build, downloading, declared_steps(build, wildcard_values), unwanted)
+    if is_main_process():
+        force_outputs(own_rules(build), AUDITS[build].files_to_force)
 
 
 onstart:
@@ -90,10 +119,12 @@ onstart:
 onsuccess:
     cancel_timers()
     with reporting():
-        AUDIT.finish()
+        for each in AUDITS.values():
+            each.finish()
 
 
 onerror:
-    AUDIT.has_failed = True
+    for each in AUDITS.values():
+        each.has_failed = True
     with reporting():
         require_room(Path.cwd())  # On a disk this full, a job fails before it can say why.

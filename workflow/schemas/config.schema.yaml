@@ -47,6 +47,13 @@ properties:
         type: object
         additionalProperties: {type: array, minItems: 1, uniqueItems: true, items: {type: number}}
       resolutions: {type: array, uniqueItems: true, items: {type: integer}}
+  study:
+    type: object
+    additionalProperties: false
+    properties:
+      observations: {type: [array, "null"], minItems: 1, uniqueItems: true, items: {$ref: "#/$defs/name"}}
+      periods: {type: [array, "null"], minItems: 1, uniqueItems: true, items: {$ref: "#/$defs/period", type: array}}
+      reference: {type: [string, "null"]}
   mirror: {type: [string, "null"], pattern: "^https?://[^/\\s]+", description: an http or https URL}
   retries: {type: integer, minimum: 0, maximum: 20}
   download:

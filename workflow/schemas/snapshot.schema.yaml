@@ -2,8 +2,17 @@ $schema: https://json-schema.org/draft/2020-12/schema
 description: A snapshot's snapshot.json, less its format_version. Its settings are then checked as any are.
 type: object
 required: [observations, as_of, software, settings, credits, downloads, files]
+anyOf:
+  - required: [datasets]
+    properties: {settings: {required: [study]}}
+  - properties: {files: {anyOf: [{required: [sst.nc]}, {required: [series.nc]}]}}
 properties:
   observations: {type: string}
+  datasets:
+    description: For a study, each dataset's own years if it has any.
+    type: object
+    minProperties: 1
+    additionalProperties: {type: [array, "null"], items: {type: integer}, minItems: 2, maxItems: 2}
   as_of: {type: string, format: date}
   software:
     type: object
@@ -13,7 +22,7 @@ properties:
   settings:
     type: object
     propertyNames:
-      enum: [period, base_period, detrend, boxes, pdf_figures, model, models, comparison, simulation, hindcast, sweep]
+      enum: [period, base_period, detrend, boxes, pdf_figures, model, models, comparison, simulation, hindcast, sweep, study]
     properties:
       models:
         description: The built-in models and their variants. A dataset would name files.
@@ -24,10 +33,11 @@ properties:
     description: The size in bytes of each file but this one and the registry.
     type: object
     propertyNames:
-      enum: [README.md, sst.nc, thermocline.nc, wind.nc, tropics.nc, sst_map.nc, series.nc, runs.nc, outlooks.zip]
+      anyOf:
+        - enum: [README.md, sst.nc, thermocline.nc, wind.nc, tropics.nc, sst_map.nc, series.nc, runs.nc, outlooks.zip]
+        - pattern: "^dataset_\\w[\\w\\u0300-\\u036f.+-]*\\.nc\\Z"
     additionalProperties: {type: integer, minimum: 0}
     dependentRequired: {sst.nc: [sst_map.nc]}
-    anyOf: [{required: [sst.nc]}, {required: [series.nc]}]
   downloads:
     type: array
     items:

@@ -144,7 +144,7 @@ def comparison(
     for name, run in (unbundle_runs(inputs["runs"]) if "runs" in inputs else {}).items():
         # A file of several models, or a snapshot, brings names that the configuration cannot know.
         label = f"{name} (run)" if name in (variants or ()) else name
-        further[label] = _over_the_records_boxes(run, indices)
+        further[label] = over_the_records_boxes(run, indices)
 
     fits, reasons = _fits(["calibrated", "refitted", *fitted], setting)
     fitted_runs = {
@@ -250,7 +250,7 @@ def _variant_runs(
     return runs, remarks
 
 
-def _over_the_records_boxes(run: xr.Dataset, indices: xr.Dataset) -> xr.Dataset:
+def over_the_records_boxes(run: xr.Dataset, indices: xr.Dataset) -> xr.Dataset:
     """The run's indices, with T_E and H_W from its sections where those cover the record's box."""
     measured = run.drop_vars(RUN_SECTIONS.values(), errors="ignore")
     for name, box in boxes_of(indices).items():

@@ -19,6 +19,7 @@ from enso_recon.observations.record import (
     unpack_sections,
     whole_relative_indices,
 )
+from enso_recon.pipeline.configuration import without_folders
 from enso_recon.pipeline.downloads import cached_section
 from enso_recon.pipeline.steps import RUN_SECTIONS, Results, skipped, unless_too_short
 from enso_recon.providers.sources import Source
@@ -188,18 +189,12 @@ def further_runs(datasets: Mapping[str, Any], frozen: Sequence[str]) -> dict[str
             is_taken = label != name and label in (*MODELS, *datasets, *runs)
             key = f"{name}: {label}" if is_taken else label
             if isinstance(run, EnsoReconError):
-                notes.append(f"the run {key!r} is left out: {_without_folders(run)}")
+                notes.append(f"the run {key!r} is left out: {without_folders(run)}")
             else:
                 runs[key] = run
     bundled = bundle_runs(runs).assign_attrs(source="models")
     add_notes(bundled, notes)
     return {"runs": bundled}
-
-
-def _without_folders(error: EnsoReconError) -> str:
-    """The message with its file named alone, since a snapshot must not hold the user's folders."""
-    subject, colon, cause = str(error).partition(": ")
-    return Path(subject).name + colon + cause if colon and "/" in subject else str(error)
 
 
 def _runs_of(name: str, dataset: Mapping[str, Any]) -> dict[str, xr.Dataset | EnsoReconError]:
