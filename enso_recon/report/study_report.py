@@ -65,7 +65,7 @@ def _summary(conclusions: Mapping[str, Mapping[str, list[str]]]) -> dict[str, li
         counted = f"{statement} ({len(holds)} of {len(holds) + len(fails)})"
         if not (holds and fails):
             told["all" if holds else "none"].append(f"{counted}.")
-        elif len(fails) > _MOST_NAMED >= len(holds):
+        elif len(fails) > len(holds):
             told["some"].append(f"{counted}: only in {_some(holds)}.")
         else:
             told["some"].append(f"{counted}: not in {_some(fails)}.")

@@ -1,6 +1,7 @@
 """The steps of a study that read a dataset, and that analyse it in one period."""
 
 import json
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -27,6 +28,7 @@ from enso_recon.storage import load, read_json
 
 _LEAST_SHARE_OF_MONTHS = 0.8
 _STUDIED_INDICES = ("t_e", "h_w", "nino3", "nino4")
+_OF_OTHER_INDICES = re.compile(r": ONI |the box of (t_w|h_e|u_w) ")
 _SST_NAMES = ("sst", "t_e", "nino3", "nino34", "oni")
 
 
@@ -100,7 +102,7 @@ def study_pair(
     dataset, detrend = inputs["dataset"], analysis.pop("detrend")
     label = "-".join(map(str, period)) if period and half is None else ""
     if "skipped" in dataset.attrs:
-        return skipped(dataset.skipped).assign_attrs(period=label)
+        return skipped(dataset.skipped).assign_attrs(period="")
     with quietly():  # The report gives each remark once, with the pairs that it is about.
         try:
             if half is not None:
@@ -124,7 +126,7 @@ def _record(
     parts = unnested(dataset)
     given = unbundle(parts.get("series", xr.Dataset()))
     given |= {kind: parts[kind][kind] for kind in FIELD_KINDS if kind in parts}
-    remarks, lacking = [], []
+    remarks, lacking = [], {}
     for name, values in list(given.items()) if period and must_cover else ():
         assert period is not None
         months = np.unique(values.dropna("time", how="all").time.values.astype("datetime64[M]"))
@@ -134,15 +136,18 @@ def _record(
         words = f"{values.attrs.get('source', name)} has {share:.0%} of the period's months{span}"
         if share < _LEAST_SHARE_OF_MONTHS:
             del given[name]
-            lacking.append(words)
+            lacking[name] = words
         elif share < 1:
             remarks.append(f"{words}.")
     if not given.keys() & _SST_NAMES:
-        raise InputError(f"{lacking[0]}." if lacking else "it has no SST in these years.")
+        reasons = (lacking[name] for name in _SST_NAMES if name in lacking)
+        raise InputError(f"{next(reasons, 'it has no SST in these years')}.")
     sections = {kind: [given.pop(kind)] for kind in FIELD_KINDS if kind in given}
     fields, indices = assemble(sections, given, period, None, detrend, is_equatorial=True)
     indices = indices[[name for name in _STUDIED_INDICES if name in indices]]
-    add_notes(indices, [*remarks, *(f"{words}, and is left out." for words in lacking)])
+    remarks += [note for note in notes_of(indices) if not _OF_OTHER_INDICES.search(note)]
+    indices = indices.assign_attrs(notes="")
+    add_notes(indices, [*remarks, *(f"{words}, and is left out." for words in lacking.values())])
     return fields, indices
 
 
