@@ -133,6 +133,10 @@ def save(data: xr.Dataset | Storable, path: PathLike) -> None:
     """
     import xarray as xr
 
+    if not (isinstance(data, xr.Dataset) or hasattr(data, "to_dataset")):
+        raise InputError(
+            f"a {type(data).__name__} cannot be saved. Save a run of it, or the fit behind it."
+        )
     dataset = (data if isinstance(data, xr.Dataset) else data.to_dataset()).drop_encoding()
     dataset.attrs = {
         "title": ", ".join(map(str, dataset.data_vars)),

@@ -4,6 +4,7 @@ import logging
 import sys
 from argparse import Namespace
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import xarray as xr
@@ -23,7 +24,7 @@ from enso_recon.series.gate import Need, require
 from enso_recon.series.monthly import within
 from enso_recon.series.notation import listed_names
 from enso_recon.series.notes import quietly
-from enso_recon.storage import expand, save, write_text
+from enso_recon.storage import expand, load, save, write_text
 
 log = logging.getLogger("enso_recon")
 
@@ -117,11 +118,11 @@ def _are_files(argument: str) -> bool:
 
 def _read(arguments: Sequence[str]) -> _Entrants:
     """Read the runs in the files. Where two would share a name, each is named by its path."""
-    found: list[tuple[str, Path, xr.Dataset | EnsoReconError]] = []
+    found: list[tuple[str, Path, xr.Dataset | Model | EnsoReconError]] = []
     for argument in dict.fromkeys(each for each in arguments if each not in MODELS):
         if _are_files(argument):
             for path in expand([argument]):
-                found += [(name, path, run) for name, run in read_runs(path).items()]
+                found += [(name, path, run) for name, run in _runs_in(path).items()]
         else:
             found.append(
                 (argument, Path(argument), unknown_name("file or model", argument, MODELS))
@@ -131,6 +132,17 @@ def _read(arguments: Sequence[str]) -> _Entrants:
     for name, path, run in found:
         by_path = str(path) if name == path.stem else f"{path}: {name}"
         runs[by_path if names.count(name) > 1 else name] = run
+    return runs
+
+
+def _runs_in(path: Path) -> Mapping[str, xr.Dataset | Model | EnsoReconError]:
+    """The file's runs, or the model that `enso-recon fit` has kept in it."""
+    runs = read_runs(path)
+    if isinstance(runs.get(path.stem), EnsoReconError):
+        from enso_recon.models.seasonal_model import SeasonalModel
+
+        with suppress(OSError, ValueError):
+            return {path.stem: SeasonalModel.from_dataset(load(path))}
     return runs
 
 

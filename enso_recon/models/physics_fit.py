@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,7 +39,7 @@ from enso_recon.models.seasonal_model import (
 )
 from enso_recon.models.seasonal_oscillator import LEAST_YEARS
 from enso_recon.observations.anomalies import is_detrended
-from enso_recon.regions import EQUATORIAL_BAND
+from enso_recon.regions import EQUATORIAL_BAND, MIDDLE
 from enso_recon.series.calendars import less_climatology, months_of, span_label
 from enso_recon.series.description import Quantity, box_of
 from enso_recon.series.gate import Need, as_indices, require
@@ -50,6 +51,7 @@ from enso_recon.series.sampling import RANGE
 
 _MODEL_ERROR = 0.4
 _DRAWS = 40
+_SAME_WITHIN_DEGREES = 2.5
 _NARROWED_TO = 0.6
 _TRADING_CORRELATION = 0.8
 _MOST_NOISE_IN_DEPTH = 0.5
@@ -66,7 +68,7 @@ def fit_physics(
     sst: str = "t_e",
     thermocline: str | None = "h_w",
     free: str | Iterable[str] | None = None,
-    priors: Mapping[str, float | tuple[float, float]] | None = None,
+    priors: Mapping[str, tuple[float, float]] | None = None,
     *,
     parameters: Parameters = COARSE,
     seed: int = 0,
@@ -84,7 +86,7 @@ def fit_physics(
         thermocline: The name of the thermocline depth index. None leaves it out, as does a lack of
             `h_w`.
         free: The names of the `Parameters` to fit. The seasons and the noises are fitted too.
-        priors: By name, a prior's (centre, s.d.), or its s.d. alone, in the parameter's own units.
+        priors: By name, a prior's (centre, s.d.) in the parameter's own units.
             An s.d. of zero fixes any parameter at the centre.
         parameters: The centres of the priors, and the values of the parameters that are not free.
         seed: The random seed for the weights and the draws.
@@ -95,7 +97,7 @@ def fit_physics(
     Raises:
         InputError: An index, a name or a prior is wrong, the indices share under ten years, or the
             model comes nowhere near the record.
-        ModelError: The priors' centres give an unstable model.
+        ModelError: Both the priors' centres and `parameters` give an unstable model.
 
     >>> summary = er.fit_physics(er.sample().indices).summary().sel(parameter="wind_stress")
     >>> bool(summary.low > summary.paper)
@@ -139,10 +141,9 @@ def fit_physics(
         "paper_growth_per_year": -1 / eigenmodes().decay_years,
         "misfit": solution.misfit,
         "dropped_share": dropped_share,
-        **training_attrs(record.t_e),
     }
     add_notes(fit, notes)
-    return with_fit_of(model, fit)
+    return with_fit_of(replace(model, training=training_attrs(record.t_e)), fit)
 
 
 def _record(indices: xr.Dataset, sst: str, thermocline: str | None) -> xr.Dataset:
@@ -157,6 +158,8 @@ def _record(indices: xr.Dataset, sst: str, thermocline: str | None) -> xr.Datase
     if thermocline is not None:
         depth = predictor_column(indices, thermocline)
         series["h_w"] = require(depth, need._replace(quantity=Quantity.THERMOCLINE))
+    for values in (values for values in series.values() if not values.count()):
+        raise InputError(f"{values.name}: has no values. Give others, or leave it out.")
     record = monthly_table(series)
     for role, values in series.items():
         record[role].attrs |= {"index": str(values.name)}
@@ -277,7 +280,11 @@ class _Problem:
     def solved(self, subject: str) -> _Solution:
         """Find the best position from the priors' centres, and its uncertainty."""
         first = np.maximum(0, self._least + 0.1)
-        self.model(first)  # An unstable start is refused in the model's own words.
+        if np.isinf(self.residuals(first)).any():  # The centres need not be stable together.
+            usual = [prior.distance(self._start.value(prior.name)) for prior in self._priors]
+            is_physical = [prior.name not in ADDITIONS for prior in self._priors]
+            first = np.where(is_physical, usual, first)
+            self.model(first)  # An unstable start is refused in the model's own words.
         try:
             found = scipy.optimize.least_squares(
                 self.residuals, first, bounds=(self._least, np.inf), ftol=1e-3, max_nfev=60
@@ -359,11 +366,16 @@ def _doubts(model: SeasonalModel, misfit: float, record: xr.Dataset) -> dict[str
     if misfit > _MISFIT_UNREMARKED:
         doubts["all"] = (
             f"the model does not fit this record: {words}. The ranges are widened for that, but "
-            "no value is determined."
+            "no value is determined. Check that a deeper thermocline is positive."
         )
     sst_alone = "the SST alone does not determine the physics: very different values fit it as well"
     if "h_w" not in record:
         doubts["physics"] = f"{sst_alone}. Give a thermocline too."
+    elif model.longitudes.t_e[0] < MIDDLE - _SAME_WITHIN_DEGREES:
+        doubts["physics"] = (
+            "the SST's box reaches into the central Pacific, where this model's SST is too weak, "
+            "and that lowers the fitted wind stress. Fit T_E or Niño 3 instead."
+        )
     elif model.depth_noise**2 > _MOST_NOISE_IN_DEPTH * _covariances(model, 2, [0]).spreads[1] ** 2:
         doubts["physics"] = f"the waves explain under half of the thermocline, and {sst_alone}."
     return doubts

@@ -4,7 +4,6 @@ import dataclasses
 import math
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from numbers import Real
 from typing import Any, NamedTuple
 
 from enso_recon.chen_zhang.parameters import ADDITIONS, USUALLY_FREE, Parameters
@@ -30,6 +29,7 @@ _WIDTHS = {
 _LOG_WIDTHS = {"wave_speed": 0.15, "burst_noise": 1.0, "depth_memory": 1.0}
 _USUAL_LOG_WIDTH = 0.7
 _LARGEST_EXPONENT = 50
+_LEAST_WIDTH = 1e-6
 
 
 class Prior(NamedTuple):
@@ -75,7 +75,7 @@ def chosen_priors(
     priors: Mapping[str, Any],
     has_depth: bool,
 ) -> tuple[SeasonalModel, list[Prior]]:
-    """The model at the priors' centres, and the prior of each parameter that is to be fitted.
+    """The model with the values that are fixed, and the prior of each parameter that is fitted.
 
     Args:
         model: The model whose values are the centres, where the user gives none.
@@ -90,14 +90,13 @@ def chosen_priors(
     known = [*(each.name for each in dataclasses.fields(Parameters)), *ADDITIONS]
     for name in (name for name in (*named, *priors) if name not in known):
         raise unknown_name("model parameter", name, known)
-    stated = {name: _stated_prior(name, given, model) for name, given in priors.items()}
-    model = changed(model, {name: prior.centre for name, prior in stated.items()})
+    stated = {name: _stated_prior(name, given) for name, given in priors.items()}
+    fixed = {name: prior.centre for name, prior in stated.items() if not prior.width}
 
     names = dict.fromkeys((*named, *_ALWAYS_FREE, *(_FREE_WITH_DEPTH if has_depth else ())))
     for name in (name for name, prior in stated.items() if prior.width and name not in names):
         raise InputError(f"{name} has a prior, but is not free. Name it among the free ones too.")
-    is_fixed = {name: not prior.width for name, prior in stated.items()}
-    chosen = [stated.get(n) or _usual_prior(n, model) for n in names if not is_fixed.get(n)]
+    chosen = [stated.get(n) or _usual_prior(n, model) for n in names if n not in fixed]
     for name, centre, _ in chosen:
         if name in _NEVER_FREE or (name in _FREE_WITH_DEPTH and not has_depth):
             raise InputError(f"the record's moments say nothing of {name}. Do not make it free.")
@@ -105,7 +104,7 @@ def chosen_priors(
             raise InputError(f"{name} is fitted by its logarithm. Centre its prior above zero.")
     if not chosen:
         raise InputError("every parameter is fixed, so there is nothing to fit. Free some.")
-    return model, chosen
+    return changed(model, fixed), chosen
 
 
 def _usual_prior(name: str, model: SeasonalModel) -> Prior:
@@ -113,13 +112,13 @@ def _usual_prior(name: str, model: SeasonalModel) -> Prior:
     return Prior(name, centre, _WIDTHS.get(name, _LOG_WIDTHS.get(name, _USUAL_LOG_WIDTH) * centre))
 
 
-def _stated_prior(name: str, given: Any, model: SeasonalModel) -> Prior:
-    numbers = (model.value(name), given) if isinstance(given, Real) else given
+def _stated_prior(name: str, given: Any) -> Prior:
     with suppress(TypeError, ValueError):
-        centre, width = map(float, numbers)
-        if math.isfinite(centre) and 0 <= width < math.inf and not isinstance(given, str):
+        centre, width = map(float, given)
+        is_usable = width == 0 or _LEAST_WIDTH <= width < math.inf
+        if math.isfinite(centre) and is_usable and not isinstance(given, str):
             return Prior(name, centre, width)
     raise InputError(
-        f"the prior of {name} is {given!r}. Give its centre and its s.d., such as (6.5, 2), or its "
-        "s.d. alone."
+        f"the prior of {name} is {given!r}. Give its centre and its s.d., such as (6.5, 2). An "
+        "s.d. of 0 fixes it."
     )

@@ -56,7 +56,8 @@ class Covariances(NamedTuple):
 def sample_covariances(values: np.ndarray, months: np.ndarray, lags: Sequence[int]) -> Covariances:
     """The mean products of anomalies by (..., index, month), over the pairs that exist.
 
-    Every record must have the same gaps.
+    Every record must have the same gaps. Two indices are correlated over the months that both have,
+    since those may be more or less active than the whole of either.
     """
     held = 1.0 * ~np.isnan(values.reshape(-1, *values.shape[-2:])[0])
     filled = np.nan_to_num(values)
@@ -68,7 +69,15 @@ def sample_covariances(values: np.ndarray, months: np.ndarray, lags: Sequence[in
     in_month = np.eye(12)[months]
     with np.errstate(invalid="ignore"):
         seasonal = filled[..., 0, :] ** 2 @ in_month / (held[0] @ in_month)
-        return Covariances(sums(filled) / sums(held), seasonal)
+        lagged = sums(filled) / sums(held)
+        if len(held) > 1 and (held[0] != held[1]).any():
+            shared = held.prod(axis=0)
+            variances = np.vecdot(filled**2, held) / held.sum(axis=-1)
+            ratios = variances / (filled**2 @ shared / shared.sum())
+            cross = sums(filled * shared) / sums(held * shared)
+            cross *= np.sqrt(ratios.prod(axis=-1))[..., None, None, None]
+            lagged = np.where(np.eye(2, dtype=bool), lagged, cross)
+    return Covariances(lagged, seasonal)
 
 
 class SampledMoments(NamedTuple):

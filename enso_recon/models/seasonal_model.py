@@ -69,6 +69,7 @@ class SeasonalModel:
         depth_memory: The e-folding time of that noise, in months.
         threads: The cores to use; by default all that the process is granted.
         longitudes: The ends of the boxes of `t_e` and `h_w`, which `over` changes.
+        training: The length, period and SST of the record that its values were fitted to.
         fit: What `fit_physics` found. `dataclasses.replace` drops it, and so gives a model whose
             runs have the best estimate and draw no parameters.
 
@@ -87,6 +88,7 @@ class SeasonalModel:
     depth_memory: float = 12.0
     threads: int | None = None
     longitudes: Longitudes = PAPER_LONGITUDES
+    training: Mapping[str, Any] = field(default_factory=dict, repr=False, compare=False)
     fit: xr.Dataset | None = field(default=None, init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
@@ -168,7 +170,6 @@ class SeasonalModel:
             raise InputError("this model was not fitted, so it has no summary. Call fit_physics.")
         found = self.fit[["estimate", "low", "high", "paper", "determined", "trades_with"]]
         found = found.copy(deep=True)
-        found.attrs.pop("fitted_sst", None)
         return found
 
     def to_dataset(self) -> xr.Dataset:
@@ -180,7 +181,7 @@ class SeasonalModel:
         except ModelError as error:
             stored.attrs["no_oscillator"] = str(error)
         return stored.assign_attrs(
-            _settings(self),
+            {**_settings(self), **self.training},
             title="The paper's model with seasons",
             longitudes=json.dumps(self.longitudes),
         )
@@ -197,7 +198,12 @@ class SeasonalModel:
         parameters, additions, longitudes = (
             json.loads(stored.attrs[key]) for key in ("parameters", "additions", "longitudes")
         )
-        model = cls(Parameters(**parameters), **additions, longitudes=longitudes)
+        model = cls(
+            Parameters(**parameters),
+            **additions,
+            longitudes=longitudes,
+            training=training_of(stored.attrs),
+        )
         return with_fit_of(model, stored if "draws" in stored else None)
 
     @cached_property
@@ -235,7 +241,8 @@ class SeasonalRecharge:
         dT_E/dt = (c11 - d_o) T_E + c12 H_W + alpha_TE a_p
         dH_W/dt = c21 T_E + (c22 - d_o) H_W + alpha_HW a_p
 
-    It has that model's bursts and red noise. As in the paper, it has a noise level of its own.
+    It has that model's bursts and red noise. As in the paper, it has a noise level of its own. The
+    bursts act on it at once, and most in spring, so it lacks much of the model's winter peak.
 
     Attributes:
         model: The model that it is derived from.
@@ -472,8 +479,8 @@ def _as_run(model: SeasonalModel, is_oscillator: bool, out: np.ndarray, seed: in
     title = f"{name.title()} {'oscillator' if is_oscillator else 'model'}: simulated, not observed"
     run = simulated_run(f"{name}_recharge" if is_oscillator else name, title, seed, series)
     run = model.longitudes.stated_in(run).assign_coords(coords).assign_attrs(_settings(model))
+    run.attrs.update(model.training)
     if model.fit is not None:
-        run.attrs |= training_of(model.fit.attrs)
         # The draws carry the fit's uncertainty, so the scorecard must not widen the run for it too.
-        del run.attrs["fitted_months"]
+        run.attrs.pop("fitted_months", None)
     return run

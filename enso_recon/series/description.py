@@ -27,6 +27,7 @@ import xarray as xr
 
 from enso_recon.regions import BASINS, EQUATORIAL_BAND, REGIONS, UNITS, WARM_WATER, Box
 from enso_recon.series.names import RELATIVE, base_name, name_key, plain_name, usable_name
+from enso_recon.series.notation import stated_longitudes
 from enso_recon.series.units import MEASURES, SST, conversion_from, is_energy, metres_per
 
 CENTRED_MEAN = "time: mean (centred 3-month mean)"
@@ -247,6 +248,8 @@ def box_of(series: xr.DataArray) -> Box | None:
     west, east = (series.attrs.get(f"geospatial_lon_{end}") for end in ("min", "max"))
     if isinstance(west, Real) and isinstance(east, Real):
         return Box(float(west) % 360, float(east) % 360, *band)
+    if ends := stated_longitudes(str(series.name)):  # As in a DataFrame's `h_w (120E-180)`.
+        return Box(*ends, *band)
     return Box(region.west, region.east, *band) if region and name != "h_w" else None
 
 

@@ -28,6 +28,7 @@ from enso_recon.series.description import (
     spike_in,
     varies_about_zero,
 )
+from enso_recon.series.notation import stated_longitudes
 from enso_recon.series.notes import add_notes, notes_of, some_names
 from enso_recon.series.units import MEASURES, conversion_from, known_units
 
@@ -259,7 +260,7 @@ def _in_standard_units(
             "needed. "
             + (_REMEDIES[Quantity.HEAT_CONTENT] if is_heat else f"Give it in {measure.units}.")
         )
-    elif units:
+    elif units and not stated_longitudes(units):
         add_notes(series, [f"{role} has the units {units!r}, which are taken as {measure.units}."])
     return series.assign_attrs(units=measure.units)
 

@@ -14,11 +14,12 @@ import enso_recon as er
 from enso_recon.cli import main
 from enso_recon.comparison.scored_record import split_sample
 from enso_recon.models import physics_fit
-from enso_recon.models.record_moments import sampled_moments
+from enso_recon.models.record_moments import sample_covariances, sampled_moments
 from enso_recon.models.registry import Setting, construct_each
 from enso_recon.series.calendars import less_climatology
 from enso_recon.series.description import with_description
 from enso_recon.series.monthly import within
+from enso_recon.series.runs import has_seen
 
 SMALL = er.Parameters(n_ocean=14)
 TRUTH = er.SeasonalModel(
@@ -131,12 +132,13 @@ def test_ersst_with_godas_does_not_reject_its_fit(reference):
     assert card.p_value > 0.05
 
 
-def test_runs_draw_the_parameters_and_the_best_estimate_does_not(fit):
+def test_runs_draw_the_parameters_and_the_best_estimate_does_not(fit, observed):
     def spread_of_amplitudes(model):
         return np.log(model.simulate(100, members=150).t_e.std("time")).std()
 
     assert spread_of_amplitudes(fit) > 1.3 * spread_of_amplitudes(replace(fit))
     assert "fitted_months" not in fit.simulate(1).attrs
+    assert has_seen(replace(fit).simulate(1).attrs, observed.t_e)
 
 
 def test_a_saved_fit_gives_the_same_summary_and_runs(fit, tmp_path):
@@ -161,7 +163,7 @@ def test_the_user_chooses_what_is_free_and_the_priors(record):
     priors = {
         "heat_exchange": (15, 0),
         "r_west": (0.6, 0.001),
-        "season_cosine": 0,
+        "season_cosine": (0, 0),
         "burst_growth": (0, 0),
     }
     found = er.fit_physics(
@@ -238,7 +240,9 @@ def test_a_record_that_the_model_cannot_fit_gets_no_confident_number(record, spo
         ({"priors": {"r_west": (1, -0.1)}}, "its centre and its s.d."),
         ({"priors": {"r_west": "12"}}, "its centre and its s.d."),
         ({"priors": {"wind_stress": (-1, 1)}}, "above zero"),
-        ({"priors": {"wind_stress": (20, 1)}}, "unstable"),
+        ({"priors": {"wind_stress": (20, 0)}}, "unstable"),
+        ({"priors": {"r_west": 0.3}}, "its centre and its s.d."),
+        ({"priors": {"r_west": (0.3, 1e-200)}}, "its centre and its s.d."),
         ({"thermocline": "absent"}, "absent"),
     ],
 )
@@ -253,6 +257,7 @@ def test_a_wrong_choice_is_refused(record, options, words):
         (lambda r: r.isel(time=slice(100)), "10 years"),
         (lambda r: r.where(r.time.dt.month != 3), "calendar month"),
         (lambda r: r.assign(h_w=r.h_w.copy(data=9 * r.t_e.values)), "repeats the other"),
+        (lambda r: r.assign(h_w=r.h_w * np.nan), "no values"),
         (lambda r: r.assign(t_e=r.t_e + 26), "anomal"),
     ],
 )
@@ -274,7 +279,31 @@ def test_the_command_prints_the_summary_and_keeps_the_model(record, tmp_path, ca
     assert table.low.wind_stress < 11 < table.high.wind_stress
     assert model.parameters.wind_stress == pytest.approx(table.estimate.wind_stress, abs=1e-4)
     assert model.longitudes.t_e == (210, 270)
+    main(["compare", str(path), str(tmp_path / "fit.nc"), "--cores", "1"])
+    assert capsys.readouterr().out.splitlines()[1].startswith("fit,,")  # It is in-sample.
     main([*call, "-o", str(tmp_path / "fit.csv")])
     assert (tmp_path / "fit.csv").read_text() == printed
     with pytest.raises(SystemExit):
         main([*call, "-o", str(path)])
+
+
+def test_a_short_thermocline_is_correlated_over_the_months_that_it_has(record):
+    values = np.stack([record.t_e, record.h_w])
+    values[1, 120:] = np.nan
+    values[:, :120] *= 3
+    values[:, :120] -= values[:, :120].mean(axis=1, keepdims=True)
+    found = sample_covariances(values, np.arange(480) % 12, [0]).correlations
+    assert found[0, 0, 1] == pytest.approx(np.corrcoef(values[:, :120])[0, 1])
+
+
+def test_a_box_in_a_frames_heading_counts_and_priors_need_not_be_stable_together(record):
+    frame = record[["nino3", "h_w"]].to_pandas().rename(columns={"h_w": "h_w (120E-160W)"})
+    found = er.fit_physics(frame, "nino3", priors={"wind_stress": (12, 3)}, parameters=SMALL)
+    assert "notes" not in found.summary().attrs
+    assert holds(found, TRUTH).wind_stress
+
+
+def test_a_central_pacific_index_determines_no_physics(sample_indices):
+    summary = er.fit_physics(sample_indices, "nino34", parameters=SMALL).summary()
+    assert "central Pacific" in summary.notes
+    assert summary.determined.sel(parameter="wind_stress") == "no"
