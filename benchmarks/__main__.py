@@ -13,6 +13,7 @@ PARTS = (
     "scale",
     "length",
     "release",
+    "study",
     "skill",
     "plume",
     "recent",

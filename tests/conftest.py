@@ -33,6 +33,7 @@ WORKFLOW_FILES = (
     "workflow",
     "staleness",
     "freezing",
+    "study",
     "surroundings",
     "archive",
     "private_api",

@@ -54,7 +54,7 @@ def route_findings(skill: xr.Dataset) -> Findings:
 
     They are the index's correlation and NSE, and the mean of the NSE at each longitude.
     """
-    found = {}
+    found: Findings = {}
     axis = "route" if "route" in skill.dims else "baseline"
     for name in skill[axis].values if skill else ():
         row = skill.sel({axis: name})

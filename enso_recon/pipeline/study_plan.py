@@ -96,7 +96,7 @@ class StudyPlan:
             entry = {k: v for k, v in self.config["datasets"][name].items() if v and k != "tropics"}
             check_dataset(f"datasets.{name}", entry, self.config["sources"])
             spans = [pair["period"] for pair in self.periods(name).values() if pair["period"]]
-            period = [min(spans)[0], max(last for _, last in spans)] if spans else None
+            period = (min(spans)[0], max(last for _, last in spans)) if spans else None
             place = f"{STUDY}/datasets/{name}"
             changes = {"observations": place, "datasets": {place: entry}, "period": period}
             plans[name] = replace(self.plan, config=self.config | changes)

@@ -34,11 +34,11 @@ _MAIN = {
 _LEAST_PANEL = 1.35
 
 
-def conclusions(table: xr.Dataset, *, width: float = WIDTH, credit: bool = True) -> Figure:
+def conclusions(study: xr.Dataset, *, width: float = WIDTH, credit: bool = True) -> Figure:
     """Whether each of a study's conclusions holds, for each dataset and period.
 
     Args:
-        table: What `load` has read of a study's `study.nc`.
+        study: What `load` has read of a study's `study.nc`.
         width: The page's width in inches.
         credit: Whether to write the lines at the foot.
 
@@ -47,10 +47,12 @@ def conclusions(table: xr.Dataset, *, width: float = WIDTH, credit: bool = True)
 
     Raises:
         InputError: An argument is of another kind.
+
+    >>> figure = er.plot.conclusions(er.load("results/study/study.nc"))  # doctest: +SKIP
     """
     return draw(
         draw_conclusions,
-        {"study": checked_result("conclusions", table, "study")},
+        {"study": checked_result("conclusions", study, "study")},
         width,
         credit=credit,
     )
@@ -90,11 +92,11 @@ def draw_conclusions(page: Page, table: xr.Dataset) -> None:
     page.credit("A conclusion is not shown if it is false, or if the period is too short to tell.")
 
 
-def study_ranges(table: xr.Dataset, *, width: float = WIDTH, credit: bool = True) -> Figure:
+def study_ranges(study: xr.Dataset, *, width: float = WIDTH, credit: bool = True) -> Figure:
     """A study's main statistics, skills and fitted values, with their ranges.
 
     Args:
-        table: What `load` has read of a study's `study.nc`.
+        study: What `load` has read of a study's `study.nc`.
         width: The page's width in inches.
         credit: Whether to write the lines at the foot.
 
@@ -103,8 +105,10 @@ def study_ranges(table: xr.Dataset, *, width: float = WIDTH, credit: bool = True
 
     Raises:
         InputError: An argument is of another kind.
+
+    >>> figure = er.plot.study_ranges(er.load("results/study/study.nc"))  # doctest: +SKIP
     """
-    results = {"study": checked_result("study_ranges", table, "study")}
+    results = {"study": checked_result("study_ranges", study, "study")}
     return draw(draw_study_ranges, results, width, credit=credit)
 
 

@@ -2,11 +2,13 @@
 
 import functools
 
+import numpy as np
 import pytest
 import xarray as xr
 
 import enso_recon as er
 from enso_recon.chen_zhang.diagnostics import delayed_comparison, diagnostics
+from enso_recon.comparison.study import Finding, study_table
 from enso_recon.comparison.sweep import sweep
 from enso_recon.comparison.truncation import as_episode, truncation_statistics
 from enso_recon.models.observed_modes import oscillator_comparison
@@ -50,6 +52,22 @@ def of_the_record(fields, indices, runs):
     }
 
 
+def made_up_study(pairs=30):
+    """Many pairs with long names. Some lack a quantity, and some ranges have no end."""
+    random = np.random.default_rng(0)
+    names = ("skewness", "phase", "route.sst.nse", "oscillator.period_years", "physics.r_west")
+    rows = {}
+    for number in range(pairs):
+        found = {
+            name: Finding(*random.normal() + np.array([0, -1, 1]))
+            for name in names[: 2 + number % 4]
+        }
+        found["amplitude"] = Finding(1, 0.5, np.inf if number == 3 else 1.5)
+        found["model.mine $x.p_eastern"] = Finding(random.random() / 10)
+        rows[f"EC-Earth3-Veg_r{number // 2}", ("1950-1979", "1980-2014")[number % 2]] = found
+    return study_table(rows, {"mine $x": False})
+
+
 @pytest.fixture(scope="session")
 def results(sample_sst, sample_wind, sample_indices):
     """The results for the whole sample. Of the three models, one was fitted to it."""
@@ -62,6 +80,7 @@ def results(sample_sst, sample_wind, sample_indices):
     points += [("resolution", {"n_ocean": cells}) for cells in (14, 28)]
     return of_the_record({"sst": sample_sst, "wind": sample_wind}, sample_indices, runs) | {
         "sst_map": sst_map(sample_sst).to_dataset(),
+        "study": made_up_study(),
         "sweep": sweep(points, sample_indices, er.Parameters(), 400, seed=0),
     }
 

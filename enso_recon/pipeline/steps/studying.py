@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from enso_recon.errors import EnsoReconError, InputError
-from enso_recon.observations.record import assemble
+from enso_recon.observations.record import Sections, assemble
 from enso_recon.pipeline.configuration import FIELD_KINDS, without_folders
 from enso_recon.pipeline.downloads import cached_section
 from enso_recon.pipeline.steps import Results, skipped
@@ -142,7 +142,9 @@ def _record(
     if not given.keys() & _SST_NAMES:
         reasons = (lacking[name] for name in _SST_NAMES if name in lacking)
         raise InputError(f"{next(reasons, 'it has no SST in these years')}.")
-    sections = {kind: [given.pop(kind)] for kind in FIELD_KINDS if kind in given}
+    sections: dict[str, Sections] = {
+        kind: [given.pop(kind)] for kind in FIELD_KINDS if kind in given
+    }
     fields, indices = assemble(sections, given, period, None, detrend, is_equatorial=True)
     indices = indices[[name for name in _STUDIED_INDICES if name in indices]]
     remarks += [note for note in notes_of(indices) if not _OF_OTHER_INDICES.search(note)]
