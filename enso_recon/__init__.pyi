@@ -37,6 +37,7 @@ from .observations.indices import indices as indices
 from .observations.record import field_indices as field_indices
 from .observations.sample import sample as sample
 from .reading.grids.sections import section as section
+from .reading.tables.describing import as_thermocline as as_thermocline
 from .reading.tables.index_files import read_indices as read_indices
 from .reconstruction.assimilation import assimilate as assimilate
 from .reconstruction.memory import reconstruct_with_memory as reconstruct_with_memory

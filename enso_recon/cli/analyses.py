@@ -18,6 +18,7 @@ from enso_recon.reading.tables.index_files import read_indices
 from enso_recon.reconstruction import ROUTES
 from enso_recon.report.exports import hindcast_csv, indices_csv, outlook_csv
 from enso_recon.series.monthly import monthly_means, within
+from enso_recon.series.notes import add_notes, notes_of, quietly
 from enso_recon.storage import save
 
 _SUMMARY = """\
@@ -58,6 +59,8 @@ def _reading(arguments: Namespace) -> dict[str, Any]:
         "units": arguments.units,
         "select": dict(arguments.select),
         "stamps": arguments.stamps,
+        "quantity": arguments.quantity,
+        "scale": arguments.scale,
     }
 
 
@@ -98,6 +101,8 @@ def reconstruct(arguments: Namespace) -> None:
 
         both = [result, reconstruct_with_memory(**fields, parameters=parameters)]
         result = xr.concat(both, "route", data_vars="minimal", coords="minimal", compat="override")
+        with quietly():
+            add_notes(result, notes_of(both[1]))
         result = result.sel(route=[name for name in ROUTES if name in result.route])
     save(result, arguments.output)
 

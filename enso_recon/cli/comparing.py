@@ -16,6 +16,7 @@ from enso_recon.errors import EnsoReconError, InputError, NoClimatologyError, un
 from enso_recon.models.registry import MODELS, Model, Setting, construct, construct_each
 from enso_recon.observations.anomalies import anomalies
 from enso_recon.pipeline.configuration import check_statistic_names
+from enso_recon.reading.tables.describing import as_thermocline
 from enso_recon.reading.tables.index_files import read_indices, read_runs
 from enso_recon.report.exports import fit_csv, ranking_csv
 from enso_recon.series.description import box_attrs, is_anomaly, with_description
@@ -152,6 +153,14 @@ def _record(
     They are from their own climatology, so that no fitted model depends on the file's base period.
     """
     series = observed_series(table, sst, thermocline, ("nino3", "nino4"))
+    if arguments.thermocline_quantity or arguments.thermocline_scale is not None:
+        if "h_w" not in series:
+            raise InputError(
+                f"{arguments.observed}: has no thermocline index for --thermocline-quantity. Name "
+                "it with --thermocline-index."
+            )
+        stated = (arguments.thermocline_quantity, arguments.thermocline_scale)
+        series["h_w"] = as_thermocline(series["h_w"], *stated)
     if arguments.thermocline_box and "h_w" in series:
         series["h_w"] = with_description(series["h_w"], longitudes=arguments.thermocline_box)
     for role, values in series.items():

@@ -15,10 +15,14 @@ from enso_recon.errors import InputError, naming, unknown_name
 from enso_recon.models.registry import HINDCAST_NAMES, MODELS, model_names, variant_parameters
 from enso_recon.plot.catalogue import WIDTH
 from enso_recon.series.notation import Period, parse_period, stated_longitudes
+from enso_recon.series.proxies import STANDS_FOR
 from enso_recon.storage import expand
 
 KINDS = ("sst", "thermocline", "wind")
+OF_AN_INDEX = ("stamps", "quantity", "scale")
+"""The options that can name an --index, as well as a field."""
 _STAMPS = "where in its month a time stamp lies, if the bounds are lost"
+_SCALE = "m of depth per m of sea level (default: 200) or per unit of heat; a stress's sign"
 _CHOICES = {
     "--only": f"score these statistics or groups alone ({', '.join(GROUPS)})",
     "--without": "leave out these statistics or groups",
@@ -103,6 +107,8 @@ def _one_field(parser: Parser) -> None:
     parser.add_argument("--variable", metavar="V", help="the variable to read")
     parser.add_argument("--units", metavar="U", help="its units, in place of the file's")
     parser.add_argument("--stamps", choices=("start", "end"), help=_STAMPS)
+    parser.add_argument("--quantity", choices=STANDS_FOR, help="what stands for that kind of field")
+    parser.add_argument("--scale", type=float, metavar="S", help=_SCALE)
     _pairs(parser, "--select", "AXIS=VALUE", "choose along a further axis, such as level=700")
 
 
@@ -114,6 +120,8 @@ def _several_fields(parser: Parser, needs_sst: bool) -> None:
         )
     _pairs(parser, "--variable", "KIND=V", "the variable to read, such as sst=tos")
     _pairs(parser, "--units", "KIND=U", "its units, in place of the file's")
+    _pairs(parser, "--quantity", "NAME=Q", f"what stands for it: {', '.join(STANDS_FOR)}")
+    _pairs(parser, "--scale", "NAME=S", _SCALE)
     _pairs(parser, "--stamps", "NAME=start|end", f"{_STAMPS}, such as sst=end")
     _pairs(
         parser, "--select", "KIND:AXIS=VALUE", "choose along a further axis, such as wind:level=700"
@@ -172,6 +180,14 @@ def _record(parser: Parser) -> None:
         default="h_w",
         metavar="I",
         help="the thermocline index, or none (default: h_w, if it is there)",
+    )
+    parser.add_argument(
+        "--thermocline-quantity",
+        choices=("sea_level", "heat_content"),
+        help="what stands for the depth in the record's thermocline index",
+    )
+    parser.add_argument(
+        "--thermocline-scale", type=float, metavar="S", help=_SCALE.partition(";")[0]
     )
     parser.add_argument(
         "--thermocline-box",
@@ -442,14 +458,16 @@ def _numbers(pairs: Iterable[tuple[str, str]]) -> dict[str, Any]:
 def fields(arguments: Namespace) -> dict[str, dict[str, Any]]:
     """By kind, the `files` of each field that was named, and the options for reading them."""
     named = {kind: {"files": files} for kind in KINDS if (files := getattr(arguments, kind))}
-    for option in ("variable", "units", "select", "stamps"):
+    for option in ("variable", "units", "select", *OF_AN_INDEX):
         for key, value in getattr(arguments, option):
             kind, _, axis = key.partition(":")
-            if option == "stamps" and kind in dict(getattr(arguments, "index", [])):
+            if option in OF_AN_INDEX and kind in dict(getattr(arguments, "index", [])):
                 continue
             if kind not in named:
                 raise unknown_name(f"field in --{option}", kind, named or KINDS)
-            if option != "select":
+            if option == "scale":
+                named[kind] |= _numbers([(option, value)])
+            elif option != "select":
                 named[kind][option] = value
             elif axis:
                 named[kind].setdefault("select", {})[axis] = value

@@ -9,7 +9,7 @@ from typing import Any
 from enso_recon.cli import parser
 from enso_recon.errors import DownloadError, InputError, naming
 from enso_recon.pipeline import WORKFLOW_ROOT
-from enso_recon.pipeline.configuration import Config, read_config, resolve
+from enso_recon.pipeline.configuration import Config, read_config, resolve, warn_of_unused_keys
 from enso_recon.pipeline.downloads import Downloads, complete_downloads, download, warn_of
 from enso_recon.pipeline.launcher import Launcher
 from enso_recon.pipeline.messages import log
@@ -116,6 +116,7 @@ def _workflow(arguments: Namespace) -> Iterator[tuple[Plan, Launcher]]:
 
             plan = snapshot_plan(changes, is_restored=False)
         plan.check_files()
+        warn_of_unused_keys(plan.config)
         yield plan, Launcher(lock, arguments.cores, profile)
 
 
@@ -162,7 +163,8 @@ def _own_files(arguments: Namespace) -> dict[str, Any]:
         if name not in own.get("indices", {}):
             raise InputError(f"--column names {name}, which has no file. Add --index {name}=FILE.")
         own["indices"][name]["column"] = heading
-    for name, stamps in arguments.stamps:
-        if name in own.get("indices", {}):
-            own["indices"][name]["stamps"] = stamps
+    for option in parser.OF_AN_INDEX:
+        for name, value in getattr(arguments, option):
+            if name in own.get("indices", {}):
+                own["indices"][name][option] = value
     return own

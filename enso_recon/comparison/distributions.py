@@ -48,6 +48,7 @@ from enso_recon.series.runs import has_seen
 from enso_recon.series.sampling import RANGE
 
 _FREQUENCIES = np.geomspace(1 / 20, 2, 80)
+SCALED_STATISTICS = "Of the standard statistics, only h_w_amplitude depends on that scale."
 _RESAMPLES = 200
 _LEAST_SHARE_KEPT = 0.9
 
@@ -149,6 +150,8 @@ class Sampler:
         run = self._run(name, given)
         segments = segments_like(self.segment, run, self.detrended)
         notes = self._gap_notes(run, segments)
+        if run.proxy and "h_w" in segments:
+            notes.append(f"has {run.proxy} for its thermocline. {SCALED_STATISTICS}")
         if is_short := len(segments["t_e"]) < LEAST_SEGMENTS:
             segments = windows_like(self.segment, run, self.detrended)
             if holds_record(run, self.record.t_e):

@@ -18,6 +18,7 @@ from enso_recon.models.registry import Model
 from enso_recon.progress import counted
 from enso_recon.series.calendars import span_label
 from enso_recon.series.notes import add_notes, some_names, sources_of
+from enso_recon.series.proxies import proxy_notes
 
 _FEW_SEGMENTS = 25
 _INDICES_IN_WORDS: dict[tuple[str, ...], str] = {
@@ -227,7 +228,7 @@ def _scores(sampler: Sampler, models: Mapping[str, Distribution]) -> xr.Dataset:
 
 def _caveats(sampler: Sampler, models: Mapping[str, Distribution], card: xr.Dataset) -> list[str]:
     """List the caveats of the ranking that its variables do not show."""
-    notes = []
+    notes = proxy_notes(sampler.record.get("h_w"), distributions.SCALED_STATISTICS)
     if absent := [n for n in sampler.only if not any(is_named(s, [n]) for s in sampler.statistics)]:
         notes.append(f"the record lacks the indices for {', '.join(absent)}, or it was left out.")
     ranks = card["rank"].values

@@ -24,6 +24,7 @@ from enso_recon.series.calendars import DAY, less_climatology, months_of, span_l
 from enso_recon.series.description import box_of, is_member_axis
 from enso_recon.series.gate import Need, as_indices, require
 from enso_recon.series.monthly import monthly_table, require_neighbouring_months
+from enso_recon.series.proxies import Proxy, proxy_of
 from enso_recon.series.runs import has_seen
 
 log = logging.getLogger("enso_recon")
@@ -49,12 +50,14 @@ class Run(NamedTuple):
         first_month: The date of the first month. A run with no dates starts in January of year 1.
         boxes: The boxes of its SST and its thermocline, or None for one that does not say.
         attrs: The run's attributes, which say whether its model was fitted.
+        proxy: What stands for its thermocline, if anything does.
     """
 
     series: dict[str, np.ndarray]
     first_month: np.datetime64
     boxes: dict[str, Box | None]
     attrs: Mapping[Any, Any]
+    proxy: Proxy | None = None
 
     def segment_starts(self, months: np.ndarray) -> np.ndarray:
         """Where segments that have these calendar months start, within each member."""
@@ -127,7 +130,8 @@ def checked_run(
         str(name): np.broadcast_to(values.transpose(..., "time").values, shape)
         for name, values in monthly.items()
     }
-    return Run(arrays, first_month, boxes_of(series), run.attrs)
+    proxy = proxy_of(series["h_w"]) if "h_w" in series else None
+    return Run(arrays, first_month, boxes_of(series), run.attrs, proxy)
 
 
 def _sst_over(run: xr.Dataset, name: str, box: Box | None) -> xr.DataArray | None:

@@ -49,7 +49,9 @@ class EOFs:
     def fit(cls, name: str, record: xr.DataArray) -> "EOFs":
         """Compute the leading EOFs of monthly anomalies. A missing value counts as zero."""
         attrs: dict[str, Any] = {
-            k: str(record.attrs[k]) for k in ("long_name", "units", "source") if k in record.attrs
+            k: str(record.attrs[k])
+            for k in ("long_name", "units", "source", "proxy")
+            if k in record.attrs
         }
         if "lon" in record.dims:
             record = record.dropna("lon", how="all")

@@ -45,6 +45,7 @@ from enso_recon.series.gate import Need, as_indices, require
 from enso_recon.series.monthly import monthly_table
 from enso_recon.series.names import column
 from enso_recon.series.notes import add_notes, sources_of
+from enso_recon.series.proxies import proxy_notes
 from enso_recon.series.runs import training_attrs
 from enso_recon.series.sampling import RANGE
 
@@ -126,6 +127,7 @@ def fit_physics(
         curves = _curves(sample_covariances(anomalies, months, range(LONGEST_LAG + 1)), model)
     dropped_share = 1 - len(draws) / _draw_count(len(chosen))
     notes += [*doubts.values(), *_dropped_notes(dropped_share, record)]
+    notes += proxy_notes(record.get("h_w"), "Every fitted parameter can depend on that scale.")
 
     fit = _table(model, chosen, solution.parameter_covariance, doubts).assign(curves)
     values = [[draw.value(prior.name) for prior in chosen] for draw in draws]

@@ -120,9 +120,8 @@ def _candidates(indices: xr.Dataset) -> list[str]:
     """The first series of each standard kind, however the table spells it."""
     found: dict[object, str] = {}
     for name in (str(name) for name in indices if indices[name].count()):
-        found.setdefault(
-            thermocline_quantity(name) or plain_name(name).replace("u850_w", "u_w"), name
-        )
+        kind = plain_name(name).replace("u850_w", "u_w").replace("tau_w", "u_w")
+        found.setdefault(thermocline_quantity(name) or kind, name)
     kinds = (*map(thermocline_quantity, ("h_w", "wwv")), "u_w", *BASINS)
     return [found[kind] for kind in kinds if kind in found]
 

@@ -19,7 +19,8 @@ from enso_recon.series.calendars import years_of
 from enso_recon.series.description import Quantity, box_attrs, stated_box
 from enso_recon.series.gate import Need, as_indices, require
 from enso_recon.series.monthly import monthly_table
-from enso_recon.series.notes import add_notes
+from enso_recon.series.notes import add_notes, notes_of, quietly
+from enso_recon.series.proxies import proxy_notes
 from enso_recon.series.runs import (
     Attrs,
     anomaly_attrs,
@@ -75,6 +76,7 @@ class TextbookOscillator:
         training: The length, period and SST of the record that it was fitted to.
         ranges: The 5-95% range of each parameter of the `summary`. It is empty for an oscillator
             that was not fitted, or that an earlier release saved.
+        notes: Remarks on the record, such as what stood for its thermocline.
 
     >>> model = er.fit_recharge(er.sample().indices)
     >>> er.save(model, "textbook.nc")
@@ -91,6 +93,7 @@ class TextbookOscillator:
     boxes: tuple[Attrs, ...] = field(default=({}, {}), repr=False)
     training: Mapping[str, Any] = field(default_factory=dict, repr=False)
     ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict, repr=False)
+    notes: tuple[str, ...] = field(default=(), repr=False)
 
     @property
     def growth_per_year(self) -> float:
@@ -142,6 +145,8 @@ class TextbookOscillator:
             {"parameter": names, "units": ("parameter", list(_PARAMETER_UNITS.values()))},
             {"title": "The textbook recharge oscillator"},
         )
+        with quietly():
+            add_notes(found, self.notes)
         if not self.ranges:
             note = (
                 "this textbook oscillator has no ranges, since an earlier release saved it or it "
@@ -217,6 +222,8 @@ class TextbookOscillator:
     def to_dataset(self) -> xr.Dataset:
         """The whole fit, as `save` writes it."""
         stored = xr.Dataset(attrs={"title": "The textbook recharge oscillator", **self.training})
+        with quietly():
+            add_notes(stored, self.notes)
         for name, units in _COEFFICIENT_UNITS.items():
             stored[name] = ((), getattr(self, name), {"long_name": name, "units": units})
         for role, name, box, row in zip(
@@ -246,6 +253,7 @@ class TextbookOscillator:
             names=tuple(row.attrs["index"] for row in rows),
             boxes=tuple(stated_box(row.attrs) for row in rows),
             training=training_of(stored.attrs),
+            notes=tuple(notes_of(stored)),
             ranges={
                 name: tuple(stored[f"{name}_range"].values.tolist())
                 for name in _PARAMETER_UNITS
@@ -309,6 +317,7 @@ def fit_recharge(
         boxes=(box_attrs(temperature), box_attrs(depth)),
         training=training_attrs(record.t_e),
         ranges=_ranges(states, changes, years),
+        notes=tuple(proxy_notes(depth, "F1, F2 and the depth's noise depend on that scale.")),
     )
     if not model.is_stable:
         log.warning("%s", _instability(model))

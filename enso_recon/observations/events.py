@@ -136,7 +136,9 @@ def _composites(
             {"month": offset, axis: (axis, monthly.lon.values, monthly.lon.attrs)},
             ("category", "month", axis),
             attrs={
-                k: section.attrs[k] for k in ("long_name", "units", "source") if k in section.attrs
+                k: section.attrs[k]
+                for k in ("long_name", "units", "source", "proxy")
+                if k in section.attrs
             },
         )
     return found

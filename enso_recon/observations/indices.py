@@ -25,6 +25,7 @@ from enso_recon.series.gate import SECTION, Need, require
 from enso_recon.series.monthly import monthly_means, within
 from enso_recon.series.notation import Period
 from enso_recon.series.notes import add_notes, quietly
+from enso_recon.series.proxies import STANDS_FOR, how_to_state, is_stress, proxy_notes
 
 LEAST_COVERAGE = 0.6
 ONI_BASE_YEARS = 30
@@ -47,7 +48,7 @@ def box_mean(section: xr.DataArray, region: Region) -> tuple[xr.DataArray, float
     mean = section.isel(lon=0, drop=True).copy(data=means).rename(None)
     mean.attrs = {"long_name": region.label, "units": UNITS[region.field]} | {
         key: section.attrs[key]
-        for key in ("source", "base_period", "detrended", "is_anomaly", "cell_methods")
+        for key in ("source", "base_period", "detrended", "is_anomaly", "cell_methods", "proxy")
         if key in section.attrs
     }
     lower, upper = cell_edges(section.lon.values)
@@ -55,6 +56,9 @@ def box_mean(section: xr.DataArray, region: Region) -> tuple[xr.DataArray, float
     west = max(region.west, lower[is_used].min(initial=region.east))
     east = min(region.east, upper[is_used].max(initial=region.west))
     described = with_description(mean, region.field, band=region.band, longitudes=(west, east))
+    if is_stress(section):
+        described.attrs |= {key: section.attrs[key] for key in ("quantity", "units")}
+        described.attrs["long_name"] += " stress"
     return described, float(share.max())
 
 
@@ -69,7 +73,7 @@ def indices(section: xr.DataArray, band: tuple[float, float] = EQUATORIAL_BAND) 
 
     Returns:
         Series such as `nino34`, `t_e`, `h_w`, `wwv` and `u_w`, in degC, m or m/s. One that it
-        covers under 60% of is left out, with a note.
+        covers under 60% of is left out, with a note. A stress gives `tau_w` in N/m2, and no `u_w`.
 
     Raises:
         InputError: It is no section of one of those quantities, or is of another band.
@@ -81,8 +85,11 @@ def indices(section: xr.DataArray, band: tuple[float, float] = EQUATORIAL_BAND) 
     section = _section_of_band(section, band)
     found, notes = xr.Dataset(attrs={"source": section.attrs.get("source", "the section")}), []
     for name, region in (REGIONS | {"wwv": WARM_WATER}).items():
-        if region.field != section.quantity or region.band != band:
+        if region.field != ("wind" if is_stress(section) else section.quantity):
             continue
+        if region.band != band:
+            continue
+        name = name.replace("u_", "tau_") if is_stress(section) else name
         mean, coverage = box_mean(section, region)
         if coverage >= LEAST_COVERAGE:
             found[name] = mean.assign_attrs(coverage=round(coverage, 3))
@@ -90,6 +97,8 @@ def indices(section: xr.DataArray, band: tuple[float, float] = EQUATORIAL_BAND) 
             box = f"{longitude_label(region.west)}-{longitude_label(region.east)}"
             outcome = "" if name in found else f", under the {LEAST_COVERAGE:.0%} that it needs"
             notes.append(f"covers {coverage:.0%} of the box of {name} ({box}){outcome}.")
+    with quietly():  # Its reader has said so.
+        add_notes(found, proxy_notes(section))
     add_notes(found, notes)
     return found
 
@@ -97,11 +106,13 @@ def indices(section: xr.DataArray, band: tuple[float, float] = EQUATORIAL_BAND) 
 def _section_of_band(given: object, band: tuple[float, float]) -> xr.DataArray:
     section = require(given, Need(axes=SECTION), "the section")
     quantity = quantity_of(section)
-    quantity = Quantity.WIND if quantity is Quantity.EASTERLY_WIND else quantity
+    if quantity is Quantity.EASTERLY_WIND or is_stress(section):
+        quantity = Quantity.WIND
     if quantity not in UNITS:
         raise InputError(
             f"the section is named {section.name!r}, and is none of SST, thermocline depth and "
             f"zonal wind. If it is one of them, name it one of {list(UNITS)}."
+            + (f" {how_to_state(quantity)}" if quantity in STANDS_FOR else "")
         )
     section = require(section, Need(quantity, axes=SECTION), "the section")
     latitudes = "{:g} to {:g} degrees north".format

@@ -70,7 +70,7 @@ def equatorial_indices(section: xr.DataArray | None, treatment: Treatment) -> xr
         nino34 = box_mean(within(section, treatment.period), REGIONS["nino34"])[0]
         if (oni := oceanic_nino_index(nino34)) is not None:
             found["oni"], notes = oni, notes + notes_of(oni)
-    return found.assign_attrs(notes="\n".join(notes))
+    return found.assign_attrs(notes="\n".join(dict.fromkeys(notes)))
 
 
 def wider_indices(sections: Sections, treatment: Treatment) -> xr.Dataset:
@@ -162,6 +162,8 @@ def field_indices(
     units: str | None = None,
     select: Mapping[str, Any] | None = None,
     stamps: str | None = None,
+    quantity: str | None = None,
+    scale: float | None = None,
 ) -> xr.Dataset:
     """Compute every index that a gridded field covers, as `enso-recon indices` prints them.
 
@@ -173,7 +175,7 @@ def field_indices(
         absolute: Keep the seasonal cycle.
         period: The first and last year to use; by default all.
         detrend: Also remove a linear trend.
-        variable, units, select, stamps: How to read the files, as in `section`.
+        variable, units, select, stamps, quantity, scale: How to read the files, as in `section`.
 
     Returns:
         Series by `time`, on the field's own time steps, in degC, m or m/s. SST gives the Niño
@@ -187,9 +189,8 @@ def field_indices(
     True
     """
     treatment = Treatment(as_period(period), as_period(base), detrend, absolute)
-    sections = index_sections(
-        files, kind, variable=variable, units=units, select=select, stamps=stamps
-    )
+    reading = {"variable": variable, "units": units, "select": select, "stamps": stamps}
+    sections = index_sections(files, kind, None, quantity=quantity, scale=scale, **reading)
     try:
         found = all_indices(sections, treatment)
     except NoClimatologyError as error:

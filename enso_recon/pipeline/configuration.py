@@ -2,6 +2,7 @@
 
 import datetime
 import itertools
+import logging
 import math
 import re
 from collections.abc import Iterable, Mapping
@@ -19,9 +20,12 @@ from enso_recon.models.registry import MODELS, entry_of, variant_parameters
 from enso_recon.observations import SAMPLE
 from enso_recon.pipeline import WORKFLOW_ROOT
 from enso_recon.regions import BASINS, REGIONS
-from enso_recon.series.names import standard_name
+from enso_recon.series.names import base_name, standard_name, usable_name
 from enso_recon.series.notation import listed_names, parse_period
+from enso_recon.series.proxies import stated_proxy
 from enso_recon.storage import PathLike, expand
+
+log = logging.getLogger("enso_recon")
 
 Config = dict[str, Any]
 FIELD_KINDS = ("sst", "thermocline", "wind")
@@ -33,6 +37,8 @@ MOST_CONFIG_LEVELS = 30
 _NETCDF_NAME = re.compile(r"[\w\x80-\U0010ffff][^/\x00-\x1f\x7f]*(?<! )")
 _LONGEST_NAME_BYTES = 255
 _GIVE_SST = {"sst", "tables", "indices"}
+_OF_FILES = ("variable", "units", "select", "stamps")
+_SCORED_INDICES = ("t_e", "h_w", "nino3", "nino34", "nino4")
 _OTHER_NAMES = ("oni", "roni", "rnino34", "wwv", "tropics", "time", "box")
 
 
@@ -127,7 +133,7 @@ def read_schema(name: str) -> Config:
 
 def resolve(changes: Mapping[str, Any]) -> Config:
     """Apply `changes` to the defaults, write out the shorthands, and refuse bad settings."""
-    defaults = read_config(WORKFLOW_ROOT / "config" / "config.yaml")
+    defaults = _defaults()
     schema = read_schema("config")
     if _defines_its_own("paper", changes):
         del defaults["datasets"]["paper"]
@@ -350,6 +356,56 @@ def _check_models(config: Config) -> None:
         _check_dataset(f"models.{name}", dataset, {})
 
 
+def unused_in_a_run(name: str, dataset: Mapping[str, Any]) -> list[str]:
+    """A remark on the keys of an entry of `models` that play no part in its scores."""
+    keys = [kind for kind in ("wind", "tropics") if dataset.get(kind)]
+    keys += [f"{kind}.label" for kind in FIELD_KINDS[:2] if "label" in (dataset.get(kind) or ())]
+    named = dataset.get("indices") or ()
+    keys += [f"indices.{key}" for key in named if base_name(key) not in _SCORED_INDICES]
+    remark = (
+        f"under models.{name}, these keys are not used: {', '.join(keys)}. A run goes by its key, "
+        f"and is scored on {', '.join(_SCORED_INDICES)} alone. To put its fields through the "
+        "routes, give it under `datasets`."
+    )
+    return [remark] if keys else []
+
+
+def warn_of_unused_keys(config: Config) -> None:
+    """Warn of the keys of `datasets`, and of any `boxes`, that can have no effect.
+
+    They are not refused, since earlier releases took them.
+    """
+    for name, dataset in config["datasets"].items():
+        for kind in (kind for kind in INPUT_KINDS if "source" in (dataset.get(kind) or ())):
+            if keys := [key for key in _OF_FILES if key in dataset[kind]]:
+                log.warning(
+                    "under datasets.%s.%s, these keys are not used: %s. They are for `files`, and "
+                    "a `source` is read as its entry in `sources` says.",
+                    *(name, kind, ", ".join(keys)),
+                )
+    is_own = config["observations"] in config["datasets"] and not config["snapshot"]
+    if is_own and config["boxes"] and not chosen_dataset(config).keys() & {"sst", "tropics"}:
+        log.warning("`boxes` is not used, since the observations have no gridded SST.")
+    own = [name for name in config["datasets"] if name not in _defaults()["datasets"]]
+    is_studied = bool(config.get("study", {}).get("observations"))
+    if own and config["observations"] == "sample" and not is_studied:
+        log.warning(
+            "the observations are the sample, so these datasets are not used: %s. Choose one with "
+            "`observations`.",
+            ", ".join(own),
+        )
+
+
+def _defaults() -> Config:
+    return read_config(WORKFLOW_ROOT / "config" / "config.yaml")
+
+
+def _kind_of_index(name: str) -> str:
+    """The kind "thermocline" for an index that is named as one of it, and else its own name."""
+    is_depth = re.match("h_|wwv|d20|z20|t300|ssh|thermocline", usable_name(name) or "")
+    return "thermocline" if is_depth else name
+
+
 def _check_dataset(place: str, dataset: Mapping[str, Any], all_sources: Mapping[str, Any]) -> None:
     if not dataset.keys() & _GIVE_SST:
         raise InputError(f"{place}: has no SST. Give `sst`, `tables` or `indices`.")
@@ -370,6 +426,10 @@ def _check_dataset(place: str, dataset: Mapping[str, Any], all_sources: Mapping[
                 raise InputError("its longitudes do not run eastward. Give west, then east.")
             if len(entry.keys() & {"files", "source", "bundled"}) != 1:
                 raise InputError("does not say where its data is. Give either `files` or `source`.")
+            is_field = entries.get(key) is entry
+            kind = key if is_field else _kind_of_index(key)
+            if stated_proxy(kind, entry.get("quantity"), entry.get("scale")) and "source" in entry:
+                raise InputError("a `source` has its own quantity. Give `files`, or no `quantity`.")
             sources = [s for s, source in all_sources.items() if source["kind"] == key]
             if "source" in entry and entry["source"] not in sources:
                 raise unknown_name(f"{key} source", entry["source"], sources)

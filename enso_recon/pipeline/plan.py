@@ -34,7 +34,7 @@ OUTLOOKS_FILE = "outlooks.zip"
 
 
 CACHE = Path("data/cache")
-_READING = ("variable", "units", "select", "stamps")
+_READING = ("variable", "units", "select", "stamps", "quantity", "scale")
 
 
 Point = tuple[str, dict[str, float]]

@@ -31,6 +31,7 @@ from enso_recon.plot.symbols import (
     built_in_models,
     capitalised,
     data_credit,
+    depth_label,
     index_symbol,
     number_label,
     scorecard_caveats,
@@ -199,7 +200,7 @@ def _phase_plots(
     limits = np.array([ax.get_xlim() for ax in axes])
     for ax in axes:
         ax.set(xlabel=T_E, xlim=(limits.min(), limits.max()))
-    page.label_y(axes, H_W)
+    page.label_y(axes, depth_label(indices))
 
 
 def _free_run(page: Page, run: xr.Dataset, indices: xr.Dataset) -> None:

@@ -17,10 +17,10 @@ from enso_recon.plot.page import Page, draw
 from enso_recon.plot.panels import band, midpoint_years, steps_in, time_axis, zero_line
 from enso_recon.plot.style import BLUE, DIVERGING, GREY, PALE, RED, ink, model_look, weight
 from enso_recon.plot.symbols import (
-    H_W,
     T_E,
     capitalised,
     data_credit,
+    depth_label,
     hindcast_credit,
     index_symbol,
     season_label,
@@ -140,7 +140,7 @@ def _state(page: Page, ax: Axes, past: xr.Dataset) -> None:
     ax.plot(recent.t_e[-1], recent.h_w[-1], "*", color=RED, markersize=9, label=newest)
     ax.axvline(0, color=GREY, linewidth=weight(0.45), zorder=0)
     zero_line(ax)
-    ax.set(xlabel=T_E, ylabel=H_W)
+    ax.set(xlabel=T_E, ylabel=depth_label(past))
     page.title(ax, "The latest known state")
     page.key(ax)
 

@@ -43,11 +43,11 @@ from enso_recon.plot.style import (
     weight,
 )
 from enso_recon.plot.symbols import (
-    FIELD_TITLES,
-    H_W,
     as_typed,
     capitalised,
     data_credit,
+    depth_label,
+    field_title,
     index_symbol,
     units_label,
 )
@@ -57,6 +57,7 @@ from enso_recon.series.alignment import anomaly_section
 from enso_recon.series.calendars import span_label
 from enso_recon.series.notation import Period
 from enso_recon.series.notes import quietly
+from enso_recon.series.proxies import is_stress
 
 if TYPE_CHECKING:
     from enso_recon.models.observed_modes import ObservedModes
@@ -220,7 +221,7 @@ def draw_recent(
         page.title(ax, index_symbol(target))
     if has_depth_index:
         axes[-1].plot(shown.h_w, years[is_shown], color=BLUE)
-        axes[-1].set_xlabel(H_W)
+        axes[-1].set_xlabel(depth_label(indices))
         page.title(axes[-1], "Thermocline")
         sources.append(shown.h_w.attrs.get("source"))
     for ax in axes[len(fields) :]:
@@ -242,7 +243,7 @@ def _field(page: Page, ax: Axes, field: xr.DataArray, first: float, last: float)
     years = midpoint_years(field.time)
     is_shown = (years > first) & (years < last)
     shown = field.isel(time=is_shown)
-    title = FIELD_TITLES[str(field.name)]
+    title = field_title(str(field.name), field)
     if shown.sizes["time"] > 1 and shown.count():
         image = hovmoller_panel(ax, shown, years[is_shown])
         page.colour_bar(image, f"{_SIGNS[str(field.name)]}{units_label(field.units)}", ax)
@@ -292,10 +293,13 @@ def draw_observed_modes(page: Page, modes: xr.Dataset, beside: xr.Dataset) -> No
         page.heading(f"{phase}, per °C of $T_E$")
         axes = page.panels(len(UNITS), 1.05, least=1.15)
         for ax, name in zip(axes, UNITS, strict=True):
-            ax.plot(beside.lon, beside[f"paper_{name}"].sel(part=part), **paper.curve)
+            field = modes.get(name, xr.DataArray())
+            if not is_stress(field):  # The paper's wind is in m/s.
+                ax.plot(beside.lon, beside[f"paper_{name}"].sel(part=part), **paper.curve)
             if name in modes and has_cycle:
                 _pattern(ax, modes.isel(mode=0).sel(part=part), name)
-            title = FIELD_TITLES[name].removesuffix(" depth") + units_label(UNITS[name])
+            units = field.units if is_stress(field) else UNITS[name]
+            title = field_title(name, field).removesuffix(" depth") + units_label(units)
             page.title(ax, title, lettered=False)
         drawn += axes
 
@@ -356,7 +360,7 @@ def draw_diversity(page: Page, winters: xr.Dataset) -> None:
     for name, fields in composites.items():
         fields = fields.rename({f"{name}_lon": "lon"})
         limit = colour_limit(fields)
-        page.heading(FIELD_TITLES[name])
+        page.heading(field_title(name, fields))
         axes = page.panels(4, 1.35, least=1.3, share_y=True)
         for ax, field, count in zip(axes, fields, winters["count"].values, strict=False):
             image = hovmoller_panel(ax, field, field.month.values, limit)

@@ -22,7 +22,7 @@ from enso_recon.plot.panels import (
     zero_line,
 )
 from enso_recon.plot.style import BLUE, GREY, RED, ROUTE_LOOKS, ink, weight
-from enso_recon.plot.symbols import H_W, data_credit, number_label
+from enso_recon.plot.symbols import data_credit, depth_label, number_label
 from enso_recon.reconstruction import BASELINES, ROUTES
 from enso_recon.reconstruction.skill import NORMAL_90
 from enso_recon.regions import REGIONS
@@ -78,6 +78,8 @@ def draw_reconstruction(page: Page, routes: xr.Dataset) -> None:
     """Draw the main routes' fields and residuals, and every route's skill."""
     shown = _in_period(page, routes)
     names = [name for name in _ROUTES_AS_FIELDS if name in routes.route]
+    if "proxy" in routes.attrs:
+        names = [name for name in names if name != "wind"]
     _fields(page, shown, names)
     _skill_by_longitude(page, [routes], ROUTE_LOOKS, list(_BY_LONGITUDE))
     _nino3_series(page, shown, names[0], "Niño 3")
@@ -202,7 +204,7 @@ def _inferred_depth(page: Page, routes: xr.Dataset, indices: xr.Dataset) -> None
     reach = NORMAL_90 * routes.h_w_inferred_error
     ax.plot(time, depth, color=BLUE, linewidth=weight(0.9), label="Inferred")
     band(ax, time, depth - reach, depth + reach, BLUE, "Its 90% range")
-    ax.set_ylabel(H_W)
+    ax.set_ylabel(depth_label(indices))
     time_axis(ax.xaxis, *span_of(time))
     page.title(ax, "$H_W$ inferred without the thermocline")
     page.key(ax)
@@ -295,7 +297,8 @@ def _skill_table(page: Page, results: Sequence[xr.Dataset]) -> None:
         for name in filter(routes.__contains__, ROUTE_LOOKS):
             if name.startswith("wind") == is_wind:
                 scores = [float(routes[name][f"nino3_{score}"]) for score in _SCORES]
-                rows.append((*ROUTES[name], ROUTE_LOOKS[name].colour, scores))
+                scoring = str(routes[name].scoring.values)
+                rows.append((ROUTES[name][0], scoring, ROUTE_LOOKS[name].colour, scores))
         for result in results:
             if baseline in result.coords.get("baseline", ()):
                 found = result.sel(baseline=baseline)

@@ -7,6 +7,7 @@ from enso_recon.chen_zhang.fields import FIELDS
 from enso_recon.models.registry import entry_of, label_of
 from enso_recon.regions import index_label
 from enso_recon.series.notes import some_names
+from enso_recon.series.proxies import is_stress, proxy_of
 
 T_E = "$T_E$ (°C)"
 H_W = "$H_W$ (m)"
@@ -54,12 +55,30 @@ def season_label(target: str) -> str:
 
 def units_label(units: str) -> str:
     """Units in brackets, or nothing for a pure number."""
-    return "" if units == "1" else f" ({as_typed(units).replace('degC', '°C')})"
+    shown = as_typed(units).replace("degC", "°C").replace("N/m2", "N/m²")
+    return "" if units == "1" else f" ({shown})"
 
 
 def field_label(name: str) -> str:
     """A field's symbol and units."""
     return f"${FIELDS[name].symbol}${units_label(FIELDS[name].units)}"
+
+
+def field_title(kind: str, field: xr.DataArray) -> str:
+    """A kind of field in words, or what stands for it."""
+    if is_stress(field):
+        return "Zonal wind stress"
+    return f"Thermocline{_by_proxy(field)}" if proxy_of(field) else FIELD_TITLES[kind]
+
+
+def depth_label(indices: xr.Dataset) -> str:
+    """The axis label of a record's H_W, with the quantity that stands for it if one does."""
+    return f"$H_W${_by_proxy(indices.h_w)} (m)" if "h_w" in indices else H_W
+
+
+def _by_proxy(depth: xr.DataArray) -> str:
+    proxy = proxy_of(depth)
+    return f" from {proxy.quantity.replace('_', ' ')}" if proxy else ""
 
 
 def data_credit(*sources: str | None) -> str:

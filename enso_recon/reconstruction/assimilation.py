@@ -26,7 +26,9 @@ from enso_recon.series.alignment import (
     time_of,
 )
 from enso_recon.series.calendars import months_of
-from enso_recon.series.notes import add_notes
+from enso_recon.series.notes import add_notes, quietly
+from enso_recon.series.proxies import is_stress, proxy_notes
+from enso_recon.series.units import STRESS
 
 _SMALLEST_RATIO = 0.03
 _LARGEST_RATIO = 10
@@ -95,6 +97,8 @@ def assimilate(
         attrs = {"title": f"{method} on the model's modes", "parameters": parameters.to_json()}
         attrs |= {key: getattr(fitted, key) for key in ("noise", "unexplained", "wind_gain")}
     found = found.assign_attrs(attrs, observed_fields=" ".join(given))
+    with quietly():  # Their readers have said so.
+        add_notes(found, (note for each in given.values() for note in proxy_notes(each)))
     if "wind" in given and model is not None:
         _note_another_level(found, given["wind"], model)
     elif list(given) == ["wind"]:
@@ -140,6 +144,11 @@ def observed_states(
 
 def _require_fitted_units(record: xr.DataArray, eofs: EOFs) -> None:
     """Refuse a record whose r.m.s. is far from the fitted one, since units can be lost or stale."""
+    if eofs.name == "wind" and is_stress(record) != (eofs.attrs.get("units") == STRESS.units):
+        raise InputError(
+            f"{record.attrs.get('source', 'the wind')}: of this and the wind that the model was "
+            "fitted to, only one is a stress. Give the same quantity, or fit the modes to this one."
+        )
     ratio = np.sqrt(float((record**2).mean()) / eofs.total_variance)
     if ratio > _LARGEST_RATIO or (0 < ratio < _SMALLEST_RATIO and record.count() > 12):
         raise InputError(
@@ -253,7 +262,10 @@ class FittedFilter:
             rows = by_state.values * (self.wind_gain if name == "wind" else 1)
             uniform = np.full(rows.shape[1], np.sqrt((rows**2).sum(axis=0).mean()))
             unresolved = model_error * np.vstack([rows, uniform]) / np.sqrt(2)
-            readouts[str(name)] = Readout(rows, unresolved, by_state.attrs)
+            attrs, seen = by_state.attrs, self.observations.sections.get(str(name))
+            if seen is not None and is_stress(seen):
+                attrs = attrs | {key: seen.attrs[key] for key in ("long_name", "units", "proxy")}
+            readouts[str(name)] = Readout(rows, unresolved, attrs)
         return estimated_fields(estimate, readouts, given, time_of(given), fields.lon.values)
 
 
@@ -283,9 +295,11 @@ def fit_filter(sections: dict[str, xr.DataArray], parameters: Parameters) -> Fit
     values = values[first:]
     noise_scale = deviations[0] / np.linalg.norm(observations.operator[0])
     has_gain = "wind" in sections and len(sections) > 1
+    has_stress = has_gain and is_stress(sections["wind"])
+    gain_scale = _rms_over_model(sections["wind"], parameters) if has_stress else 1.0
 
     def unpack(logs: np.ndarray) -> FittedFilter:
-        noise, gain = np.exp(logs[:2])
+        noise, gain = np.exp(logs[:2]) * (1, gain_scale)
         errors = deviations * np.exp(logs[2:])
         return FittedFilter(observations, noise_scale * noise, gain if has_gain else 1.0, errors)
 

@@ -34,7 +34,8 @@ from enso_recon.series.alignment import (
 )
 from enso_recon.series.calendars import span_label, years_of
 from enso_recon.series.monthly import monthly_means
-from enso_recon.series.notes import sources_of
+from enso_recon.series.notes import add_notes, quietly, sources_of
+from enso_recon.series.proxies import proxy_notes
 from enso_recon.series.sampling import year_blocks
 
 _INFERENCES = (("h_w", "sst"), ("nino3", "thermocline"), ("nino3", "wind"))
@@ -210,6 +211,8 @@ def reconstruct_with_memory(
     scored = score_routes(given["sst"], fields, parameters)
     scored = scored.merge(depth.rename(h_w="h_w_inferred", h_w_error="h_w_inferred_error"))
     scored = scored.merge(inference_skill(folds, given, parameters)).sel(time=sst.time)
+    with quietly():  # Their readers have said so.
+        add_notes(scored, (note for each in given.values() for note in proxy_notes(each)))
     return scored.assign_attrs(
         period=span_label(sst.time.values),
         observed_fields=" ".join(given),

@@ -32,6 +32,7 @@ from enso_recon.series.alignment import (
 )
 from enso_recon.series.calendars import span_label
 from enso_recon.series.notes import add_notes
+from enso_recon.series.proxies import is_stress, proxy_notes
 
 SIGNAL_SHARE = 0.5
 """The share of the monthly wind's variance that is taken to be the leading mode's."""
@@ -60,7 +61,8 @@ def reconstruct(
 
     Args:
         sst, wind: Anomaly sections in degC and m/s. If their time steps differ, both become monthly
-            means.
+            means. The wind may be a stress that `section` has read as one. The route `wind` needs a
+            wind's true size, and is then NaN, with a note.
         parameters: The parameters of the paper's model.
 
     Returns:
@@ -122,7 +124,7 @@ def _with_wind_routes(
         )
     analysis = interpolate_wind(wind, sst.time.values, parameters)
     from_wind = {
-        "wind": least_squares,
+        "wind": np.full(sst.shape, np.nan) if is_stress(wind) else least_squares,
         "wind_gain": gain * least_squares,
         "wind_optimal": analysis.means @ patterns,
     }
@@ -131,10 +133,31 @@ def _with_wind_routes(
     routes = routes.merge(scored_baselines(sst, concurrent)).assign_attrs(
         wind_gain=gain, wind_over_model=analysis.gain, wind_source=wind.attrs.get("source", "")
     )
+    if is_stress(wind):
+        routes = _of_a_stress(routes, wind)
     note_short_wind(routes, wind)
     if np.isnan(analysis.gain):
         notes.append("wind_optimal is NaN, as the wind has no anomalies or the model no bursts.")
     add_notes(routes, notes + _doubts_of_the_range(routes, concurrent))
+    return routes
+
+
+def _of_a_stress(routes: xr.Dataset, stress: xr.DataArray) -> xr.Dataset:
+    """The routes with what needs a wind in m/s marked as not applying, and the sign checked."""
+    scoring = np.where(routes.route == "wind", "does not apply to a stress", routes.scoring)
+    routes = routes.assign_coords(scoring=("route", scoring))
+    routes.attrs |= {"wind_gain": np.nan, "wind_over_model": np.nan, "proxy": stress.proxy}
+    notes = proxy_notes(
+        stress,
+        "The route `wind`, by least squares, needs a wind's true size, and does not apply. The "
+        "other routes do not depend on the units.",
+    )
+    if routes.nino3_correlation.sel(route="wind_optimal") < 0:
+        notes.append(
+            "the stress gives the opposite of the observed Niño 3, so its sign may be wrong. State "
+            "that with its `scale`: 1 if it is positive under westerlies, or else -1."
+        )
+    add_notes(routes, notes)
     return routes
 
 

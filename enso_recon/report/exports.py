@@ -7,6 +7,7 @@ import xarray as xr
 from enso_recon.comparison import GROUPS
 from enso_recon.comparison.ranking import best_first
 from enso_recon.forecast import FORECAST_SCORES
+from enso_recon.series.proxies import is_stress, proxy_of
 
 
 def _text(value: object) -> object:
@@ -25,8 +26,14 @@ def indices_csv(indices: xr.Dataset) -> str:
     stamps = times.astype("datetime64[D]")
     if np.unique(stamps).size < stamps.size:
         stamps = times.astype("datetime64[m]")
-    columns = {str(name): series.values for name, series in indices.items()}
+    columns = {_heading(series): series.values for series in indices.values()}
     return _csv(pd.DataFrame({"time": stamps.astype(str), **columns}))
+
+
+def _heading(index: xr.DataArray) -> str:
+    """An index's name, and for a depth by proxy what it was made of, which our reader takes up."""
+    proxy = None if is_stress(index) else proxy_of(index)
+    return f"{index.name} (m; from {proxy})" if proxy else str(index.name)
 
 
 def ranking_csv(card: xr.Dataset, has_details: bool = False) -> str:

@@ -104,8 +104,9 @@ def metrics(results: _Results, skill: Skill, today: datetime.date) -> dict[str, 
 
 def _provenance(series: xr.DataArray) -> dict[str, Any]:
     held = series.dropna("time")
-    kept = ("source", "units", "base_period", "detrended", "coverage")
+    kept: tuple[str, ...] = ("source", "units", "base_period", "detrended", "coverage")
     period = span_label(held.time.values) if held.size else ""
+    kept += ("proxy",) if "proxy" in series.attrs else ()
     return {key: series.attrs.get(key) for key in kept} | {"period": period, "months": held.size}
 
 

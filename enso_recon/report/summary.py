@@ -58,7 +58,13 @@ def summary(metrics: Metrics) -> list[str]:
 
 
 def _sources(metrics: Metrics) -> str:
-    roles = {"t_e": "SST", "h_w": "thermocline", "u_w": "wind", "roni": "SST for RONI"}
+    roles = {
+        "t_e": "SST",
+        "h_w": "thermocline",
+        "u_w": "wind",
+        "tau_w": "wind",
+        "roni": "SST for RONI",
+    }
     told = []
     for name, role in roles.items():
         if (index := metrics["data"].get(name)) and index["period"]:
@@ -96,6 +102,8 @@ def _state(metrics: Metrics) -> str:
     if depth:
         side = "deeper" if depth["value"] > 0 else "shallower"
         text += f", and the western thermocline was {abs(depth['value']):.0f} m {side} than usual"
+        if proxy := metrics["data"]["h_w"].get("proxy"):
+            text += f", by {proxy}"
         if depth["month"] != sst["month"]:
             text += f" when last known, in {month_in_words(depth['month'])}"
     return f"{text}."
@@ -180,7 +188,11 @@ def _wind_route(metrics: Metrics) -> str:
         f"{_scores(routes['wind_optimal'])}. That is by optimal interpolation; least squares has "
     )
     least_squares = routes["wind"]["nino3_nse"]
-    text += "too little wind" if least_squares is None else f"an NSE of {number(least_squares)}"
+    if "stress" in routes["wind"]["scoring"]:
+        text = text.replace("the wind alone", "the wind stress alone").removesuffix("has ")
+        text += "needs a wind’s true size and does not apply"
+    else:
+        text += "too little wind" if least_squares is None else f"an NSE of {number(least_squares)}"
     if simple := metrics["baselines"].get("wind_box_mean"):
         nse = number(simple["nino3_nse"])
         text += f", and a box mean of the wind that is scaled to this SST has {nse}"

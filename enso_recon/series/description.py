@@ -8,6 +8,7 @@ Those at the end tell what a series' values give away, whatever its attributes s
 |---|---|
 | `quantity` | A `Quantity`, which includes the sign |
 | `units` | As CF has them |
+| `proxy` | What stands for the wind or the thermocline, as `proxies` words it |
 | `is_anomaly`, `base_period`, `detrended` | The baseline |
 | `cell_methods` | `CENTRED_MEAN` for 3-month means that are stamped on their middle month |
 | `geospatial_lat_min`, `_lat_max`, `_lon_min`, `_lon_max` | The box, as in ACDD |

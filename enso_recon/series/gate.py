@@ -29,6 +29,7 @@ from enso_recon.series.description import (
     varies_about_zero,
 )
 from enso_recon.series.notes import add_notes, notes_of, some_names
+from enso_recon.series.proxies import how_to_state, is_stress, proxy_of
 from enso_recon.series.units import MEASURES, conversion_from, known_units
 
 SERIES = ("time",)
@@ -39,16 +40,15 @@ _LARGEST_SST_STEP = 6  # In degC. No index has changed by half as much in a mont
 _LEAST_SHARE_OF_DISTINCT_DATES = 0.6
 _STANDARDISED = r"standardi[sz]ed|normali[sz]ed|z[ -]?scores?|\bs\.?d\b|\bstd|sigma|σ|deviations?"
 _FILLED = "is constant, a straight line or the same each year"
+_FOR_AN_INDEX = "An index takes `as_thermocline`, or --thermocline-quantity."
 _REMEDIES = {
     Quantity.WIND_SPEED: "Give the eastward component.",
-    Quantity.WIND_STRESS: "Give the eastward wind, in m/s.",
+    Quantity.WIND_STRESS: f"Give the eastward wind, in m/s. {how_to_state('wind_stress')}",
     Quantity.HEAT_CONTENT: (
         "Give the 20 degC depth, or give this the units m if it is a mean depth. Under its own "
-        "name, it can be a predictor."
+        f"name, it can be a predictor. {how_to_state('heat_content')} {_FOR_AN_INDEX}"
     ),
-    Quantity.SEA_LEVEL: (
-        "To use it as a proxy, multiply its anomaly by about 200, and call that `thermocline`."
-    ),
+    Quantity.SEA_LEVEL: f"It can be a proxy. {how_to_state('sea_level')} {_FOR_AN_INDEX}",
 }
 
 
@@ -57,7 +57,7 @@ class Need(NamedTuple):
 
     Attributes:
         quantity: `SST`, `THERMOCLINE` or `WIND`, which then come in degC, m and m/s. None takes any
-            quantity, in its own units.
+            quantity, in its own units. A stress that the user gave for the wind stays in N/m2.
         baseline: "anomaly" refuses absolute values. "zero mean" goes by the values alone, and
             refuses any that are constant or whose mean is larger than their s.d.
         axes: The axes that it must have. None takes any, as long as one is time.
@@ -93,17 +93,21 @@ def require(data: object, need: Need, role: str = "") -> xr.DataArray:
     series = _with_axes(series, need, subject)
     if np.isinf(series.values).any():
         raise InputError(f"{subject} has an infinite value. Blank it, or correct it.")
-    if need.quantity:
+    if need.quantity is Quantity.WIND and is_stress(series):
+        _check_dates(series, subject)
+    elif need.quantity:
         _check_dates(series, subject)
         series = _as_quantity(with_units_of_its_name(series), need.quantity, subject, role)
         series = _in_standard_units(series, need.quantity, subject, role)
-        if need.quantity is Quantity.THERMOCLINE and is_height(series):
+        has_datum = proxy_of(series) is None  # Only a proxy's anomalies are depths.
+        if need.quantity is Quantity.THERMOCLINE and has_datum and is_height(series):
             series = as_depth(series)
             add_notes(series, [f"{role} is taken as a height, and its sign is reversed."])
         if need.is_simulated:
             _check_outliers(series, subject)
         else:
-            _check_range(series, need.quantity, subject)
+            ranged = series if has_datum else series - series.mean("time")
+            _check_range(ranged, need.quantity, subject)
             _check_index(series, need.quantity, subject, role)
     _check_baseline(series, need, subject, role)
     if need.centred_means != "accept" and is_centred_mean(series):

@@ -11,6 +11,7 @@ import xarray as xr
 from enso_recon.errors import InputError
 from enso_recon.series.calendars import DAY, cadence
 from enso_recon.series.description import Quantity, is_centred_mean, quantity_of
+from enso_recon.series.proxies import proxy_of
 from enso_recon.series.units import MEASURES, conversion_from
 
 
@@ -55,6 +56,8 @@ def _require_alike(first: xr.DataArray, part: xr.DataArray) -> None:
         "holding anomalies": len({one.attrs.get("is_anomaly") for one in (first, part)} - {None})
         > 1,
         "its quantity": len({quantity_of(first), quantity_of(part)} - {Quantity.UNKNOWN}) > 1,
+        "what stands for its quantity": proxy_of(first) != proxy_of(part),
+        "the sign that it states": first.attrs.get("stated_sign") != part.attrs.get("stated_sign"),
         "its units": len({_unit_size(first), _unit_size(part)} - {None}) > 1,
         "holding 3-month means": is_centred_mean(first) != is_centred_mean(part),
         "the latitudes covered": (

@@ -71,7 +71,7 @@ def usable_name(name: str) -> str | None:
     key = re.sub(r"anom(aly)?$", "", name_key(name))
     if match := _HEAT_CONTENT.fullmatch(key):
         return "_".join(filter(None, match.groups()))
-    return key if key in BASINS else {"u850w": "u850_w"}.get(key)
+    return key if key in BASINS else {"u850w": "u850_w", "tauw": "tau_w"}.get(key)
 
 
 def column(table: xr.Dataset, name: str) -> xr.DataArray:

@@ -64,6 +64,18 @@ WIND = Measure(
     (-100, 100),
     100,
 )
+STRESS = Measure(
+    "wind stress",
+    "N/m2",
+    {
+        "pa|pascals?|(n|newtons?)/?m-?2|kgm-1s-2|kg/m/s2": (1.0, 0.0),
+        rf"dyn(es?)?/?{_CENTIMETRES}-?2": (0.1, 0.0),
+    },
+    (-50, 50),
+    50,
+)
+# A model's sea level may have any datum, or have drifted by metres.
+SEA_LEVEL = Measure("sea level", "m", _LENGTHS | {"mm": (0.001, 0.0)}, (-20, 20), 20)
 MEASURES = {"sst": SST, "thermocline": DEPTH, "wind": WIND}
 
 

@@ -10,7 +10,7 @@ from enso_recon.machine import collect_garbage_sparingly
 from enso_recon.models.registry import model_names
 from enso_recon.pipeline import messages, audit
 from enso_recon.pipeline import WORKFLOW_ROOT
-from enso_recon.pipeline.configuration import resolve
+from enso_recon.pipeline.configuration import resolve, warn_of_unused_keys
 from enso_recon.pipeline.messages import reporting
 from enso_recon.pipeline.plan import Plan
 from enso_recon.pipeline.receipts import Step, receipts_behind
@@ -30,6 +30,8 @@ with reporting():
     else:
         PLAN = Plan(resolve(config))
     PLAN.check_files()
+    if is_main_process() and not messages.is_launched():
+        warn_of_unused_keys(PLAN.config)
 config.update(PLAN.config)
 
 BUILD = PLAN.build

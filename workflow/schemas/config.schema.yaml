@@ -150,6 +150,8 @@ $defs:
       credit: {type: string}
       variable: {type: string}
       units: {type: string}
+      quantity: {enum: [wind_stress, sea_level, heat_content]}
+      scale: {type: number}
       stamps: {enum: [start, end]}
       select: {type: object, additionalProperties: {type: [string, number]}}
   series:
@@ -161,5 +163,7 @@ $defs:
       label: {type: string}
       credit: {type: string}
       column: {type: string}
+      quantity: {enum: [sea_level, heat_content]}
+      scale: {type: number}
       stamps: {enum: [start, end]}
       longitudes: {type: array, minItems: 2, maxItems: 2, items: {type: number, minimum: -180, maximum: 360}}

@@ -19,6 +19,7 @@ from enso_recon.observations.record import (
     unpack_sections,
     whole_relative_indices,
 )
+from enso_recon.pipeline.configuration import unused_in_a_run
 from enso_recon.pipeline.downloads import cached_section
 from enso_recon.pipeline.steps import RUN_SECTIONS, Results, skipped, unless_too_short
 from enso_recon.providers.sources import Source
@@ -31,13 +32,14 @@ from enso_recon.series.joining import bundle, bundle_runs, merge_in_time, unbund
 from enso_recon.series.monthly import monthly_means, within
 from enso_recon.series.notation import Period
 from enso_recon.series.notes import add_notes, notes_of, quietly
+from enso_recon.series.proxies import with_source
 from enso_recon.storage import load, read_json
 
 log = logging.getLogger("enso_recon")
 
 
-_READING = ("variable", "units", "select", "stamps")
-_OF_A_BOX_MEAN = ("source", "is_anomaly", "cell_methods", "band_coverage")
+_READING = ("variable", "units", "select", "stamps", "quantity", "scale")
+_OF_A_BOX_MEAN = ("source", "is_anomaly", "cell_methods", "band_coverage", "proxy")
 
 
 def field_section(
@@ -63,7 +65,7 @@ def field_section(
         bands = _sections_of_grid(cached, own_boxes) if kind == "tropics" else [cached]
     assert bands[0] is not None
     for band in (band for band in bands if band is not None):
-        band.attrs["source"] = band.source if label is None else label
+        band.attrs["source"] = band.source if label is None else with_source(band, label).source
     results = {"section": pack_sections(bands)}
     if kind == "sst":
         results["sst_map"] = sst_map(bands[0], files or None, **reading).to_dataset()
@@ -180,6 +182,7 @@ def further_runs(datasets: Mapping[str, Any], frozen: Sequence[str]) -> dict[str
             runs |= unbundle_runs(stored)
         notes += notes_of(stored)
     for name, dataset in datasets.items():
+        notes += unused_in_a_run(name, dataset)
         try:
             found = _runs_of(name, dataset)
         except EnsoReconError as error:

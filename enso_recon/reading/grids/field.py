@@ -41,6 +41,12 @@ from enso_recon.reading.grids.levels import (
     ocean_levels,
     wind_level,
 )
+from enso_recon.reading.grids.proxy_fields import (
+    ProxyConverter,
+    is_over_land_too,
+    proxy_variable,
+    why_not_of,
+)
 from enso_recon.reading.grids.variables import (
     VARIABLE_NAMES,
     choose_variable,
@@ -50,6 +56,7 @@ from enso_recon.reading.grids.variables import (
     words_on,
 )
 from enso_recon.reading.netcdf import read_window, unpack
+from enso_recon.series.proxies import applied_proxy, stated_proxy
 from enso_recon.series.units import DEPTH, SEA_TEMPERATURE, SST, WIND, Measure, is_depth, metres_per
 
 _MANY_VALUES = 50_000_000
@@ -72,6 +79,7 @@ class GriddedField:
         lat, lon: 1-D axes, or 2-D (row, column) coordinates. A ready-made section has no `lat`.
         level: The level that was used, in words, if the file names one.
         is_dated_surely: Whether bounds or the user say in which step each stamp lies.
+        proxy: What stands for the wind or the depth, if the user or the variable says so.
         notes: What was inferred rather than read.
     """
 
@@ -83,6 +91,8 @@ class GriddedField:
         units: str | None = None,
         select: Mapping[str, Any] | None = None,
         stamps: str | None = None,
+        quantity: str | None = None,
+        scale: float | None = None,
     ) -> None:
         if kind not in VARIABLE_NAMES:
             raise unknown_name("kind", kind, VARIABLE_NAMES)
@@ -91,10 +101,21 @@ class GriddedField:
         insisted = (
             select.get("level") if "level" not in {*dataset.dims, *dataset.variables} else None
         )
+        stated = stated_proxy(kind, quantity, scale)
+        if stated:
+            variable = proxy_variable(dataset, stated, variable)
+        elif variable is None and kind in dataset and "proxy" in dataset[kind].attrs:
+            variable = kind  # It is a section of ours.
         name = choose_variable(dataset, kind, variable, self.notes)
+        own_units = units or str(dataset[name].attrs.get("units", ""))
+        self.proxy = applied_proxy(dataset[name], stated) or (stated and stated.in_units(own_units))
+        if self.proxy:
+            stated_proxy(kind, *self.proxy[:2])
+            if reason := why_not_of(self.proxy, dataset[name]):
+                raise InputError(reason)
         if insisted is not None and str(insisted) == f"{named_pressure(dataset[name]) or 0:g}":
             del select["level"]
-        vertical = _vertical_axis(dataset, dataset[name])
+        vertical = None if self.proxy else _vertical_axis(dataset, dataset[name])
         on_vertical = {vertical.name, *vertical.dims} if vertical is not None else set()
         selected = None
         for axis, wanted in select.items():
@@ -105,7 +126,8 @@ class GriddedField:
                 dataset = dataset.isel({dim: [position] for dim in dataset[axis].dims})
         field = dataset[name]
         self.name, self.words = name, words_on(field)
-        if kind == "wind" and (reason := why_no_zonal_wind(field, self.words, bool(units))):
+        is_wind = kind == "wind" and not self.proxy
+        if is_wind and (reason := why_no_zonal_wind(field, self.words, bool(units))):
             raise InputError(reason)
 
         row, column = self._find_grid(dataset, field)
@@ -124,11 +146,16 @@ class GriddedField:
             self._mean = dataset[mean].isel(taken).variable
             self.notes.append(f"{mean} is added to {name}.")
         attrs = field.attrs | ({"units": units} if units else {})
-        measure = self._measure(kind, str(attrs.get("units", "")))
-        self.convert = Converter(measure, attrs, "anom" in self.words, self.notes)
-        self._wrong_quantity = why_no_thermocline(field, self.words) if measure is DEPTH else None
+        reading = (attrs, "anom" in self.words, self.notes)
+        self._wrong_quantity = why_no_thermocline(field, self.words)
+        if self.proxy:
+            self.convert: Converter = ProxyConverter(self.proxy, *reading)
+        else:
+            self.convert = Converter(self._measure(kind, own_units), *reading)
+        if self.convert.measure is not DEPTH:
+            self._wrong_quantity = None
         self._may_count_land = False
-        self._land_fraction = self._find_land(dataset) if kind == "sst" else None
+        self._land_fraction = self._find_land(dataset) if kind == "sst" or self.proxy else None
         self._coast_is_checked, self._columns, self._too_warm = False, 0, 0
 
     @property
@@ -254,7 +281,8 @@ class GriddedField:
         if self._may_count_land:
             self.notes.append(
                 f"{self.name} covers land too, which then counts as sea in the far west and east. "
-                "Give SST, or keep the land fraction (such as sftlf or LANDFRAC) in the same file."
+                f"Give {'the ocean’s stress' if self.proxy else 'SST'}, or keep the land fraction "
+                "(such as sftlf or LANDFRAC) in the same file."
             )
         if (
             self.convert.measure is WIND
@@ -299,7 +327,9 @@ class GriddedField:
             )
 
     def _find_land(self, dataset: xr.Dataset) -> xr.DataArray | None:
-        if not includes_land(self.words):
+        if self.proxy and (self.lat is None or not is_over_land_too(self.proxy, self.words)):
+            return None
+        if not (self.proxy or includes_land(self.words)):
             return None
         grid = (self._dims["row"], self._dims["column"])
         if (fraction := land_fraction_in(dataset, set(grid))) is None:
@@ -317,6 +347,8 @@ class GriddedField:
         selected: int | None,
         insisted: bool,
     ) -> Levels:
+        if self.proxy:
+            return Levels(0)
         if vertical is not None and kind == "wind":
             return wind_level(dataset, vertical, selected, self.notes)
         if vertical is not None:
@@ -375,7 +407,8 @@ class GriddedField:
             return SEA_TEMPERATURE
         if not metres_per(units) and "temp" in self.words and "dep" not in self.words:
             raise InputError(
-                f"{self.name} is a temperature at one level, which gives no 20 degC depth. "
+                self._wrong_quantity
+                or f"{self.name} is a temperature at one level, which gives no 20 degC depth. "
                 "Give temperature on several depths, or the depth itself."
             )
         return DEPTH

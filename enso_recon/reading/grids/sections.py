@@ -19,6 +19,7 @@ from enso_recon.progress import counted
 from enso_recon.reading.axes import slip_notes
 from enso_recon.reading.grids.conversion import OPEN_OCEAN
 from enso_recon.reading.grids.field import GriddedField
+from enso_recon.reading.grids.proxy_fields import checked_proxy, stated_sign
 from enso_recon.reading.grids.tropics import box_means
 from enso_recon.reading.grids.weights import Band, BandWeights, band_weights
 from enso_recon.reading.netcdf import open_raw
@@ -36,6 +37,8 @@ from enso_recon.series.description import band_of, is_centred_mean, with_descrip
 from enso_recon.series.joining import merge_in_time
 from enso_recon.series.monthly import gap_notes
 from enso_recon.series.notes import add_notes, steps_in_words
+from enso_recon.series.proxies import proxy_notes, with_source
+from enso_recon.series.units import STRESS
 from enso_recon.storage import Files, describe_files, expand
 
 _MOST_SECTION_VALUES = 1_000_000_000
@@ -58,6 +61,8 @@ def section(
     units: str | None = None,
     select: Mapping[str, Any] | None = None,
     stamps: str | None = None,
+    quantity: str | None = None,
+    scale: float | None = None,
 ) -> xr.DataArray:
     """The area-weighted 5S-5N mean over 120E-80W.
 
@@ -69,10 +74,16 @@ def section(
         select: One label for each further axis, such as {"member": 3} or {"level": 700}.
         stamps: "end" if each time stamp closes its step, so that January's is 1 February, or
             "start" if not. It is needed only where the time bounds are lost.
+        quantity: What stands for that kind: "wind_stress" for the wind, and "sea_level" or
+            "heat_content" for the thermocline. Without it, such a field is refused.
+        scale: Metres of depth for each metre of sea level (by default 200), or for each unit of a
+            heat content (which has no default). For a stress, 1 or -1 states its sign.
 
     Returns:
         A section named after its kind, by (time, lon), in degC, m or m/s. Its attributes give its
         `quantity` and its latitudes. Whatever had to be guessed is warned of, and kept in `notes`.
+        A stress is in N/m2, and positive under westerlies. Sea level and heat content become metres
+        of depth, of which only the anomalies have a meaning. The attribute `proxy` says which.
 
     Raises:
         InputError: A file is damaged, lacks the field or the region, or leaves a doubt that an
@@ -82,7 +93,7 @@ def section(
     ('time', 'lon')
     """
     reading = {"variable": variable, "units": units, "select": select, "stamps": stamps}
-    return _band_sections(data, kind, [], **reading)[0]
+    return _band_sections(data, kind, [], quantity=quantity, scale=scale, **reading)[0]
 
 
 def index_sections(
@@ -146,6 +157,10 @@ def _band_sections(
         notes += slip_notes(times)
     notes += _flat_step_notes(merged[0].time.values, merged[0].values)
     notes += _coverage_notes(kind, times, np.concatenate(shares), merged[0].lon.values)
+    if "proxy" in merged[0].attrs:
+        with naming(source):
+            merged[0] = with_source(checked_proxy(merged[0], notes), source)
+        notes += proxy_notes(merged[0])
     add_notes(merged[0], notes + gap_notes(merged[0]))
     return merged
 
@@ -218,9 +233,21 @@ def _reduce(
         labelled = with_description(
             labelled, kind, is_centred=is_centred_mean(stored), band=own_band or latitudes
         )
-        return labelled.assign_attrs(shares=shares.astype(np.float32))
+        return _as_proxy(labelled, field, stored).assign_attrs(shares=shares.astype(np.float32))
 
     return [band and finished(band, ends) for band, ends in zip(weights, bands, strict=True)]
+
+
+def _as_proxy(section: xr.DataArray, field: GriddedField, stored: xr.DataArray) -> xr.DataArray:
+    """The section with the attributes of what stands for its kind, if anything does."""
+    if (proxy := field.proxy) is None:
+        return section
+    attrs = {"proxy": str(proxy), "long_name": "thermocline depth by proxy"}
+    if proxy.quantity == "wind_stress":
+        attrs |= {"long_name": "zonal wind stress", "units": STRESS.units}
+        attrs |= {"quantity": proxy.quantity, "stated_sign": stated_sign(proxy, stored)}
+    attrs["long_name"] += " anomaly" if field.convert.is_anomaly else ""
+    return section.assign_attrs(attrs)
 
 
 def _weights(

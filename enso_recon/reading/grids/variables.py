@@ -11,7 +11,8 @@ import xarray as xr
 from enso_recon.errors import InputError, unknown_name
 from enso_recon.reading.grids.levels import WIND_LEVEL_HPA, named_pressure
 from enso_recon.series.description import Quantity, quantity_named
-from enso_recon.series.units import WIND, conversion_from
+from enso_recon.series.proxies import how_to_state
+from enso_recon.series.units import WIND, conversion_from, is_energy
 
 _SEA_TEMPERATURE = (
     "sea_water_potential_temperature sea_water_temperature sea_water_conservative_temperature"
@@ -170,7 +171,8 @@ def why_no_zonal_wind(variable: xr.DataArray, words: str, has_new_units: bool) -
         is_stress = bool(conversion_from(units, _STRESS_UNITS)) and not has_new_units
         is_stress &= quantity in (Quantity.WIND, Quantity.UNKNOWN) and "pres" not in words
     if is_stress:
-        return f"{variable.name} is a wind stress, not a wind. {_GIVE_WIND}"
+        remedies = f"{_GIVE_WIND} {how_to_state('wind_stress')}"
+        return f"{variable.name} is a wind stress, not a wind. {remedies}"
     if _EASTWARD.search(words):
         return None
     if quantity is Quantity.WIND_SPEED or (_SPEED.search(words) and "wind" in words):
@@ -182,15 +184,13 @@ def why_no_zonal_wind(variable: xr.DataArray, words: str, has_new_units: bool) -
 
 def why_no_thermocline(variable: xr.DataArray, words: str) -> str | None:
     """The error message if `words` describe sea level or heat content."""
-    quantity = quantity_named(words)
+    is_heat = is_energy(str(variable.attrs.get("units", "")))
+    quantity = Quantity.HEAT_CONTENT if is_heat else quantity_named(words)
     if quantity is Quantity.SEA_LEVEL:
-        return (
-            f"{variable.name} is sea level, not a thermocline depth. To use it as a proxy, "
-            "multiply its anomaly in m by about 200, and call that variable `thermocline`."
-        )
+        return f"{variable.name} is sea level, not a thermocline depth. {how_to_state(quantity)}"
     if quantity is Quantity.HEAT_CONTENT:
         return (
             f"{variable.name} is heat content, not a thermocline depth. Give the 20 degC depth, or "
-            "temperature by depth. As an index under its own name, heat content can be a predictor."
+            f"temperature by depth. {how_to_state(quantity)}"
         )
     return None

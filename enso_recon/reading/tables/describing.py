@@ -12,6 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from enso_recon.errors import InputError, naming
 from enso_recon.series.description import (
     ENSO_IN_FULL,
     MONTHLY_INDEX_OF,
@@ -26,10 +27,18 @@ from enso_recon.series.description import (
     wind_named,
     with_description,
 )
+from enso_recon.series.gate import Need, require, with_units_of_its_name
 from enso_recon.series.names import RELATIVE, base_name, known_name, name_key
 from enso_recon.series.notation import stated_latitudes, stated_longitudes
 from enso_recon.series.notes import add_notes
-from enso_recon.series.units import is_energy, metres_per, title_units
+from enso_recon.series.proxies import (
+    applied_proxy,
+    proxy_named,
+    proxy_notes,
+    stated_proxy,
+    with_source,
+)
+from enso_recon.series.units import SEA_LEVEL, conversion_from, is_energy, metres_per, title_units
 
 _PARTICULAR_WINDS = (Quantity.EASTERLY_WIND, Quantity.WIND_SPEED, Quantity.WIND_STRESS)
 _PLAIN_HEADING = re.compile(r"(monthly)?(values?|index|data|mean|total|anom(aly|alies)?|volume)")
@@ -83,6 +92,8 @@ def describe_columns(
     for one in series:
         about = title if is_one_index else ""
         name = file_name if all(map(_is_plain, stems)) else ""
+        if proxy := proxy_named(f"{one.name} {one.attrs.get('long_name', '')}"):
+            one = one.assign_attrs(proxy=str(proxy), quantity="thermocline")  # As we head it.
         quantity = _quantity(one, about, name, notes)
         if "units" not in one.attrs and (units := title_units(title, quantity, len(series) == 1)):
             one = one.assign_attrs(units=units)
@@ -107,6 +118,54 @@ def described_as(series: xr.DataArray, name: str) -> xr.DataArray:
     series = with_description(series, is_centred=base_name(name) in MONTHLY_INDEX_OF)
     add_notes(series, notes)
     return series
+
+
+def as_thermocline(index: xr.DataArray, quantity: str, scale: float | None = None) -> xr.DataArray:
+    """Let an index of sea level or of heat content stand for the thermocline's depth.
+
+    Args:
+        index: The series by `time`, with any further axes. Sea level with no units is taken as m.
+        quantity: "sea_level" or "heat_content".
+        scale: Metres of depth for each metre of sea level (by default 200), or for each unit of a
+            heat content (which has no default).
+
+    Returns:
+        The depth in m, of which only the anomalies have a meaning. Its attribute `proxy` gives the
+        quantity and the scale, and so do the notes of a scorecard or a fit that is made of it.
+
+    Raises:
+        InputError: It is another quantity, or the scale gives a depth of no likely size.
+
+    >>> level = (er.sample().indices.h_w / 200).drop_attrs().rename("ssh_west")
+    >>> er.as_thermocline(level, "sea_level").proxy
+    'sea level at 200 m per m'
+    """
+    index = with_units_of_its_name(require(index, Need(axes=None)))
+    source, units = str(index.attrs.get("source", index.name)), str(index.attrs.get("units", ""))
+    with naming(source):
+        if (proxy := stated_proxy("thermocline", quantity, scale)) is None:
+            raise InputError("no quantity is given. Say whether it is sea_level or heat_content.")
+        if applied_proxy(index, proxy):
+            return index
+        proxy, found = proxy.in_units(units), quantity_of(index)
+        # It may be headed as what it stands for.
+        if found not in (quantity, Quantity.THERMOCLINE, Quantity.UNKNOWN):
+            raise InputError(
+                f"{index.name} is {found.in_words}, and not {Quantity(quantity).in_words}. Choose "
+                "another column, or leave out `quantity`."
+            )
+        is_level = quantity == "sea_level"
+        conversion = conversion_from(units or "m", SEA_LEVEL.spellings) if is_level else (1, 0)
+        if conversion is None:
+            raise InputError(f"{index.name} has the units {units!r}. Give sea level in m or cm.")
+        depth = index.copy(data=index.values * conversion[0] * proxy.scale)
+        if depth.count() >= _FEWEST_TO_SHOW_A_SIGN:
+            proxy.require_spread(float(depth.std("time").median()))
+    attrs = {"quantity": "thermocline", "units": "m", "proxy": str(proxy)}
+    depth = with_source(depth.assign_attrs(attrs), source)
+    depth.attrs.pop("standard_name", None)
+    add_notes(depth, proxy_notes(depth))
+    return depth
 
 
 def _quantity(series: xr.DataArray, title: str, file_name: str, notes: list[str]) -> Quantity:

@@ -17,7 +17,12 @@ from enso_recon.errors import EnsoReconError, InputError, naming
 from enso_recon.machine import require_memory
 from enso_recon.reading.axes import find_axis, find_time, read_valid_times, with_stamps
 from enso_recon.reading.netcdf import is_netcdf, open_raw, unpack
-from enso_recon.reading.tables.describing import describe_columns, described_as, without_codes
+from enso_recon.reading.tables.describing import (
+    as_thermocline,
+    describe_columns,
+    described_as,
+    without_codes,
+)
 from enso_recon.reading.tables.layouts import sheet_series
 from enso_recon.reading.tables.sheets import read_sheets, refuse_gzipped_table, refuse_markup
 from enso_recon.regions import REGIONS
@@ -34,6 +39,7 @@ from enso_recon.series.names import (
     usable_name,
 )
 from enso_recon.series.notes import add_notes, notes_of, quietly
+from enso_recon.series.proxies import with_source
 from enso_recon.storage import PathLike, load
 
 _Series = dict[str, xr.DataArray]
@@ -44,7 +50,7 @@ _MODEL_AXES = ("model", "models", "source_id", "source", "experiment", "experime
 _NO_SERIES = "has no dated series of numbers. Give a date and a value per row."
 _KEPT_ATTRS = re.compile(
     r"long_name|standard_name|units|comment|quantity|cell_methods|is_anomaly|base_period|detrended"
-    r"|positive|geospatial_\w+"
+    r"|positive|proxy|geospatial_\w+"
 )
 
 
@@ -91,7 +97,9 @@ def index_series(
         parts = [_one_series(table, name, entry) for table in read]
         merged = merge_in_time(parts, tolerance=0)
         merged = _noted(merged, [note for part in parts for note in notes_of(part)])
-        merged.attrs["source"] = entry.get("label", merged.source)
+        merged = with_source(merged, entry.get("label", merged.source))
+        if "quantity" in entry:
+            merged = as_thermocline(merged, entry["quantity"], entry.get("scale"))
         if base_name(name) in REGIONS and base_name(str(merged.name)) in RELATIVE.values():
             add_notes(merged, [f"holds the relative index {merged.name}, here used as {name}."])
         if ends := entry.get("longitudes"):
@@ -224,7 +232,7 @@ def _monthly(series: list[xr.DataArray], path: Path) -> _Series:
             raise InputError(f"has two columns called {name!r}. Rename one.")
         record = merge_in_time([one.assign_attrs(source=str(path))], tolerance=0)
         _require_months(record.time.values)
-        found[name] = monthly_means(record).rename(name).assign_attrs(source=path.name)
+        found[name] = with_source(monthly_means(record).rename(name), path.name)
     if not found:
         raise InputError(_NO_SERIES)
     return found

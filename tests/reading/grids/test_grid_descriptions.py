@@ -1,5 +1,7 @@
 """What a section says that it is, and fields that are not what they seem."""
 
+import re
+
 import netCDF4
 import numpy as np
 import pytest
@@ -40,7 +42,7 @@ def test_what_is_no_zonal_wind_is_refused_as_what_it_is(name, units, attrs, word
     options = {"variable": name, "units": "m/s"} if insists else {}
     with pytest.raises(er.InputError, match=f"{words}.*eastward component") as raised:
         er.section(named(-wind(), name, units, **attrs), "wind", **options)
-    assert "--" not in str(raised.value)
+    assert not re.search("--variable|--units", str(raised.value))
 
 
 def test_a_speed_is_told_from_a_zonal_wind():
@@ -55,7 +57,7 @@ def test_a_speed_is_told_from_a_zonal_wind():
 def test_sea_level_is_refused_with_the_way_to_a_proxy_which_works(variable):
     anomaly = depth() - depth().mean("time")
     level = named(anomaly / 200, "zos", "m", long_name="Sea surface height")
-    with pytest.raises(er.InputError, match=r"zos is sea level.*by about 200.*`thermocline`"):
+    with pytest.raises(er.InputError, match=r"zos is sea level.*`quantity: sea_level`"):
         er.section(level, "thermocline", variable=variable)
     proxy = level.zos.copy(data=200 * level.zos.values).rename("thermocline")
     assert_section(er.section(proxy, "thermocline"), anomaly)
