@@ -146,12 +146,12 @@ class GriddedField:
             self._mean = dataset[mean].isel(taken).variable
             self.notes.append(f"{mean} is added to {name}.")
         attrs = field.attrs | ({"units": units} if units else {})
-        reading = (attrs, "anom" in self.words, self.notes)
         self._wrong_quantity = why_no_thermocline(field, self.words)
         if self.proxy:
-            self.convert: Converter = ProxyConverter(self.proxy, *reading)
+            self.convert: Converter = ProxyConverter(self.proxy, attrs, self.words, self.notes)
         else:
-            self.convert = Converter(self._measure(kind, own_units), *reading)
+            measure = self._measure(kind, own_units)
+            self.convert = Converter(measure, attrs, "anom" in self.words, self.notes)
         if self.convert.measure is not DEPTH:
             self._wrong_quantity = None
         self._may_count_land = False

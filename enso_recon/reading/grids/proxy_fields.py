@@ -88,8 +88,9 @@ class ProxyConverter(Converter):
     """Converts a stress to N/m2, and sea level or heat content to metres of depth."""
 
     def __init__(
-        self, proxy: Proxy, attrs: Mapping[Any, Any], called_anomaly: bool, notes: list[str]
+        self, proxy: Proxy, attrs: Mapping[Any, Any], words: str, notes: list[str]
     ) -> None:
+        called_anomaly = re.search(r"(?<!not )(?<!not an )(?<!no )anom", words) is not None
         is_scaled = attrs.get("proxy") == str(proxy) and proxy.quantity != "wind_stress"
         measures = {} if is_scaled else {"wind_stress": STRESS, "sea_level": SEA_LEVEL}
         super().__init__(measures.get(proxy.quantity, _AS_IT_IS), attrs, called_anomaly, notes)

@@ -272,4 +272,5 @@ def test_godas_sea_level_follows_its_own_thermocline(reference):
     assert xr.corr(found, truth) > 0.9
     assert 0.85 < found.std() / truth.std() < 1.15
     grid, ready = (er.section(p, "thermocline", **LEVEL) for p in (ocean / "sshg.1997.nc", path))
+    assert not ready.is_anomaly
     np.testing.assert_allclose(er.indices(grid).h_w, er.indices(ready).h_w.sel(time="1997"), 0.005)
