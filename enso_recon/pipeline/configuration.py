@@ -388,11 +388,11 @@ def warn_of_unused_keys(config: Config) -> None:
         log.warning("`boxes` is not used, since the observations have no gridded SST.")
     own = [name for name in config["datasets"] if name not in _defaults()["datasets"]]
     is_studied = bool(config.get("study", {}).get("observations"))
-    if own and config["observations"] == "sample" and not is_studied:
+    if own and (config["observations"] == "sample" or config["snapshot"]) and not is_studied:
         log.warning(
-            "the observations are the sample, so these datasets are not used: %s. Choose one with "
+            "the observations are %s, so these datasets are not used: %s. Choose one with "
             "`observations`.",
-            ", ".join(own),
+            *("a snapshot's" if config["snapshot"] else "the sample", ", ".join(own)),
         )
 
 

@@ -77,11 +77,12 @@ def reconstruction(
 def draw_reconstruction(page: Page, routes: xr.Dataset) -> None:
     """Draw the main routes' fields and residuals, and every route's skill."""
     shown = _in_period(page, routes)
-    names = [name for name in _ROUTES_AS_FIELDS if name in routes.route]
-    if "proxy" in routes.attrs:
-        names = [name for name in names if name != "wind"]
+    applying = [
+        name for name in routes.route.values if name != "wind" or "proxy" not in routes.attrs
+    ]
+    names = [name for name in _ROUTES_AS_FIELDS if name in applying]
     _fields(page, shown, names)
-    _skill_by_longitude(page, [routes], ROUTE_LOOKS, list(_BY_LONGITUDE))
+    _skill_by_longitude(page, [routes], applying, list(_BY_LONGITUDE))
     _nino3_series(page, shown, names[0], "Niño 3")
     _skill_table(page, [routes])
     credit = data_credit(routes.attrs.get("source"), routes.attrs.get("wind_source"))
@@ -297,7 +298,7 @@ def _skill_table(page: Page, results: Sequence[xr.Dataset]) -> None:
         for name in filter(routes.__contains__, ROUTE_LOOKS):
             if name.startswith("wind") == is_wind:
                 scores = [float(routes[name][f"nino3_{score}"]) for score in _SCORES]
-                scoring = str(routes[name].scoring.values)
+                scoring = str(np.asarray(routes[name].get("scoring", ROUTES[name][1])))
                 rows.append((ROUTES[name][0], scoring, ROUTE_LOOKS[name].colour, scores))
         for result in results:
             if baseline in result.coords.get("baseline", ()):
