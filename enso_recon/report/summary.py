@@ -102,7 +102,7 @@ def _state(metrics: Metrics) -> str:
     if depth:
         side = "deeper" if depth["value"] > 0 else "shallower"
         text += f", and the western thermocline was {abs(depth['value']):.0f} m {side} than usual"
-        if proxy := metrics["data"]["h_w"].get("proxy"):
+        if proxy := metrics["data"].get("h_w", {}).get("proxy"):
             text += f", by {proxy}"
         if depth["month"] != sst["month"]:
             text += f" when last known, in {month_in_words(depth['month'])}"
@@ -188,7 +188,7 @@ def _wind_route(metrics: Metrics) -> str:
         f"{_scores(routes['wind_optimal'])}. That is by optimal interpolation; least squares has "
     )
     least_squares = routes["wind"]["nino3_nse"]
-    if "stress" in routes["wind"]["scoring"]:
+    if "stress" in routes["wind"].get("scoring", ""):
         text = text.replace("the wind alone", "the wind stress alone").removesuffix("has ")
         text += "needs a wind’s true size and does not apply"
     else:

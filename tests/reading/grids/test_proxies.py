@@ -201,7 +201,7 @@ def level_file(tmp_path):
 def test_a_printed_table_keeps_its_proxy(level_file, tmp_path, capsys):
     main(["indices", "thermocline", level_file, "--quantity", "sea_level", "--scale", "210"])
     (tmp_path / "table.csv").write_text(capsys.readouterr().out)
-    series = index_series([str(tmp_path / "table.csv")], {})
+    series = er.read_indices(tmp_path / "table.csv")
     wanted = er.field_indices(level_file, "thermocline", quantity="sea_level", scale=210)
     for name in ("h_w", "wwv"):
         found = series[name]
