@@ -20,7 +20,7 @@ STANDS_FOR = {"wind_stress": "wind", "sea_level": "thermocline", "heat_content":
 DEPTH_PER_SEA_LEVEL = 200.0
 """The density of a two-layer ocean over its step at the thermocline."""
 _STRESS = "wind stress"
-_SCALED = re.compile(r"(sea level|heat content) at ([-+.\de]+) m per ([^;()]+)")
+_SCALED = re.compile(r"(sea level|heat content) at ([-+.\de]+) m per ([^;()]+)", re.IGNORECASE)
 # In m. Observed indices of the 20 degC depth have an s.d. of 5 to 20.
 _LEAST_SPREAD, _MOST_SPREAD = 0.5, 60.0
 _HEAT_SCALES = (
@@ -100,9 +100,10 @@ def proxy_named(text: str) -> Proxy | None:
         return Proxy("wind_stress")
     if match := _SCALED.search(text):
         try:
-            return Proxy(match[1].replace(" ", "_"), float(match[2]), match[3])
+            proxy = Proxy(match[1].lower().replace(" ", "_"), float(match[2]))
         except ValueError:
             return None
+        return proxy.in_units(match[3])
     return None
 
 

@@ -94,7 +94,7 @@ def describe_columns(
         name = file_name if all(map(_is_plain, stems)) else ""
         if proxy := proxy_named(f"{one.name} {one.attrs.get('long_name', '')}"):
             one = one.assign_attrs(proxy=str(proxy), quantity="thermocline")  # As we head it.
-            one = one.rename(str(one.name).removesuffix(f" (m; from {proxy})"))
+            one = one.rename(re.sub(r"(?i) \(m; from .*\)$", "", str(one.name)))
         quantity = _quantity(one, about, name, notes)
         if "units" not in one.attrs and (units := title_units(title, quantity, len(series) == 1)):
             one = one.assign_attrs(units=units)

@@ -209,6 +209,19 @@ def test_a_printed_table_keeps_its_proxy(level_file, tmp_path, capsys):
         assert (found.proxy, found.quantity, found.units) == (wanted.h_w.proxy, "thermocline", "m")
 
 
+@pytest.mark.parametrize(
+    ("heading", "proxy"),
+    [
+        ("H_W (M; FROM SEA LEVEL AT 210 M PER M)", "sea level at 210 m per m"),
+        ("h_w (m; from heat content at 2e-08 m per J m-2)", "heat content at 2e-08 m per J m-2"),
+    ],
+)
+def test_a_proxys_heading_is_read_in_any_case(heading, proxy, tmp_path):
+    (tmp_path / "table.csv").write_text(f"time,{heading}\n2000-01,3\n2000-02,-4\n")
+    found = er.read_indices(tmp_path / "table.csv").h_w
+    assert (found.proxy, found.quantity, found.units.lower()) == (proxy, "thermocline", "m")
+
+
 def test_the_configuration_takes_a_proxy_for_a_field_an_index_and_a_run(level_file, tmp_path):
     level = {"files": level_file, "label": "Ours", **LEVEL}
     rows = (f"{2000 + n // 12}-{n % 12 + 1:02}-01,{5 * np.sin(n):.4f}\n" for n in range(48))
