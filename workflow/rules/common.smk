@@ -12,7 +12,7 @@ from enso_recon.machine import collect_garbage_sparingly
 from enso_recon.models.registry import model_names
 from enso_recon.pipeline import messages, audit
 from enso_recon.pipeline import WORKFLOW_ROOT
-from enso_recon.pipeline.configuration import resolve
+from enso_recon.pipeline.configuration import resolve, warn_of_unused_keys
 from enso_recon.pipeline.messages import reporting
 from enso_recon.pipeline.plan import Plan
 from enso_recon.pipeline.receipts import Step, receipts_behind
@@ -36,6 +36,8 @@ with reporting():
     STUDY = StudyPlan.of(PLAN)
     if STUDY:
         STUDY.check()
+    if is_main_process() and not messages.is_launched():
+        warn_of_unused_keys(PLAN.config)
 config.update(PLAN.config)
 
 # A study's snapshot has no observations for an ordinary run.

@@ -24,11 +24,12 @@ from enso_recon.series.joining import bundle, nested, unbundle, unbundle_runs, u
 from enso_recon.series.monthly import monthly_means
 from enso_recon.series.notation import Period
 from enso_recon.series.notes import add_notes, notes_of, quietly, sources_of
+from enso_recon.series.proxies import with_source
 from enso_recon.storage import load, read_json
 
 _LEAST_SHARE_OF_MONTHS = 0.8
 _STUDIED_INDICES = ("t_e", "h_w", "nino3", "nino4")
-_OF_OTHER_INDICES = re.compile(r": ONI |the box of (t_w|h_e|u_w) ")
+_OF_OTHER_INDICES = re.compile(r": ONI |the box of (t_w|h_e|u_w|tau_w) ")
 _SST_NAMES = ("sst", "t_e", "nino3", "nino34", "oni")
 
 
@@ -83,7 +84,7 @@ def _monthly_section(
         found = section(files, kind, **reading)
     if found is None:
         return None
-    return monthly_means(found).assign_attrs(source=label or found.source)
+    return with_source(monthly_means(found), label or found.source)
 
 
 def study_pair(
