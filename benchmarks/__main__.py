@@ -21,6 +21,7 @@ PARTS = (
     "ranges",
     "scorecard",
     "false_alarms",
+    "change",
     "physics",
 )
 

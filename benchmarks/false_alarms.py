@@ -63,15 +63,20 @@ def built_in(name: str, years: int = 30_000) -> Truth:
     return Truth({index: run[index].values for index in ("t_e", "h_w", "nino3", "nino4")})
 
 
+def section_run(path: Path) -> Truth:
+    """Niño 3 and Niño 4 of a LongRunMIP section."""
+    section = xr.load_dataset(path, decode_times=False).profile.astype(float) - 273.15
+    boxes = {name: slice(REGIONS[name].west, REGIONS[name].east) for name in ("nino3", "nino4")}
+    series = {k: section.sel(lon=box).mean("lon").values[None] for k, box in boxes.items()}
+    return Truth(series | {"t_e": series["nino3"]})
+
+
 def climate_models(folder: Path) -> dict[str, Truth]:
     """Two control runs' Niño 3 and Niño 4, and Niño 3 of IPSL's historical members."""
-    truths = {}
-    for model in CONTROL_RUNS:
-        path = folder / f"pacific_lon_profile_{model}_control.nc"
-        section = xr.load_dataset(path, decode_times=False).profile.astype(float) - 273.15
-        boxes = {name: slice(REGIONS[name].west, REGIONS[name].east) for name in ("nino3", "nino4")}
-        series = {k: section.sel(lon=box).mean("lon").values[None] for k, box in boxes.items()}
-        truths[f"{model} control"] = Truth(series | {"t_e": series["nino3"]})
+    truths = {
+        f"{model} control": section_run(folder / f"pacific_lon_profile_{model}_control.nc")
+        for model in CONTROL_RUNS
+    }
     members = xr.load_dataset(folder / "ipsl_cm6a_nino3_members.nc", decode_times=False)
     return truths | {"IPSL-CM6A members": Truth({"t_e": members.nino3.values}, has_trend=True)}
 

@@ -1,8 +1,10 @@
 """The sampling error of a record's statistics, and the test of whether two records differ."""
 
 import warnings
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from fnmatch import fnmatchcase
 from itertools import compress
+from typing import TypeVar
 
 import numpy as np
 import xarray as xr
@@ -10,22 +12,51 @@ import xarray as xr
 from enso_recon.comparison import ranking
 from enso_recon.comparison.distributions import Names, Sampler, measure
 from enso_recon.comparison.scored_record import box_in_words, is_same_box
-from enso_recon.comparison.scored_statistics import Segments, Statistic, is_named
+from enso_recon.comparison.scored_statistics import LONGEST_LEAD, Segments, Statistic, is_named
 from enso_recon.comparison.segments import own_anomalies
 from enso_recon.errors import InputError, require_whole
 from enso_recon.series.calendars import span_label
 from enso_recon.series.gate import as_indices
 from enso_recon.series.notes import add_notes, some_names, sources_of
 from enso_recon.series.runs import has_seen
+from enso_recon.series.sampling import stretched_to
 
 LEAST_YEARS = 10
 _SHUFFLES = 399
 _BLOCKS = 10
 _BLOCK_YEARS = (3, 10)
 _MAY = 4
-_WIDENING = 1.1
-_SHRINKAGE = 0.2
 _LEAST_SHARE_GIVEN = 0.5
+_LEAST_SPREAD = 1e-9
+_LEAST_SPREAD_OF_ROOT_COUNT = 0.3
+
+# Active and quiet spells outlast a block, so resampled years vary less than records do. These
+# factors allow for that. They were set on models' runs, and `benchmarks/change.py` checks them.
+_WIDENING = 1.25
+_USUAL_REACH = 1.9
+_REACHES = {
+    "*amplitude": 2.6,
+    "kurtosis": 2.4,
+    "*skewness": 2.2,
+    "*correlation": 2.1,
+    "seasonality": 2.1,
+    "band_share": 1.6,
+    "peak_period": 1.5,
+    "extreme_frequency": 1.5,
+    "eastern_rate": 1.5,
+    "la_nina_rate": 1.5,
+    "h_w_lead": 1.5,
+    "phase": 1.3,
+}
+"""By pattern of names, half the width of a 5-95% range, in s.d. of the block bootstrap."""
+_LIMITS = {
+    "acf_*": (-1, 1),
+    "*correlation": (-1, 1),
+    "band_share": (0, 1),
+    "peak_period": (1, 10),
+    "h_w_lead": (0, LONGEST_LEAD),
+}
+_Value = TypeVar("_Value")
 
 
 def change(
@@ -59,9 +90,9 @@ def change(
 
     Returns:
         By `statistic`: its value in the `first` and the `second` record, and a `p_value` that is
-        adjusted for the number of statistics. `joint_p_value` tests them all at once. A p-value is
-        NaN where a record has under ten years or does not give the statistic. Every warning is
-        also in the attribute `notes`.
+        adjusted for the number of statistics. `joint_p_value`, the least of those, tests them all
+        at once. A p-value is NaN where a record has under ten years or does not give the
+        statistic. Every warning is also in the attribute `notes`.
 
     Raises:
         InputError: An index is lacking, is no anomaly of its quantity, or has under two years, a
@@ -87,7 +118,7 @@ def change(
         values = np.vstack([measure(record, statistics) for record in records])
         is_long = np.array([_has_enough_years(records, each.needs) for each in statistics])
         differences = _differences(records, statistics, is_long, detrended, seed)
-        p_values, joint = _p_values(differences)
+        p_values = _p_values(differences)
 
     columns = {
         "first": (values[0], "value in the first record"),
@@ -106,6 +137,7 @@ def change(
             "sst_index": sst,
         },
     )
+    joint = np.fmin.reduce(p_values)
     found["joint_p_value"] = (), joint, {"long_name": "joint p-value", "units": "1"}
     untested = {
         f"a record has under {LEAST_YEARS} years of data, which is too short to test": ~is_long,
@@ -213,7 +245,10 @@ def _shuffled(records: Sequence[Segments], names: Sequence[str], seed: int) -> l
         keys.append(random.random((_SHUFFLES, count))[:, np.arange(size) * count // size])
     order = np.take_along_axis(np.hstack(years), np.hstack(keys).argsort(kind="stable"), axis=1)
 
-    pool = np.concatenate(pools, axis=1)
+    # Both get one amplitude. Otherwise a change in it would widen the shuffles, and hide itself.
+    spreads = np.array([each.std(axis=(1, 2), keepdims=True) for each in pools])
+    factors = np.sqrt(np.mean(spreads**2, axis=0)) / spreads
+    pool = np.concatenate([pools[0] * factors[0], pools[1] * factors[1]], axis=1)
     found = []
     for start, record in zip((0, sizes[0]), records, strict=True):
         held = _held(record, names)
@@ -238,27 +273,55 @@ def _whole_years(record: Segments, names: Sequence[str]) -> np.ndarray:
     return np.roll(series, -((_MAY - record.months[0]) % 12), axis=-1).reshape(len(names), -1, 12)
 
 
-def _p_values(differences: np.ndarray) -> tuple[np.ndarray, float]:
-    """Each statistic's adjusted p-value, and the joint one, from what `_differences` gives."""
-    spread = np.nanstd(differences[1:], axis=0)
+def _p_values(differences: np.ndarray) -> np.ndarray:
+    """Each statistic's p-value, as the share of shuffles in which any statistic differs as much.
+
+    This is the single-step max-T adjustment of Westfall and Young. The unit of a difference is the
+    root of its fourth moment, so that statistics with fat tails do not drown the others.
+    """
+    spread = np.nanmean(differences[1:] ** 4, axis=0) ** 0.25
     is_given = ~np.isnan(differences)
-    is_tested = is_given[0] & (is_given.mean(axis=0) >= _LEAST_SHARE_GIVEN) & (spread > 1e-9)
-    p_values = np.full(is_tested.size, np.nan)
-    if not is_tested.any():
-        return p_values, np.nan
-    z = np.nan_to_num(differences[:, is_tested] / spread[is_tested])
-    z[0] /= _WIDENING
-    largest = np.abs(z).max(axis=1)
-    p_values[is_tested] = (largest[:, None] >= np.abs(z[0])).mean(axis=0)
-    correlation = (1 - _SHRINKAGE) * z.T @ z / len(z) + _SHRINKAGE * np.eye(z.shape[1])
-    distances = np.vecdot(z, np.linalg.solve(correlation, z.T).T)
-    return p_values, float(np.mean(distances >= distances[0]))
+    is_tested = is_given[0] & (is_given.mean(axis=0) >= _LEAST_SHARE_GIVEN)
+    is_tested &= spread > _LEAST_SPREAD
+    sizes = np.where(is_tested & is_given, np.abs(differences) / spread, 0)
+    sizes[0] /= _WIDENING
+    return np.where(is_tested, np.mean(sizes.max(axis=1)[:, None] >= sizes[0], axis=0), np.nan)
 
 
 def statistic_ranges(sampler: Sampler) -> np.ndarray:
-    """The 5-95% sampling range of each of the record's statistics, by (statistic, bound)."""
+    """The 5-95% sampling range of each of the record's statistics, by (statistic, bound).
+
+    It is meant to hold the statistic's mean over all records of this length. It is NaN where the
+    record has under ten years. The ends of an angle's range may lie outside 0-360 degrees.
+    """
+    statistics = sampler.statistics
+    kinds = np.array([each.kind for each in statistics])
+    centuries = sampler.months / 1200
+
+    def scaled(values: np.ndarray) -> np.ndarray:
+        # Anscombe's root steadies the spread of a count, and gives a count of 0 a range too.
+        roots = np.sqrt(values * centuries + 3 / 8)
+        return np.where(kinds == "rate", roots, ranking.transformed(values, statistics))
+
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        target = sampler.target
-    ends = target.values[:, None] + np.outer(2.2 * target.scale, [-1, 1])
-    is_positive = np.array([[each.kind == "positive"] for each in sampler.statistics])
-    return np.where(is_positive, np.exp(ends * is_positive), ends)
+        spread = np.nanstd(ranking.departures_of(scaled(sampler.resampled), statistics)[1], axis=0)
+        least = np.select([kinds == "rate", kinds == "lag"], [_LEAST_SPREAD_OF_ROOT_COUNT, 1])
+        reach = np.fmax(spread, least) * _by_pattern(_REACHES, statistics, _USUAL_REACH)
+        ends = scaled(sampler.observed) + np.outer([-1, 1], reach)
+        rates = np.maximum(np.maximum(ends, 0) ** 2 - 3 / 8, 0) / centuries
+        ends = np.select([kinds == "rate", kinds == "positive"], [rates, np.exp(ends)], ends)
+    ends = np.clip(ends, *np.transpose(_by_pattern(_LIMITS, statistics, (-np.inf, np.inf))))
+    is_long = np.array([_has_enough_years([sampler.segment], each.needs) for each in statistics])
+    return stretched_to(np.where(is_long & (reach > 0), ends, np.nan).T, sampler.observed)
+
+
+def _by_pattern(
+    table: Mapping[str, _Value], statistics: Sequence[Statistic], default: _Value
+) -> list[_Value]:
+    """For each statistic, the first entry whose pattern matches its name."""
+    return [
+        next(
+            (value for pattern, value in table.items() if fnmatchcase(each.name, pattern)), default
+        )
+        for each in statistics
+    ]
