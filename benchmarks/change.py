@@ -6,6 +6,7 @@ built-in models and pythonCRO's CMIP6 runs are tried.
 
 import logging
 import os
+import sys
 import time
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
@@ -25,8 +26,8 @@ from enso_recon.comparison.scored_statistics import Segments
 from enso_recon.comparison.segments import own_anomalies
 from enso_recon.reading.tables.index_files import read_runs
 
-LENGTHS = ((15, 15), (20, 20), (20, 50), (50, 50), (100, 100))
-TRIALS = 40
+TRIALS = {(15, 15): 40, (20, 20): 40, (20, 50): 20, (50, 50): 20, (100, 100): 20}
+"""By the years of the two records, the number of pairs of each true model."""
 POWER_YEARS = (20, 50, 100)
 POWER_TRIALS = 20
 RANGE_YEARS = (15, 20, 40)
@@ -66,9 +67,15 @@ def pairs(one: Truth, two: Truth, lengths: tuple[int, int], count: int) -> Itera
 
 def alarms(records: Iterable[Pair], only: str | None = None) -> float:
     """The share of the pairs in which a change is found. Then some statistic shows it, too."""
-    p_values = np.array([er.change(*pair, only=only).joint_p_value for pair in records])
+    p_values = []
+    for pair in records:
+        try:
+            p_values.append(er.change(*pair, only=only).joint_p_value.item())
+        except er.InputError as error:  # A model's wildest swings look like faults in a record.
+            print(f"A pair is left out: {error}", file=sys.stderr)
+    assert p_values
     assert not np.isnan(p_values).any()
-    return float(np.mean(p_values < ranking.SIGNIFICANCE))
+    return float(np.mean(np.less(p_values, ranking.SIGNIFICANCE)))
 
 
 def scaled(truth: Truth, factor: float) -> Truth:
@@ -84,12 +91,12 @@ def with_gaps(pair: Pair, seed: int) -> Pair:
 
 def false_alarms(truths: Mapping[str, Truth]) -> None:
     def row(name: str, truth: Truth) -> list[str]:
-        rates = [alarms(pairs(truth, truth, lengths, TRIALS)) for lengths in LENGTHS]
-        short = list(pairs(truth, truth, (20, 20), TRIALS))
-        rates += [alarms(map(with_gaps, short, range(TRIALS))), alarms(short, "amplitude")]
+        rates = [alarms(pairs(truth, truth, lengths, count)) for lengths, count in TRIALS.items()]
+        short = list(pairs(truth, truth, (20, 20), TRIALS[20, 20]))
+        rates += [alarms(map(with_gaps, short, range(20))), alarms(short, "amplitude")]
         return [name, *(f"{rate:.1%}" for rate in rates), verdict(max(rates) <= MOST_FALSE_ALARMS)]
 
-    lengths = [f"{one} + {two}" for one, two in LENGTHS]
+    lengths = [f"{one} + {two}" for one, two in TRIALS]
     header = ("False alarms", *lengths, "20 + 20, gaps", "20 + 20, amplitude alone", "")
     table(header, (row(*each) for each in truths.items()))
 

@@ -23,8 +23,8 @@ from enso_recon.series.sampling import stretched_to
 
 LEAST_YEARS = 10
 _SHUFFLES = 399
-_BLOCKS = 10
-_BLOCK_YEARS = (3, 10)
+_BLOCKS = 20
+_BLOCK_YEARS = (3, 6)
 _MAY = 4
 _LEAST_SHARE_GIVEN = 0.5
 _LEAST_SPREAD = 1e-9
@@ -220,20 +220,37 @@ def _differences(
     # A fixed order gives the same shuffles, whichever record came first.
     records = sorted(records, key=lambda r: [(np.nanvar(r[name]), name) for name in sorted(r)])
     values = np.full((2, 1 + _SHUFFLES, len(statistics)), np.nan)
+    shares = np.zeros((_SHUFFLES, len(statistics)))
     for needs in dict.fromkeys(each.needs for each in compress(statistics, is_tested)):
         chosen = np.array([each.needs == needs for each in statistics])
         group = list(compress(statistics, chosen))
-        for side, shuffled in enumerate(_shuffled(records, needs, seed)):
+        pair, shares[:, chosen] = _shuffled(records, needs, seed)
+        for side, shuffled in enumerate(pair):
             pieces = (records[side], own_anomalies(shuffled, detrended))
             values[side][:, chosen] = np.vstack([measure(each, group) for each in pieces])
     one, two = ranking.transformed(values, statistics)
     # The shuffles' mean is not zero, since a statistic's bias depends on the length and the gaps.
     mean = ranking.departures_of((one - two)[1:], statistics)[0]
-    return ranking.wrapped(one - two - mean, statistics)
+    return _without_change(ranking.wrapped(one - two - mean, statistics), shares)
 
 
-def _shuffled(records: Sequence[Segments], names: Sequence[str], seed: int) -> list[Segments]:
-    """Deal the records' years out again in blocks, to pairs with their lengths and their gaps."""
+def _without_change(differences: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """Regress out of the shuffles' differences the share of years that stayed in their record.
+
+    A real change would otherwise widen the shuffles, and so hide itself.
+    """
+    centred = shares - shares.mean(axis=0)
+    slope = np.nanmean(centred * differences[1:], axis=0) / centred.var(axis=0)
+    return np.vstack([differences[0], differences[1:] - slope * centred])
+
+
+def _shuffled(
+    records: Sequence[Segments], names: Sequence[str], seed: int
+) -> tuple[list[Segments], np.ndarray]:
+    """Deal the records' years out again in blocks, to pairs with their lengths and their gaps.
+
+    Also gives, by (shuffle, 1), the share of the first record's years that stayed in it.
+    """
     random = np.random.default_rng(seed)
     pools = [_whole_years(record, names) for record in records]
     sizes = [pool.shape[1] for pool in pools]
@@ -245,7 +262,7 @@ def _shuffled(records: Sequence[Segments], names: Sequence[str], seed: int) -> l
         keys.append(random.random((_SHUFFLES, count))[:, np.arange(size) * count // size])
     order = np.take_along_axis(np.hstack(years), np.hstack(keys).argsort(kind="stable"), axis=1)
 
-    # Both get one amplitude. Otherwise a change in it would widen the shuffles, and hide itself.
+    # Both get one amplitude. A mixture of two would have fatter tails than either record.
     spreads = np.array([each.std(axis=(1, 2), keepdims=True) for each in pools])
     factors = np.sqrt(np.mean(spreads**2, axis=0)) / spreads
     pool = np.concatenate([pools[0] * factors[0], pools[1] * factors[1]], axis=1)
@@ -259,7 +276,7 @@ def _shuffled(records: Sequence[Segments], names: Sequence[str], seed: int) -> l
         series[..., is_used.repeat(12)] = np.roll(months, (_MAY - record.months[0]) % 12, axis=-1)
         masked = np.where(held, series[..., : held.size], np.nan)
         found.append(Segments(dict(zip(names, masked, strict=True)), record.months))
-    return found
+    return found, np.mean(order[:, : sizes[0]] < sizes[0], axis=1, keepdims=True)
 
 
 def _whole_years(record: Segments, names: Sequence[str]) -> np.ndarray:
