@@ -9,6 +9,7 @@ from .chen_zhang.oscillators import two_mode_model as two_mode_model
 from .chen_zhang.parameters import Parameters as Parameters
 from .chen_zhang.simulation import PaperModel as PaperModel
 from .chen_zhang.simulation import simulate_fields as simulate_fields
+from .comparison.clivar import clivar_metrics as clivar_metrics
 from .comparison.scorecard import compare as compare
 from .comparison.scorecard import statistics as statistics
 from .comparison.scored_statistics import Statistic as Statistic

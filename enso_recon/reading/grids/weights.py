@@ -1,6 +1,7 @@
-"""Area weights that average a grid's cells over a box, or over a band longitude by longitude."""
+"""Weights that average a grid's cells over a box or a band, or that interpolate between them."""
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -10,6 +11,8 @@ Band = tuple[float, float]
 _SAME_DEGREES = 1e-3
 _MOST_BEND = 1.0
 _LEAP = 2.5  # A step this many times the one before it crosses a hole or a fold.
+_FARTHEST_NEIGHBOUR = 8.0  # In degrees. Nothing is interpolated across a wider gap.
+_ON_THE_EDGE = 1e-4  # Of a cell's size, since coordinates are often in single precision.
 
 
 @dataclass(frozen=True)
@@ -98,6 +101,83 @@ def cells_in_box(
     used = areas > 1e-9
     whole = width * _area_between(np.array(-90), np.array(90), band)
     return rows[used], columns[used], areas[used] / whole
+
+
+def centres_in_box(lat: np.ndarray, lon: np.ndarray, box: Box) -> tuple[np.ndarray, np.ndarray]:
+    """The cells whose centres are inside a box or on its edge, by (row, column).
+
+    Returns:
+        Each cell's position in the flat grid, and its lon + i lat, which is NaN outside the box.
+        Neighbours stay beside each other, though the last column may be the first's neighbour.
+    """
+    lat, lon = _cleaned(lat, lon)
+    in_band = (lat > box.south - _SAME_DEGREES) & (lat < box.north + _SAME_DEGREES)
+    in_span = (lon > box.west - _SAME_DEGREES) & (lon < box.east + _SAME_DEGREES)
+    if lat.ndim == 1:
+        rows = _each_once(lat.round(4), np.flatnonzero(in_band))[0][:, None]
+        columns = _each_once(lon.round(4), np.flatnonzero(in_span))[0]
+        return rows * lon.size + columns, lon[columns] + 1j * lat[rows]
+    rows = np.flatnonzero((in_band & in_span).any(axis=1))
+    places = np.where((in_band & in_span)[rows], lon[rows] + 1j * lat[rows], np.nan)
+    return rows[:, None] * lon.shape[1] + np.arange(lon.shape[1]), places
+
+
+def bilinear_weights(
+    places: np.ndarray, lat: np.ndarray, lon: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The four cells around each point of a regular grid, and their weights in its value.
+
+    Args:
+        places: The cells' lon + i lat by (row, column), as `centres_in_box` gives them.
+        lat, lon: The regular grid's rising axes.
+
+    Returns:
+        Positions in the flat `places`, and weights, both by (lat, lon, corner). The weights of a
+        point that no four cells surround are NaN.
+    """
+    cells = np.arange(places.size).reshape(places.shape)
+    beside = np.roll(cells, -1, axis=1)
+    quads = np.stack([cells[:-1], beside[:-1], cells[1:], beside[1:]], axis=-1).reshape(-1, 4)
+    ends = places.ravel()[quads]
+    is_whole = np.maximum(np.ptp(ends.real, 1), np.ptp(ends.imag, 1)) <= _FARTHEST_NEIGHBOUR
+    quads, ends = quads[is_whole], ends[is_whole]
+    first, last = (
+        np.array(
+            [
+                np.searchsorted(lat, end(ends.imag, 1) + reach),
+                np.searchsorted(lon, end(ends.real, 1) + reach),
+            ]
+        )
+        for end, reach in ((np.min, -_SAME_DEGREES), (np.max, _SAME_DEGREES))
+    )
+    corners, weights = (
+        np.zeros((lat.size, lon.size, 4), int),
+        np.full((lat.size, lon.size, 4), np.nan),
+    )
+    for offset in product(*map(range, (last - first).max(axis=1, initial=0))):
+        points = first + np.array(offset)[:, None]
+        near = np.flatnonzero((points < last).all(axis=0))
+        rows, columns = points[:, near]
+        shares = _corner_shares(ends[near], lon[columns] + 1j * lat[rows])
+        inside = (shares >= 0).all(axis=1)
+        corners[rows[inside], columns[inside]] = quads[near[inside]]
+        weights[rows[inside], columns[inside]] = shares[inside]
+    return corners, weights
+
+
+def _corner_shares(ends: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Invert each quadrilateral's bilinear map by Newton's method. Outside, a share is negative."""
+    origin, along, across = ends[:, 0], ends[:, 1] - ends[:, 0], ends[:, 2] - ends[:, 0]
+    twist = ends[:, 3] - origin - along - across
+    u, v = np.full((2, points.size), 0.5)
+    with np.errstate(all="ignore"):  # A halo's repeated column gives a quadrilateral with no area.
+        for _ in range(6):
+            miss = points - origin - u * along - v * across - u * v * twist
+            by_u, by_v = along + v * twist, across + u * twist
+            area = (by_u.conj() * by_v).imag
+            u, v = u + (miss.conj() * by_v).imag / area, v + (by_u.conj() * miss).imag / area
+        u, v = (np.where(abs(abs(w - 0.5) - 0.5) < _ON_THE_EDGE, w.round(), w) for w in (u, v))
+        return np.column_stack([(1 - u) * (1 - v), u * (1 - v), (1 - u) * v, u * v])
 
 
 def _rectilinear(lat: np.ndarray, lon: np.ndarray, band: Band) -> BandWeights | None:
