@@ -246,6 +246,32 @@ def _comparison(parser: Parser) -> None:
     _parameters(parser)
 
 
+def _clivar(parser: Parser) -> None:
+    parser.add_argument(
+        "models",
+        nargs="+",
+        metavar="MODEL",
+        help="one run's SST, wind stress and sea level: a file, a quoted pattern, or several with "
+        "commas between, perhaps after NAME=",
+    )
+    parser.add_argument(
+        "--observed",
+        action="append",
+        required=True,
+        metavar="FILE",
+        help="the reference, in the same way; repeat it for further files",
+    )
+    for flag, whose in (("--", "the models'"), ("--observed-", "the reference's")):
+        _years(parser, f"{flag}period", f"{whose} years (default: all)")
+        _pairs(parser, f"{flag}variable", "FIELD=V", f"{whose} variable, such as sst=ts")
+        _pairs(parser, f"{flag}units", "FIELD=U", "its units, such as wind_stress=Pa")
+        _pairs(parser, f"{flag}stamps", "FIELD=start|end", _STAMPS)
+        _pairs(parser, f"{flag}select", "FIELD:AXIS=VALUE", "choose along a further axis")
+    parser.add_argument(
+        "-o", "--output", type=Path, metavar="OUT.nc", help="also keep the metrics, by run"
+    )
+
+
 def _figure(parser: Parser) -> None:
     parser.add_argument("name", nargs="?", metavar="NAME", help="the figure (default: list them)")
     parser.add_argument(
@@ -336,6 +362,7 @@ def build_parser() -> Parser:
 
     _comparison(command("compare", "comparing", "rank models against a record, as CSV"))
     _fit(command("fit", "comparing", "fit the paper's physics, with seasons, to a record, as CSV"))
+    _clivar(command("clivar", "evaluating", "give climate models' CLIVAR ENSO metrics, as CSV"))
 
     hindcast = command("hindcast", "analyses", "score forecasts of held-out years, as CSV")
     hindcast.add_argument("file", metavar="FILE", help="monthly indices, as netCDF or a table")

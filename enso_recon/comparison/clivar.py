@@ -187,7 +187,7 @@ class _SideBuilder:
         errors = years.widening * (resampled[1:] - resampled[0])
         if "lat" in dims:
             self.side.coords.update({axis: years.strip[axis] for axis in dims})
-            errors = _over_latitude(errors, years.strip.lat.values)
+            errors = _over_latitude(errors)
         self.side[name] = dims, resampled[0]
         self.side[f"{name}_error"] = ("resample", *dims[-1:]), errors.astype(np.float32)
 
@@ -211,7 +211,7 @@ class _SideBuilder:
         decembers = self.add_maps("sst", years)
         if decembers is None or peak is None:
             return
-        section = _over_latitude(decembers, strip.lat.values)
+        section = _over_latitude(decembers)
         self.add(names[0], _diversity(years.counts, peak, section, strip.lon.values), years)
         if strip.lacks:
             self.notes.append("EnsoSstDiversity is of a section, and a grid's may differ a little.")
@@ -365,17 +365,20 @@ def _of_latitude(years: _Years, row: int) -> list[np.ndarray]:
     strip = years.strip
     used, corners = np.unique(strip.corners.values[row], return_inverse=True)
     cells = _detrended(years.folded(strip.cells.values[:, used]))
-    days = np.where(np.isnan(cells).all(axis=-1), 0, years.days)
-    totals = np.tensordot(years.counts, np.nan_to_num(cells) * days[..., None], 1)
-    lengths = (years.counts @ days)[..., None]
-    monthly = totals / np.where(lengths > 0, lengths, np.nan)
-    found = (totals.sum(axis=1) / lengths.sum(axis=1), monthly.std(axis=1), _decembers(cells))
+    is_held, filled = ~np.isnan(cells).all(axis=-1), np.nan_to_num(cells)
+    days = np.where(is_held, years.days, 0)
+    mean = (
+        years.counts @ np.einsum("ym,ymc->yc", days, filled) / (years.counts @ days.sum(1))[:, None]
+    )
+    sizes = (years.counts @ is_held)[..., None]
+    monthly = np.tensordot(years.counts, filled, 1) / np.where(sizes > 0, sizes, np.nan)
+    found = (mean, monthly.std(axis=1), _decembers(cells))
     return [(each[:, corners] * strip.shares.values[row]).sum(axis=-1) for each in found]
 
 
-def _over_latitude(maps: np.ndarray, lat: np.ndarray) -> np.ndarray:
+def _over_latitude(maps: np.ndarray) -> np.ndarray:
     """The mean over the latitudes that have values, which are the last axis but one."""
-    return _mean(np.cos(np.radians(lat)), np.moveaxis(maps, -2, 0))
+    return _mean(np.ones(maps.shape[-2]), np.moveaxis(maps, -2, 0))
 
 
 def _diversity(
@@ -443,6 +446,14 @@ def metrics_of(model_side: xr.Dataset, observed_side: xr.Dataset) -> xr.Dataset:
     return result.assign_attrs(reference=observed_side.source, notes="\n".join(notes))
 
 
+def metrics_by_run(results: Mapping[str, xr.Dataset]) -> xr.Dataset:
+    """Join results of `metrics_of` against one reference along `run`, which holds their names."""
+    joined = xr.concat(list(results.values()), "run").assign_coords(run=list(results))
+    notes = dict.fromkeys(note for each in results.values() for note in notes_of(each))
+    sources = dict.fromkeys(each.source for each in results.values())
+    return joined.assign_attrs(source="; ".join(sources), notes="\n".join(notes))
+
+
 def _why_not_compared(name: str, sides: Mapping[str, xr.Dataset]) -> str:
     """The reason that a metric has no value, or nothing if it has one."""
     model, observed = (side.attrs.get(f"why_no_{name}") for side in sides.values())
@@ -489,7 +500,7 @@ def _distance(model: xr.Dataset, observed: xr.Dataset, name: str) -> _Estimate:
     """
     difference = (model[name] - observed[name]).values
     if difference.ndim == 2:
-        difference = _over_latitude(difference, model.lat.values)
+        difference = _over_latitude(difference)
     if not (held := ~np.isnan(difference)).any():
         return _Estimate()
     errors = model[f"{name}_error"].values[::-1] - observed[f"{name}_error"].values

@@ -62,19 +62,23 @@ def read_fields(side: SideData, period: Period | None) -> dict[str, xr.Dataset]:
     return fields
 
 
-def files_by_field(files: Files) -> dict[str, list[Path]]:
-    """Sort files by the fields that they hold. One that shows none is left to be read as SST."""
+def files_by_field(files: Files, variables: Mapping[str, str]) -> dict[str, list[Path]]:
+    """Sort files by the fields that they hold. One that shows none is left to be read as SST.
+
+    Args:
+        variables: The variable of each field that the user has named.
+    """
     found: dict[str, list[Path]] = {}
     for path in expand(files):
-        kinds = []
+        kinds = {}
         if is_netcdf(path):
             with open_raw(path) as dataset:
+                # SST comes first, so that a lone variable is SST only if it is nothing else.
                 for kind in FIELD_WORDS:
                     with suppress(InputError):
-                        kinds.append((kind, variable_holding(dataset, kind)))
-        # A lone variable of an unknown name is SST only if it is nothing else.
-        names = {name: kind for kind, name in kinds}
-        for kind in names.values() or ["sst"]:
+                        kinds[variables.get(kind) or variable_holding(dataset, kind)] = kind
+                kinds = {name: kind for name, kind in kinds.items() if name in dataset}
+        for kind in kinds.values() or ["sst"]:
             found.setdefault(kind, []).append(path)
     return found
 

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from enso_recon.plot.forecast_figures import *  # noqa: F403
     from enso_recon.plot.mode_figures import *  # noqa: F403
     from enso_recon.plot.observation_figures import *  # noqa: F403
+    from enso_recon.plot.portrait_figures import *  # noqa: F403
     from enso_recon.plot.route_figures import *  # noqa: F403
     from enso_recon.plot.run_figures import *  # noqa: F403
     from enso_recon.plot.score_figures import *  # noqa: F403

@@ -176,9 +176,12 @@ FIGURES = {
 CATALOGUE = FIGURES | {
     "sweep": FigureEntry(
         "sweep", "score_figures", ("sweep", "indices"), "The results of a parameter sweep"
-    )
+    ),
+    "portrait": FigureEntry(
+        "study", "portrait_figures", ("clivar",), "Climate models by CLIVAR's ENSO metrics"
+    ),
 }
-"""Every figure. The sweep's is drawn only on request."""
+"""Every figure. Those that are not the report's are drawn only on request."""
 SINGLE_PANELS = ("acf", "hovmoller", "lagged_correlation", "pdf", "spectrum")
 """The public functions of `single_panels.py`, which draw on the user's own axes."""
 
@@ -240,6 +243,7 @@ CONTENTS = {
     "verification": Contents("er.load('results/NAME/verification.nc')", ("lead",)),
     "sst_map": Contents("er.load('results/NAME/sst_map.nc')", ("sst", "lat")),
     "sweep": Contents("er.load('results/NAME/sweep.nc')", ("hits", "group")),
+    "clivar": Contents("er.clivar_metrics(model, observed)", ("value", "value_range", "metric")),
     "episode": Contents("er.simulate_fields(years)", ("kelvin", "solution", "burst")),
 }
 """The results that can be told from others by their contents, by their stored names."""

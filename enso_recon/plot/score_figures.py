@@ -88,7 +88,7 @@ def draw_scorecard(page: Page, card: xr.Dataset) -> None:
     # Where a panel has no room for the names of many models, it refers to them by number.
     keys = models
     if len(models) > _MOST_MODELS_AS_COLUMNS:
-        spare = page.room - (card.sizes["statistic"] + len(GROUPS)) * _least_column(page)
+        spare = page.room - (card.sizes["statistic"] + len(GROUPS)) * least_column(page)
         if any(page.lettering.size(model, page.small).width > spare - 0.2 for model in models):
             keys = [f"[{position}]" for position in range(1, len(models) + 1)]
             models = [f"{key} {model}" for key, model in zip(keys, models, strict=True)]
@@ -214,7 +214,7 @@ def _verdict_widths(page: Page, card: xr.Dataset) -> np.ndarray:
     """The least width in inches of each group's column. An earlier release's card has none."""
     groups = card.group.values if "group_p_value" in card else []
     texts = [f"{_group_label(str(group))}\n{p_value_label(0)}" for group in groups]
-    gap = 0.7 * _least_column(page)
+    gap = 0.7 * least_column(page)
     widths = np.array([page.lettering.size(text, page.small).width + gap for text in texts])
     return np.maximum(widths, _LEAST_VERDICTS_WIDTH / max(1, widths.size))
 
@@ -250,7 +250,7 @@ def _verdicts(
     page.key(ax, key)
 
 
-def _least_column(page: Page) -> float:
+def least_column(page: Page) -> float:
     """The least width of a matrix's column in inches: that of a vertical line of small text."""
     return 1.3 * page.small.get_size_in_points() / 72
 
@@ -265,7 +265,7 @@ def _matrices(page: Page, card: xr.Dataset, models: Sequence[str]) -> Any:
     has_many = len(models) > _MOST_MODELS_AS_COLUMNS
     rows, headings = (models, []) if has_many else _under_headings(card)[:2]
     table = TablePanel(page, rows, widest_label=page.room if has_many else 0.5 * page.room)
-    most = int((table.plot_width - 0.05) / _least_column(page)) - has_many * len(GROUPS)
+    most = int((table.plot_width - 0.05) / least_column(page)) - has_many * len(GROUPS)
     across = "statistic" if has_many else "model"
     count = card.sizes[across]
     for part in np.array_split(np.arange(count), -(-count // max(1, most))):
@@ -318,7 +318,7 @@ def _matrix(
         linewidth=0.5,
     )
     cell = table.plot_width / places.size
-    _label_columns(page, ax, columns, cell)
+    label_columns(page, ax, columns, cell)
     for heading in headings:
         ax.get_xticklabels()[heading].set_fontweight("bold")
     ax.spines[:].set_visible(False)
@@ -332,7 +332,7 @@ def _matrix(
     return image
 
 
-def _label_columns(page: Page, ax: Axes, columns: Sequence[str], cell: float) -> None:
+def label_columns(page: Page, ax: Axes, columns: Sequence[str], cell: float) -> None:
     """Label the matrix's columns, horizontally if each word fits its cell, or else vertically."""
     lettering = page.lettering
     gap = 0.6 * page.small.get_size_in_points() / 72

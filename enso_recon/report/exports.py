@@ -47,6 +47,17 @@ def fit_csv(summary: xr.Dataset) -> str:
     return _csv(summary.to_dataframe().reset_index()[["parameter", *summary, "units"]])
 
 
+def clivar_csv(metrics: xr.Dataset) -> str:
+    """Write CSV with a row for each run and CLIVAR metric: the numbers, then their 5-95% ranges."""
+    numbers = ["model", "observed", "value"]
+    table = metrics[numbers]
+    for name in numbers:
+        for position, end in enumerate(("low", "high")):
+            table[f"{name}_{end}"] = metrics[f"{name}_range"].isel(bound=position, drop=True)
+    rows = table.assign(note=metrics.note).to_dataframe(["run", "metric"]).reset_index()
+    return _csv(rows[["run", "metric", *table, "metric_units", "value_units", "note"]], "%.6g")
+
+
 def hindcast_csv(hindcasts: xr.Dataset) -> str:
     """Write CSV with a row for each model and lead: the scores, then their 5-95% ranges."""
     skill = hindcasts[list(FORECAST_SCORES)]

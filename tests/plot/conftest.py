@@ -63,6 +63,7 @@ def results(sample_sst, sample_wind, sample_indices):
     return of_the_record({"sst": sample_sst, "wind": sample_wind}, sample_indices, runs) | {
         "sst_map": sst_map(sample_sst).to_dataset(),
         "sweep": sweep(points, sample_indices, er.Parameters(), 400, seed=0),
+        "clivar": er.clivar_metrics(sample_sst, sample_sst, model_period="1991-2010"),
     }
 
 
