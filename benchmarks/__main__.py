@@ -21,6 +21,7 @@ PARTS = (
     "scorecard",
     "false_alarms",
     "physics",
+    "clivar",
 )
 
 

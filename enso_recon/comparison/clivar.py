@@ -187,7 +187,7 @@ class _SideBuilder:
         errors = years.widening * (resampled[1:] - resampled[0])
         if "lat" in dims:
             self.side.coords.update({axis: years.strip[axis] for axis in dims})
-            errors = _over_latitude(errors)
+            errors = _over_latitude(errors, years.strip.lat.values)
         self.side[name] = dims, resampled[0]
         self.side[f"{name}_error"] = ("resample", *dims[-1:]), errors.astype(np.float32)
 
@@ -211,7 +211,7 @@ class _SideBuilder:
         decembers = self.add_maps("sst", years)
         if decembers is None or peak is None:
             return
-        section = _over_latitude(decembers)
+        section = _over_latitude(decembers, strip.lat.values)
         self.add(names[0], _diversity(years.counts, peak, section, strip.lon.values), years)
         if strip.lacks:
             self.notes.append("EnsoSstDiversity is of a section, and a grid's may differ a little.")
@@ -376,9 +376,9 @@ def _of_latitude(years: _Years, row: int) -> list[np.ndarray]:
     return [(each[:, corners] * strip.shares.values[row]).sum(axis=-1) for each in found]
 
 
-def _over_latitude(maps: np.ndarray) -> np.ndarray:
-    """The mean over the latitudes that have values, which are the last axis but one."""
-    return _mean(np.ones(maps.shape[-2]), np.moveaxis(maps, -2, 0))
+def _over_latitude(maps: np.ndarray, lat: np.ndarray) -> np.ndarray:
+    """The cosine-weighted mean over the latitudes that have values, which are the last axis but one."""
+    return _mean(np.cos(np.radians(lat)), np.moveaxis(maps, -2, 0))
 
 
 def _diversity(
@@ -500,7 +500,7 @@ def _distance(model: xr.Dataset, observed: xr.Dataset, name: str) -> _Estimate:
     """
     difference = (model[name] - observed[name]).values
     if difference.ndim == 2:
-        difference = _over_latitude(difference)
+        difference = _over_latitude(difference, model.lat.values)
     if not (held := ~np.isnan(difference)).any():
         return _Estimate()
     errors = model[f"{name}_error"].values[::-1] - observed[f"{name}_error"].values

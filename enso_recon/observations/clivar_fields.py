@@ -11,7 +11,6 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-
 import xarray as xr
 
 from enso_recon.errors import InputError, unknown_name
@@ -141,7 +140,7 @@ def _as_paths(data: object, kind: str) -> list[Any]:
 
 @contextmanager
 def _opened(part: Path | xr.Dataset, lon: float | None = None) -> Iterator[xr.Dataset]:
-    """Open a grid or a table. An index is given the longitude `lon`, and so is a grid of one cell."""
+    """Open a grid or a table. With the longitude `lon`, an index becomes a grid of one cell."""
     if isinstance(part, Path) and is_netcdf(part):
         with open_raw(part) as dataset:
             yield dataset if lon is None else dataset.assign_coords(lon=lon)

@@ -72,6 +72,8 @@ def draw_portrait(page: Page, metrics: xr.Dataset) -> None:
     (ax,) = page.grid(1, table.height)
     image = _cells(page, ax, table, *layers)
     label_columns(page, ax, columns, table.plot_width / len(columns))
+    if columns is names and ax.get_xticklabels()[0].get_rotation():
+        ax.set_xticklabels(names)  # A metric's name is one word, and is not to be divided.
     table.write(ax)
     page.title(ax, "CLIVAR’s ENSO metrics: distance from the reference", lettered=False)
 

@@ -2,7 +2,7 @@
 
 A cell counts whole if its centre is in a box, and one that is missing in any month is dropped from
 all. The files are read block by block. Only the Niño boxes' means are kept, and the cells from
-which the whole-degree grid is interpolated, so a finer grid than half a degree takes no more memory.
+which the whole-degree grid is interpolated, which are at most four for each of its own.
 """
 
 import re
@@ -87,7 +87,7 @@ def variable_holding(dataset: xr.Dataset, kind: str) -> str:
 
 
 class _StripField(GriddedField):
-    """A field of one level that is read in some years only. Stress and sea level are just scaled."""
+    """A field that is read in some years only. Stress and sea level are just scaled."""
 
     def __init__(
         self, dataset: xr.Dataset, kind: str, period: Period | None, reading: Mapping[str, Any]
@@ -102,7 +102,9 @@ class _StripField(GriddedField):
         super().__init__(dataset, "sst", **reading)
         self.band = band_of(dataset[self.name])
         years = years_of(self.times)
-        self.is_wanted = (years >= period[0]) & (years <= period[1]) if period else years == years
+        self.is_wanted = (
+            (years >= period[0]) & (years <= period[1]) if period else np.full(years.size, True)
+        )
         if kind in SCALED:
             self.factor = self._factor_for(SCALED[kind])
 
@@ -163,7 +165,7 @@ class _StripCells:
         inside = ~np.isnan(places)
         if not inside.any():
             raise InputError(
-                "has no cell in the equatorial Pacific (5S-5N, 150E-90W). Give a file that covers it."
+                "has no cell in the equatorial Pacific (5S-5N, 150E-90W). Give a file that has."
             )
         self.places, first, numbers = np.unique(
             places[inside], return_index=True, return_inverse=True

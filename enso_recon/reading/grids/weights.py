@@ -166,13 +166,20 @@ def bilinear_weights(
 
 
 def _corner_shares(ends: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """Invert each quadrilateral's bilinear map by Newton's method. Outside, a share is negative."""
+    """Invert each quadrilateral's bilinear map by Newton's method. Outside, a share is negative.
+
+    As in ESMF's regridding, the cell lies in space, and the point is seen from the Earth's centre.
+    """
+    east, lat = np.radians(ends.real - points.real[:, None]), np.radians(ends.imag)
+    own = np.radians(points.imag)[:, None]
+    north = np.sin(lat) * np.cos(own) - np.cos(lat) * np.sin(own) * np.cos(east)
+    ends = np.cos(lat) * np.sin(east) + 1j * north
     origin, along, across = ends[:, 0], ends[:, 1] - ends[:, 0], ends[:, 2] - ends[:, 0]
     twist = ends[:, 3] - origin - along - across
     u, v = np.full((2, points.size), 0.5)
     with np.errstate(all="ignore"):  # A halo's repeated column gives a quadrilateral with no area.
         for _ in range(6):
-            miss = points - origin - u * along - v * across - u * v * twist
+            miss = -origin - u * along - v * across - u * v * twist
             by_u, by_v = along + v * twist, across + u * twist
             area = (by_u.conj() * by_v).imag
             u, v = u + (miss.conj() * by_v).imag / area, v + (by_u.conj() * miss).imag / area
