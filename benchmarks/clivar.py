@@ -42,7 +42,7 @@ def simulated_fields(years: int, seed: int, is_biased: bool = False) -> xr.Datas
     season = np.cos(2 * np.pi * (east.time.dt.month - 3) / 12) * (1 - 0.15 * bias)
 
     def bump(middle: float, width: float = 30) -> xr.DataArray:
-        return np.exp(-(((lon - middle + 8 * bias) / width) ** 2) - (lat / 8) ** 2)
+        return np.e ** (-(((lon - middle + 8 * bias) / width) ** 2) - (lat / 8) ** 2)
 
     def weather(size: float) -> xr.DataArray:
         patches = (

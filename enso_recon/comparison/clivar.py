@@ -235,11 +235,11 @@ class _SideBuilder:
 
     def add_feedback(self, name: str, cause: tuple[str, str], effect: tuple[str, str]) -> None:
         """Add the slope of one box's anomaly on another's, over the months that both have."""
+        if not all(self.usable(kind, [name]) for kind, _ in (cause, effect)):
+            return
         series = []
         for kind, box in (cause, effect):
-            if (strip := self.usable(kind, [name])) is None:
-                return
-            if box not in strip:
+            if box not in (strip := self.strips[kind]):
                 self.leave_out(
                     [name], f"the {FIELD_WORDS[kind]} does not span {REGIONS[box].label}"
                 )
@@ -356,8 +356,8 @@ def _of_index(years: _Years, box: str, peak: np.ndarray) -> list[np.ndarray]:
     cycle = _slope(counts, peak[:, None], lagged)
     is_warm = cycle > _LEAST_OF_THE_PEAK
     halves = (is_warm[:, _LAGS <= 0][:, ::-1], is_warm[:, _LAGS > 0])
-    duration = sum(half.cumprod(axis=1).sum(axis=1) for half in halves)
-    return [spread, skewness, winter / np.where(spring > 0, spring, np.nan), 1.0 * duration, cycle]
+    duration = np.hstack([half.cumprod(axis=1) for half in halves]).sum(axis=1, dtype=float)
+    return [spread, skewness, winter / np.where(spring > 0, spring, np.nan), duration, cycle]
 
 
 def _of_latitude(years: _Years, row: int) -> list[np.ndarray]:
@@ -377,7 +377,7 @@ def _of_latitude(years: _Years, row: int) -> list[np.ndarray]:
 
 
 def _over_latitude(maps: np.ndarray, lat: np.ndarray) -> np.ndarray:
-    """The cosine-weighted mean over the latitudes that have values, which are the last axis but one."""
+    """The cosine-weighted mean of maps by (..., lat, lon) over the latitudes that have values."""
     return _mean(np.cos(np.radians(lat)), np.moveaxis(maps, -2, 0))
 
 
@@ -481,15 +481,21 @@ def _resampled(side: xr.Dataset, name: str) -> np.ndarray:
 
 
 def _percent_apart(model: xr.Dataset, observed: xr.Dataset, name: str) -> _Estimate:
-    """The size of two scalars' difference in percent. Its range is the signed one's, folded."""
-    # Records of one length have the same resamples, so one side's are reversed to be independent.
-    ours = np.r_[model[name].item(), _resampled(model, name)[::-1]]
-    theirs = np.r_[observed[name].item(), _resampled(observed, name)]
-    if theirs[0] == 0:
+    """The size of two scalars' difference, in percent of the observed one.
+
+    The range is Fieller's: a ratio is kept if the range of model - ratio * observed holds zero.
+    If the observed range holds zero, there is no upper limit, and the largest resample stands in.
+    """
+    if observed[name] == 0 or np.isnan(model[name] + observed[name]):
         return _Estimate()
-    signed = 100 * (ours - theirs) / abs(np.where(theirs == 0, np.nan, theirs))
-    low, high = np.nanpercentile(signed[1:], RANGE)
-    return _Estimate(abs(signed[0]), max(0, low, -high), max(-low, high))
+    # Records of one length have the same resamples, so one side's are reversed to be independent.
+    ours, theirs = _resampled(model, name)[::-1], _resampled(observed, name)
+    ours, theirs = (each[~np.isnan(ours + theirs)] for each in (ours, theirs))
+    found = model[name].item() / observed[name].item()
+    ratios = np.r_[1, ours[theirs != 0] / theirs[theirs != 0]]
+    least, most = np.percentile(ours - ratios[:, None] * theirs, RANGE, axis=1)
+    kept = 100 * abs(np.r_[found, ratios[(least <= 0) & (most >= 0)]] - 1)
+    return _Estimate(kept[0], kept.min(), kept.max())
 
 
 def _distance(model: xr.Dataset, observed: xr.Dataset, name: str) -> _Estimate:
@@ -509,7 +515,8 @@ def _distance(model: xr.Dataset, observed: xr.Dataset, name: str) -> _Estimate:
     found = np.sqrt(np.mean(difference[held] ** 2))
     along = errors @ difference[held] / (held.sum() * found) if found else np.zeros(len(errors))
     squares = np.mean(errors**2, axis=1)
-    sizes = np.linspace(0, found + 3 * np.sqrt(squares.max()), 1000)[:, None]
+    reach = np.sqrt(squares.max())
+    sizes = np.linspace(max(0, found - reach), found + reach, 200)[:, None]
     least, most = np.percentile(sizes**2 + 2 * sizes * along + squares, RANGE, axis=1)
     low, high = sizes[np.argmax(most >= found**2)], sizes[least <= found**2].max(initial=0)
     return _Estimate(found, low.item(), high)

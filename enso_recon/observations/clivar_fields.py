@@ -4,8 +4,9 @@ Each may be a grid, a section or an index, in files or in memory. `read_fields` 
 strip, with its sign and its size checked.
 """
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -45,12 +46,11 @@ _LEAST_MEAN_OF_TRADES = 0.5  # In s.d.
 
 def read_fields(side: SideData, period: Period | None) -> dict[str, xr.Dataset]:
     """Read the strip of each field that a side has, and warn of what had to be assumed."""
-    given: Mapping[str, Any] = {"sst": side}
+    given: dict[str, Any] = {"sst": side}
     if isinstance(side, xr.Dataset):
-        if named := [kind for kind in FIELD_WORDS if kind in side]:
-            given = given | {kind: {"files": side, "variable": kind} for kind in named}
+        given |= {kind: {"files": side, "variable": kind} for kind in FIELD_WORDS if kind in side}
     elif isinstance(side, Mapping) and "files" not in side:
-        given = side
+        given = {str(kind): data for kind, data in side.items()}
     for kind in given.keys() - FIELD_WORDS.keys():
         raise unknown_name("field", kind, FIELD_WORDS)
     fields = {
@@ -141,21 +141,36 @@ def _as_paths(data: object, kind: str) -> list[Any]:
 @contextmanager
 def _opened(part: Path | xr.Dataset, lon: float | None = None) -> Iterator[xr.Dataset]:
     """Open a grid or a table. With the longitude `lon`, an index becomes a grid of one cell."""
-    if isinstance(part, Path) and is_netcdf(part):
-        with open_raw(part) as dataset:
-            yield dataset if lon is None else dataset.assign_coords(lon=lon)
-        return
-    if isinstance(part, Path) and part.suffix.startswith(".nc"):
-        with open_raw(part):  # It says what is wrong with the file.
-            pass
-    dataset = read_indices(part) if isinstance(part, Path) else part
-    yield dataset if lon is None else dataset.assign_coords(lon=lon)
+    with ExitStack() as stack:
+        if isinstance(part, xr.Dataset):
+            dataset = part
+        elif is_netcdf(part) or part.suffix.startswith(".nc"):
+            dataset = stack.enter_context(open_raw(part))
+        else:
+            dataset = read_indices(part)
+        if lon is not None:
+            # A mean over a box may have kept one longitude and one latitude, as cdo's does.
+            left = {
+                axis.name for role in ("longitude", "latitude") for axis in _axes(dataset, role)
+            }
+            dataset = dataset.drop_vars(left).assign_coords(longitude=lon)
+        yield dataset
+
+
+def _axes(dataset: xr.Dataset, role: str) -> list[xr.DataArray]:
+    """The coordinates that play a role for any of the variables."""
+    axes = (find_axis(dataset, each, role) for each in dataset.values())
+    return [axis for axis in axes if axis is not None]
 
 
 def _indices_in(dataset: xr.Dataset, kind: str, variable: str | None) -> dict[str, str | None]:
     """By variable, the Niño box of each index, or None if it names none. A grid has no indices."""
-    series = {str(name): each for name, each in dataset.items() if each.ndim}
-    if any(find_axis(dataset, each, "longitude") is not None for each in series.values()):
+    series = {
+        str(name): each
+        for name, each in dataset.items()
+        if each.size > 1 and not re.search("bnds|bounds", str(name))
+    }
+    if any(axis.size > 1 for axis in _axes(dataset, "longitude")):
         return {}
     if variable is not None and variable not in series:
         raise unknown_name("variable", variable, series)

@@ -120,7 +120,7 @@ def _cells(
         clim=(-_LIMIT, _LIMIT),
     )
     ax.hlines(table.edges, edges[0], edges[-1], GREY, linewidth=0.3, clip_on=False)
-    ax.vlines(edges, *table.edges[[0, -1]], GREY, linewidth=0.3, clip_on=False)
+    ax.vlines(edges, table.edges[0], table.edges[-1], GREY, linewidth=0.3, clip_on=False)
     rows, columns = np.nonzero(np.isnan(values))
     ax.plot(columns, table.centres[rows], **_CROSS)
     cell = table.plot_width / values.shape[1]

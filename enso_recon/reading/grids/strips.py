@@ -39,7 +39,6 @@ _SAME_DEGREES = 1e-3
 _NOT_ZONAL = re.compile(
     r"tau_?[vy]|\bv_?(flx|tau)|north|meridional|\by.stress|_y_|magnitude|square"
 )
-_UPWARD = re.compile(r"upward|^uflx\b")
 
 
 class _Scaled(NamedTuple):
@@ -112,9 +111,9 @@ class _StripField(GriddedField):
     def is_said_westward(self) -> bool:
         """Whether a stress is described as that on the air, or as positive to the west."""
         attrs = self.convert.attrs
-        is_up = str(attrs.get("positive")).lower() == "up" or _UPWARD.search(self.words)
+        is_up = str(attrs.get("positive")).lower() == "up" or "upward" in self.words
         sign = wind_named(f"{self.words} {attrs.get('comment', '')}")
-        return sign is Quantity.EASTERLY_WIND if sign else bool(is_up)
+        return sign is Quantity.EASTERLY_WIND if sign else is_up
 
     def spans(self, rows: slice, columns: slice) -> list[slice]:
         """The slices of time that reach into the period."""
@@ -223,8 +222,9 @@ def read_strip(
     counted_on = None
     # The first month's cells are counted on. Only if a later month lacks some is all read again.
     while counted_on is None or (counted_on != always).any():
-        counted_on = None
+        counted_on, held = None, []
         for slot, values in files.monthly():
+            held.append(slot)
             always, ever = always & ~np.isnan(values), ever | ~np.isnan(values)
             if counted_on is None:
                 counted_on, weights = always, grid.weights(always)
@@ -252,7 +252,7 @@ def read_strip(
         strip["shares"] = ("lat", "lon", "corner"), shares
         strip = strip.assign_coords(lat=_LAT, lon=_LON)
     remarks = files.remarks + _remarks_on(grid, files.first, always, ever)
-    return strip.assign_attrs(
+    return strip.isel(time=slice(min(held), max(held) + 1)).assign_attrs(
         lacks=lacks,
         remarks=remarks,
         is_anomaly=files.is_anomaly,
@@ -269,6 +269,8 @@ def _remarks_on(
         remarks.append(
             f"{dropped:,} of its {ever.sum():,} cells lack some months, and are dropped from all."
         )
+    if _COARSEST < grid.spacing < np.inf:
+        remarks.append(f"has cells of {grid.spacing:.3g} degrees, so its Niño means are rough.")
     if field.lat is None:
         if field.band not in (None, EQUATORIAL_BAND):
             remarks.append(f"is a mean over the latitudes {field.band}, and not over 5S-5N.")
@@ -297,7 +299,8 @@ class _StripFiles:
         self._arguments, self._openings = (kind, period, reading), []
         self.remarks: list[str] = []
         self.is_anomaly = False
-        stamps, years = [], set()
+        stamps: list[np.ndarray] = []
+        years: set[int] = set()
         for opening in openings:
             with opening() as dataset:
                 field = _StripField(dataset, *self._arguments)
@@ -366,12 +369,8 @@ class _StripFiles:
 
 def _have_one_grid(one: GriddedField, other: GriddedField) -> bool:
     """Whether two fields have the same cells in the same order."""
-    pairs = ((one.lon, other.lon), (one.lat, other.lat))
-    return all(
-        np.shape(a) == np.shape(b)
-        and (a is None or b is None or np.allclose(a, b, atol=_SAME_DEGREES, equal_nan=True))
-        for a, b in pairs
-    )
+    first, second = (np.append(f.lon, [] if f.lat is None else f.lat) for f in (one, other))
+    return first.size == second.size and np.allclose(first, second, 0, _SAME_DEGREES, True)
 
 
 def _days_in_calendar(months: np.ndarray, calendar: str) -> np.ndarray:
