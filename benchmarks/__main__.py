@@ -23,6 +23,7 @@ PARTS = (
     "false_alarms",
     "change",
     "physics",
+    "clivar",
 )
 
 

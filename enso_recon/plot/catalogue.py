@@ -183,8 +183,11 @@ CATALOGUE = FIGURES | {
     "study_ranges": FigureEntry(
         "study", "study_figures", ("study",), "The main numbers of each dataset and period"
     ),
+    "portrait": FigureEntry(
+        "study", "portrait_figures", ("clivar",), "Climate models by CLIVAR's ENSO metrics"
+    ),
 }
-"""Every figure. Those of the sweep and of the study belong to those targets."""
+"""Every figure. Those that are not the report's are drawn only on request."""
 SINGLE_PANELS = ("acf", "hovmoller", "lagged_correlation", "pdf", "spectrum")
 """The public functions of `single_panels.py`, which draw on the user's own axes."""
 
@@ -253,6 +256,7 @@ CONTENTS = {
     "sst_map": Contents("er.load('results/NAME/sst_map.nc')", ("sst", "lat")),
     "sweep": Contents("er.load('results/NAME/sweep.nc')", ("hits", "group")),
     "study": Contents("er.load('results/study/study.nc')", ("holds", "is_pair")),
+    "clivar": Contents("er.clivar_metrics(model, observed)", ("value", "value_range", "metric")),
     "episode": Contents("er.simulate_fields(years)", ("kelvin", "solution", "burst")),
 }
 """The results that can be told from others by their contents, by their stored names."""

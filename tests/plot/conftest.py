@@ -82,6 +82,7 @@ def results(sample_sst, sample_wind, sample_indices):
         "sst_map": sst_map(sample_sst).to_dataset(),
         "study": made_up_study(),
         "sweep": sweep(points, sample_indices, er.Parameters(), 400, seed=0),
+        "clivar": er.clivar_metrics(sample_sst, sample_sst, model_period="1991-2010"),
     }
 
 
