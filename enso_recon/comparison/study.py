@@ -101,6 +101,12 @@ def change_findings(change: xr.Dataset) -> Findings:
     return found | {f"change.p_{name}": Finding(p_value) for name, p_value in by_statistic}
 
 
+def clivar_findings(metrics: xr.Dataset) -> Findings:
+    """The value of each of CLIVAR's metrics."""
+    rows = zip(metrics.metric.values, metrics.value.values, metrics.value_range.values, strict=True)
+    return {f"clivar.{name}": Finding(value, *ends) for name, value, ends in rows}
+
+
 def as_table(findings: Findings) -> xr.Dataset:
     """The findings that have a value, as `value`, `low` and `high` by `quantity`."""
     held = {name: each for name, each in findings.items() if not np.isnan(each.value)}

@@ -19,7 +19,7 @@ def settings(folder, **changes):
     content = {
         "datasets": {
             "control": {
-                "indices": {"nino3": {"files": "run.csv", "label": LABEL}},
+                "indices": {"nino3": {"files": "run.csv", "label": LABEL}, "nino34": "run34.csv"},
                 "period": "101-130",
             },
             "lost": {"sst": "none*.nc"},
@@ -27,6 +27,7 @@ def settings(folder, **changes):
         "study": {
             "observations": ["sample", "control", "lost"],
             "periods": ["1991-2005", "2006-2020"],
+            "reference": "sample",
         },
         "models": ["recharge"],
         "pdf_figures": False,
@@ -39,8 +40,9 @@ def settings(folder, **changes):
 def studied(tmp_path_factory):
     folder = tmp_path_factory.mktemp("study")
     values = er.simulate("recharge", 40).nino3.values[0]
-    rows = (f"{101 + n // 12:04}-{n % 12 + 1:02},{value:.3f}" for n, value in enumerate(values))
-    (folder / "run.csv").write_text("\n".join(["time,nino3", *rows]))
+    rows = [f"{101 + n // 12:04}-{n % 12 + 1:02},{value:.3f}" for n, value in enumerate(values)]
+    for file, name in (("run.csv", "nino3"), ("run34.csv", "nino34")):
+        (folder / file).write_text("\n".join([f"time,{name}", *rows]))
     return folder, command("run", "--target", "study", *settings(folder), cwd=folder)
 
 
@@ -68,6 +70,11 @@ def test_its_table_has_what_the_library_gives_for_each_pair(studied):
     for name, value in expected.items():
         assert found.value[name] == pytest.approx(float(value), rel=2e-3), name
         assert found.low[name] < found.value[name] < found.high[name], name
+    metrics = er.clivar_metrics(
+        studied[0] / "run34.csv", sample.files["sst"], model_period="101-130"
+    )
+    ours = table.value[table.quantity == "clivar.EnsoAmpl"].item()
+    assert ours == pytest.approx(metrics.value.sel(metric="EnsoAmpl").item(), rel=1e-4)
 
 
 def test_its_report_names_what_is_left_out_and_keeps_text_as_text(studied):
@@ -88,7 +95,11 @@ def test_its_report_names_what_is_left_out_and_keeps_text_as_text(studied):
 def test_only_what_has_changed_is_built_again(studied):
     folder = studied[0]
     assert "Up to date" in command("run", "--target", "study", *settings(folder), cwd=folder).stdout
-    study = {"observations": ["sample", "control", "lost"], "periods": ["1991-2005", "2001-2020"]}
+    study = {
+        "observations": ["sample", "control", "lost"],
+        "periods": ["1991-2005", "2001-2020"],
+        "reference": "sample",
+    }
     status, output = snakemake(
         folder, "results/study/study.csv", "-n", *settings(folder, study=study)
     )
@@ -101,7 +112,7 @@ def test_its_snapshot_gives_the_same_results(studied, tmp_path):
     command("freeze", "-o", tmp_path / "frozen", cwd=studied[0])
     assert str(studied[0]).encode() not in b"".join(contents(tmp_path / "frozen").values())
     command("run", "--snapshot", "frozen", cwd=tmp_path)
-    for name in ("study.csv", "study.nc", "figures/conclusions.png"):
+    for name in ("study.csv", "study.nc", "figures/portrait.png"):
         was = (studied[0] / "results/study" / name).read_bytes()
         assert (tmp_path / "results/frozen" / name).read_bytes() == was
 

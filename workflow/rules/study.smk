@@ -143,6 +143,7 @@ rule study_report:
         names=verbatim([pair["dataset"] for pair in STUDY.pairs]),
         reference=verbatim(config["study"]["reference"]),
         choice=config["comparison"],
+        unused=[key for key in ("base_period", "boxes") if config[key]],
         credits=verbatim(STUDY.credits),
         snapshot=origin(PLAN),
     script:

@@ -59,10 +59,17 @@ def study_dataset(
     try:
         sections = {kind: _monthly_section(**field) for kind, field in (fields or {}).items()}
         parts = {kind: each.to_dataset() for kind, each in sections.items() if each is not None}
-        parts["series"] = bundle(index_series(tables, named or {}))
+        series = index_series(tables, named or {})
     except EnsoReconError as error:
         return skipped(without_folders(error))
-    found = nested(parts).assign_attrs(title="A dataset as the study has read it")
+    parts["series"] = bundle(series)
+    attrs = {"title": "A dataset as the study has read it"}
+    if has_clivar:
+        try:
+            parts["clivar"] = _clivar_side(fields or {}, sections.get("sst"), series, period)
+        except EnsoReconError as error:
+            attrs["no_clivar"] = without_folders(error)
+    found = nested(parts).assign_attrs(attrs)
     with quietly():  # The downloads have warned.
         add_notes(found, [f"its {k} could not be fetched." for k in sections if k not in parts])
     return found
@@ -85,6 +92,26 @@ def _monthly_section(
     if found is None:
         return None
     return with_source(monthly_means(found), label or found.source)
+
+
+def _clivar_side(
+    fields: Mapping[str, Mapping[str, Any]],
+    sst: xr.DataArray | None,
+    series: Mapping[str, xr.DataArray],
+    period: Period | None,
+) -> xr.Dataset:
+    """What CLIVAR's metrics need of a dataset: from its grids, or else its section or indices."""
+    from enso_recon.comparison.clivar import clivar_side
+
+    given: dict[str, Any] = {"sst": xr.Dataset(series) if sst is None else sst}
+    for kind, field in fields.items():
+        reading = dict(field["reading"])
+        quantity = reading.pop("quantity", kind)
+        reading.pop("scale", None)
+        if field["files"] and quantity in ("sst", "wind_stress", "sea_level"):
+            given[quantity] = {"files": field["files"], **reading}
+    with quietly():
+        return clivar_side(given, period).assign_attrs(years="-".join(map(str, period or ["all"])))
 
 
 def study_pair(
