@@ -32,7 +32,8 @@ _LEAST_SPREAD_OF_ROOT_COUNT = 0.3
 
 # Active and quiet spells outlast a block, so resampled years vary less than records do. These
 # factors allow for that. They were set on models' runs, and `benchmarks/change.py` checks them.
-_WIDENING = 1.25
+_LEAST_WIDENING = 1.22
+_WIDENING_YEARS = 14
 _USUAL_REACH = 1.9
 _REACHES = {
     "*amplitude": 2.6,
@@ -213,7 +214,7 @@ def _differences(
     detrended: Collection[str],
     seed: int,
 ) -> np.ndarray:
-    """The records' difference in each statistic, and then each shuffle's, less the shuffles' mean.
+    """The records' difference in each statistic, and then those that chance gives, about zero.
 
     Indices that span other years are shuffled apart. Those of the same years get the same shuffles.
     """
@@ -221,9 +222,11 @@ def _differences(
     records = sorted(records, key=lambda r: [(np.nanvar(r[name]), name) for name in sorted(r)])
     values = np.full((2, 1 + _SHUFFLES, len(statistics)), np.nan)
     shares = np.zeros((_SHUFFLES, len(statistics)))
+    years = np.ones(len(statistics))
     for needs in dict.fromkeys(each.needs for each in compress(statistics, is_tested)):
         chosen = np.array([each.needs == needs for each in statistics])
         group = list(compress(statistics, chosen))
+        years[chosen] = sum(_held(record, needs).sum() for record in records) / 12
         pair, shares[:, chosen] = _shuffled(records, needs, seed)
         for side, shuffled in enumerate(pair):
             pieces = (records[side], own_anomalies(shuffled, detrended))
@@ -231,7 +234,9 @@ def _differences(
     one, two = ranking.transformed(values, statistics)
     # The shuffles' mean is not zero, since a statistic's bias depends on the length and the gaps.
     mean = ranking.departures_of((one - two)[1:], statistics)[0]
-    return _without_change(ranking.wrapped(one - two - mean, statistics), shares)
+    differences = _without_change(ranking.wrapped(one - two - mean, statistics), shares)
+    differences[1:] *= _LEAST_WIDENING + (_WIDENING_YEARS / years) ** 2
+    return differences
 
 
 def _without_change(differences: np.ndarray, shares: np.ndarray) -> np.ndarray:
@@ -293,15 +298,14 @@ def _whole_years(record: Segments, names: Sequence[str]) -> np.ndarray:
 def _p_values(differences: np.ndarray) -> np.ndarray:
     """Each statistic's p-value, as the share of shuffles in which any statistic differs as much.
 
-    This is the single-step max-T adjustment of Westfall and Young. The unit of a difference is the
-    root of its fourth moment, so that statistics with fat tails do not drown the others.
+    This is the single-step max-T adjustment. The unit of a difference is the fourth root of its
+    fourth moment, so that statistics with fat tails do not drown the others.
     """
     spread = np.nanmean(differences[1:] ** 4, axis=0) ** 0.25
     is_given = ~np.isnan(differences)
     is_tested = is_given[0] & (is_given.mean(axis=0) >= _LEAST_SHARE_GIVEN)
     is_tested &= spread > _LEAST_SPREAD
     sizes = np.where(is_tested & is_given, np.abs(differences) / spread, 0)
-    sizes[0] /= _WIDENING
     return np.where(is_tested, np.mean(sizes.max(axis=1)[:, None] >= sizes[0], axis=0), np.nan)
 
 

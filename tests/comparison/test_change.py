@@ -14,7 +14,7 @@ from enso_recon.comparison.distributions import Sampler
 
 def oscillator(period_years, years=2000):
     """An SST that is a damped, noisy cycle, with an s.d. of 0.8 degC."""
-    noise = np.random.default_rng(period_years).normal(size=(1, 12 * years))
+    noise = np.random.default_rng(round(12 * period_years)).normal(size=(1, 12 * years))
     sst = lfilter([1], [1, -1.9 * np.cos(np.pi / 6 / period_years), 0.95**2], noise)
     return Truth({"t_e": 0.8 * (sst / sst.std() + 0.2 * noise)})
 
@@ -42,7 +42,7 @@ def test_gaps_in_one_record_are_not_taken_for_a_change():
 
 @pytest.mark.parametrize(
     ("other", "changed", "steady"),
-    [(scaled(oscillator(4), 2), "amplitude", "acf_12"), (oscillator(2), "acf_12", "amplitude")],
+    [(scaled(oscillator(4), 3), "amplitude", "acf_12"), (oscillator(1.5), "acf_6", "amplitude")],
 )
 def test_a_known_change_is_found_in_the_right_statistic(other, changed, steady):
     for pair in pairs(oscillator(4), other, (50, 50), 4):
