@@ -105,7 +105,8 @@ def cmip6_halves() -> None:
     """Each CMIP6 run's first years against its last. Their forcing differs, so ENSO may too."""
     from benchmarks.peers import ORAS5
 
-    runs = read_runs(ORAS5.with_name("CROdata_timeseries_CMIP6.nc")).values()
+    read = read_runs(ORAS5.with_name("CROdata_timeseries_CMIP6.nc"))
+    runs = [run for run in read.values() if isinstance(run, xr.Dataset)]
     truths = [Truth({"t_e": r.nino3.values[None], "h_w": r.h_w.values[None]}, True) for r in runs]
     total = truths[0].series["t_e"].size // 12
 

@@ -193,7 +193,7 @@ def _mismatches(one: Sampler, two: Sampler, tested: Sequence[Statistic]) -> list
 
 def _held(record: Segments, names: Collection[str]) -> np.ndarray:
     """By month, whether the record has all of these indices."""
-    return ~np.isnan([record[name][0] for name in names]).any(axis=0)
+    return ~np.isnan(np.sum([record[name][0] for name in names], axis=0))
 
 
 def _by_year(held: np.ndarray) -> np.ndarray:
