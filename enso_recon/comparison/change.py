@@ -18,6 +18,7 @@ from enso_recon.errors import InputError, require_whole
 from enso_recon.series.calendars import span_label
 from enso_recon.series.gate import as_indices
 from enso_recon.series.notes import add_notes, some_names, sources_of
+from enso_recon.series.proxies import proxy_of
 from enso_recon.series.runs import has_seen
 from enso_recon.series.sampling import stretched_to
 
@@ -181,6 +182,13 @@ def _mismatches(one: Sampler, two: Sampler, tested: Sequence[Statistic]) -> list
             notes.append(
                 f"{name} is a mean over {box_in_words(box)} in the first record, and over "
                 f"{box_in_words(other)} in the second. That alone can look like a change."
+            )
+    if "h_w" in used:
+        kinds = [str(proxy_of(each.record.h_w) or "a depth") for each in (one, two)]
+        if kinds[0] != kinds[1]:
+            notes.append(
+                f"the thermocline is {kinds[0]} in the first record, and {kinds[1]} in the second. "
+                "That alone can look like a change."
             )
     period = span_label(one.record.time.values)
     if has_seen({"fitted_period": period, "fitted_sst": one.record.t_e.values}, two.record.t_e):

@@ -67,7 +67,7 @@ def route_findings(skill: xr.Dataset) -> Findings:
 
 def model_findings(card: xr.Dataset) -> Findings:
     """Each model's rank, scores and p-values. The log score's range is that of its finite run."""
-    found = {}
+    found: Findings = {}
     for name in card.model.values:
         row = card.sel(model=name)
         reach = scipy.special.ndtri(RANGE[1] / 100) * row.log_score_error.item()

@@ -126,3 +126,16 @@ def test_the_observed_years_around_2000_are_weaker_but_not_beyond_chance(referen
     found = observed(reference)
     assert found["second"].sel(statistic="amplitude") < found["first"].sel(statistic="amplitude")
     assert found.joint_p_value > 0.05
+
+
+def test_a_depth_beside_a_sea_level_is_remarked_on(sample_indices):
+    first, second = (
+        sample_indices[["t_e", "h_w"]].sel(time=years)
+        for years in (slice("2005"), slice("2006", None))
+    )
+    second["h_w"] = er.as_thermocline(
+        (second.h_w / 200).drop_attrs().assign_attrs(units="m"), "sea_level"
+    )
+    assert (
+        "a depth in the first record, and sea level" in er.change(first, second, only="phase").notes
+    )
