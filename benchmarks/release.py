@@ -92,7 +92,7 @@ def rows(folder: Path) -> Iterator[Sequence[str]]:
     unpack_release(folder)
     for label, work, target in (
         ("From a fresh clone to the report", fresh_clone, None),
-        ("The sample workflow, already installed", sample, 0.85),
+        ("The sample workflow, already installed", sample, 1.0),
         ("A refresh that gains a month", gained_month, None),
     ):
         old, new = work((folder, ROOT), folder)

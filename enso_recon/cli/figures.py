@@ -30,7 +30,8 @@ def figure(arguments: Namespace) -> None:
     if name not in CATALOGUE:
         raise unknown_name("figure", name, CATALOGUE)
     _check_output(arguments.output, arguments.directory)
-    results = _results(name, _results_folder(arguments.directory, arguments.observations))
+    usual = "study" if CATALOGUE[name].group == "study" else _USUAL_OBSERVATIONS
+    results = _results(name, _results_folder(arguments.directory, arguments.observations, usual))
 
     import_matplotlib_with_its_defaults()
     import matplotlib as mpl
@@ -74,12 +75,12 @@ def _check_output(output: Path | None, directory: Path) -> None:
         raise InputError(f"{output}: is one of the workflow's results. Choose another file.")
 
 
-def _results_folder(directory: Path, observations: str | None) -> Path:
+def _results_folder(directory: Path, observations: str | None, usual: str) -> Path:
     """The folder of the named observations' results, or else of the only or the usual ones."""
     names = sorted({path.parent.name for path in directory.glob("results/*/*.nc")})
     if not names:
         raise InputError(f"{directory}: has no results. Run the workflow, or name its --directory.")
-    name = observations or (names[0] if len(names) == 1 else _USUAL_OBSERVATIONS)
+    name = observations or (names[0] if len(names) == 1 else usual)
     if name not in names:
         raise InputError(
             f"{directory}: has no results for {name!r}. Run the workflow for them, or choose "

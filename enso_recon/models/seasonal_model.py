@@ -169,8 +169,7 @@ class SeasonalModel:
         if self.fit is None:
             raise InputError("this model was not fitted, so it has no summary. Call fit_physics.")
         found = self.fit[["estimate", "low", "high", "paper", "determined", "trades_with"]]
-        found = found.copy(deep=True)
-        return found
+        return found.copy(deep=True)
 
     def to_dataset(self) -> xr.Dataset:
         """The whole model, its oscillator's coefficients and any fit, as `save` writes them."""
