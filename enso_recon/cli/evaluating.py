@@ -68,21 +68,25 @@ def _named_runs(arguments: Sequence[str]) -> dict[str, list[str]]:
 def _side(files: Sequence[str], arguments: Namespace, prefix: str = "") -> xr.Dataset:
     """Read one side's files, with the options whose names have that prefix."""
     options: dict[str, dict[str, Any]] = {kind: {} for kind in FIELD_WORDS}
+    shared = {}
     for option in ("variable", "units", "stamps", "select"):
         for key, value in getattr(arguments, prefix + option):
             kind, _, axis = key.partition(":")
-            if kind not in options:
+            if option == "select" and not axis:
+                shared[key] = value
+            elif kind not in options:
                 raise unknown_name(f"field in --{option}", kind, options)
-            if option != "select":
-                options[kind][option] = value
-            elif axis:
+            elif option == "select":
                 options[kind].setdefault(option, {})[axis] = value
             else:
-                raise InputError(f"--select {key} names no axis. Write it as {kind}:AXIS=VALUE.")
+                options[kind][option] = value
     parser.protect_inputs(arguments.output, files)
     variables = {kind: each["variable"] for kind, each in options.items() if "variable" in each}
     found = files_by_field(files, variables)
     for kind in (kind for kind, each in options.items() if each and kind not in found):
         log.warning("%s: has no %s, so the options for it are not used.", files[0], kind)
-    fields = {kind: {"files": paths, **options[kind]} for kind, paths in found.items()}
+    fields = {
+        kind: options[kind] | {"files": paths, "select": shared | options[kind].get("select", {})}
+        for kind, paths in found.items()
+    }
     return clivar_side(fields, getattr(arguments, f"{prefix}period"))

@@ -266,7 +266,7 @@ def _clivar(parser: Parser) -> None:
         _pairs(parser, f"{flag}variable", "FIELD=V", f"{whose} variable, such as sst=ts")
         _pairs(parser, f"{flag}units", "FIELD=U", "its units, such as wind_stress=Pa")
         _pairs(parser, f"{flag}stamps", "FIELD=start|end", _STAMPS)
-        _pairs(parser, f"{flag}select", "FIELD:AXIS=VALUE", "choose along a further axis")
+        _pairs(parser, f"{flag}select", "[FIELD:]AXIS=VALUE", "choose along a further axis")
     parser.add_argument(
         "-o", "--output", type=Path, metavar="OUT.nc", help="also keep the metrics, by run"
     )

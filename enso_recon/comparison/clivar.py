@@ -104,8 +104,7 @@ def clivar_side(fields: SideData, period: Period | str | None = None) -> xr.Data
         Under each metric's name its scalar, curve or map, and as `<name>_error` the sampling errors
         by `resample`. Each that is not there has its reason in the attribute `why_no_<name>`.
     """
-    strips = read_fields(fields, as_period(period))
-    side = _SideBuilder(strips)
+    side = _SideBuilder(*read_fields(fields, as_period(period)))
     if sst := side.usable(
         "sst", [*_OF_NINO34, "EnsoSstDiversity", "EnsoSstLonRmse", *_OF_THE_CLIMATE["sst"]]
     ):
@@ -157,8 +156,8 @@ class _Years:
 class _SideBuilder:
     """Collects one dataset's statistics, and the reasons for those that it does not allow."""
 
-    def __init__(self, strips: Mapping[str, xr.Dataset]) -> None:
-        self.strips = strips
+    def __init__(self, strips: Mapping[str, xr.Dataset], absent: Mapping[str, str]) -> None:
+        self.strips, self.absent = strips, absent
         sources = (f"{each.source} ({span_label(each.time.values)})" for each in strips.values())
         self.side = xr.Dataset(attrs={"title": "One side of CLIVAR's metrics"})
         self.side.attrs["source"] = "; ".join(dict.fromkeys(sources))
@@ -171,7 +170,7 @@ class _SideBuilder:
     def usable(self, kind: str, names: Sequence[str]) -> xr.Dataset | None:
         """A field's strip, or None if it is absent or too short for these metrics."""
         if kind not in self.strips:
-            self.leave_out(names, f"no {FIELD_WORDS[kind]} was given")
+            self.leave_out(names, self.absent[kind])
         elif _years_in(self.strips[kind]) < _FEWEST_YEARS:
             self.leave_out(names, f"the {FIELD_WORDS[kind]} has under {_FEWEST_YEARS} years")
         else:

@@ -14,7 +14,7 @@ from typing import Any
 
 import xarray as xr
 
-from enso_recon.errors import InputError, unknown_name
+from enso_recon.errors import InputError, ShortRecordError, unknown_name
 from enso_recon.reading.axes import find_axis
 from enso_recon.reading.grids.strips import (
     NINO_BOXES,
@@ -44,8 +44,10 @@ _PLAUSIBLE_SPREAD = {"wind_stress": (0.3, 100), "sea_level": (0.3, 50)}
 _LEAST_MEAN_OF_TRADES = 0.5  # In s.d.
 
 
-def read_fields(side: SideData, period: Period | None) -> dict[str, xr.Dataset]:
-    """Read the strip of each field that a side has, and warn of what had to be assumed."""
+def read_fields(
+    side: SideData, period: Period | None
+) -> tuple[dict[str, xr.Dataset], dict[str, str]]:
+    """Read the strip of each field that a side has, and give the reason for each that it lacks."""
     given: dict[str, Any] = {"sst": side}
     if isinstance(side, xr.Dataset):
         given |= {kind: {"files": side, "variable": kind} for kind in FIELD_WORDS if kind in side}
@@ -53,12 +55,22 @@ def read_fields(side: SideData, period: Period | None) -> dict[str, xr.Dataset]:
         given = {str(kind): data for kind, data in side.items()}
     for kind in given.keys() - FIELD_WORDS.keys():
         raise unknown_name("field", kind, FIELD_WORDS)
-    fields = {
-        kind: _read_field(data, kind, period) for kind, data in given.items() if data is not None
-    }
-    if not fields:
+    given = {kind: data for kind, data in given.items() if data is not None}
+    if not given:
         raise InputError(f"no field was given. Give at least one of {', '.join(FIELD_WORDS)}.")
-    return fields
+    strips, absent, errors = {}, {}, []
+    for kind, words in FIELD_WORDS.items():
+        if kind not in given:
+            absent[kind] = f"no {words} was given"
+            continue
+        try:
+            strips[kind] = _read_field(given[kind], kind, period)
+        except ShortRecordError as error:
+            absent[kind] = f"the {words} does not reach the period"
+            errors.append(error)
+    if not strips or ("sst" in given and "sst" in absent):
+        raise errors[0]
+    return strips, absent
 
 
 def files_by_field(files: Files, variables: Mapping[str, str]) -> dict[str, list[Path]]:

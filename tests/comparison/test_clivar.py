@@ -138,7 +138,7 @@ def test_it_follows_the_plain_recipes_on_part_years_with_an_island(run):
             "EnsoFbSshSst": linregress(level, sst).slope,
         }
         np.testing.assert_allclose(result[name].loc[list(expected)], [*expected.values()], 1e-6)
-    apart = plain_maps(run.tauu) - plain_maps(other.tauu.fillna(0)) + 0 * _blanked(other.tauu)
+    apart = plain_maps(run.tauu) - plain_maps(other.tauu.fillna(0)) + 0 * blanked(other.tauu)
     apart = 1000 * apart.weighted(np.cos(np.radians(apart.lat))).mean("lat")
     found = result.value.loc[["BiasTauxLonRmse", "SeasonalTauxLonRmse"]]
     np.testing.assert_allclose(found, np.sqrt((apart**2).mean("lon")), 1e-3)
@@ -146,7 +146,8 @@ def test_it_follows_the_plain_recipes_on_part_years_with_an_island(run):
     assert len(given(result)) == 14
 
 
-def _blanked(field):
+def blanked(field):
+    """The regridded mean, which is NaN beside any cell with a gap."""
     return field.mean("time", skipna=False).interp(
         lat=np.arange(-4.5, 5), lon=np.arange(150.5, 270)
     )
@@ -212,6 +213,14 @@ def test_a_period_is_the_same_as_a_cut_and_a_side_can_be_saved(run, side, tmp_pa
     er.save(chosen, tmp_path / "side.nc")
     assert (tmp_path / "side.nc").stat().st_size < 2e6
     assert metrics_of(er.load(tmp_path / "side.nc"), side).equals(metrics_of(chosen, side))
+
+
+def test_a_field_outside_the_period_costs_only_its_own_metrics(run):
+    found = clivar_side({"sst": run, "sea_level": run.zos[:20]}, "1993-2001")
+    assert "EnsoAmpl" in found
+    assert found.why_no_EnsoFbSshSst == "the sea level does not reach the period"
+    with pytest.raises(er.InputError, match="covers 1990-1991, and nothing of 1993-2001"):
+        clivar_side({"sst": run.tos[:20], "sea_level": run}, "1993-2001")
 
 
 def test_a_missing_month_is_a_gap_and_not_a_jump(run, side):
