@@ -174,7 +174,9 @@ def test_its_configurations_are_still_valid(released):
         assert config.keys() <= resolve(config).keys()
 
 
-def test_its_cache_runs_with_no_network_and_its_results_open(released, server, tmp_path):
+def test_its_cache_runs_with_no_network_and_its_results_open(
+    released, server, tmp_path, tmp_path_factory
+):
     server.first_day = np.datetime64(f"{THIS_YEAR - 4}-01-01")
     server.last_day = np.datetime64(f"{THIS_YEAR - 1}-06-30")
     is_first = released.name == RELEASES[0]  # It had no ERSST, and another way with GODAS.
@@ -186,6 +188,13 @@ def test_its_cache_runs_with_no_network_and_its_results_open(released, server, t
     stored = [path for path in snapshot(tmp_path) if path.parts[-3] in ("results", "sections")]
     old = {path: er.load(path) for path in stored if path.suffix == ".nc"}
     keys = json.loads((tmp_path / "results/noaa/metrics.json").read_text()).keys()
+    for lost in (["results"], ["data/build", ".snakemake"], ["results", "data/build"]):
+        copy = tmp_path_factory.mktemp("tidied")
+        shutil.copytree(tmp_path, copy, dirs_exist_ok=True)
+        for folder in lost:
+            shutil.rmtree(copy / folder, ignore_errors=True)
+        status, output = snakemake(copy, "--dry-run", "--config", "observations=noaa")
+        assert status == 0, output
     cache, server.requests = snapshot(tmp_path / "data/cache"), []
     (tmp_path / "data/sections/noaa/wind.manifest.json").write_text("[]")
 

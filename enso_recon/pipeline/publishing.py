@@ -214,8 +214,10 @@ class Ledger:
             or any(self._files[place] == sha256 for place, sha256 in written)
             or _has_results(self._build)
         )
-        for place in filter(os.path.isfile, places if has_had_a_run else ()):
-            if not place.endswith(_MANIFEST):
+        for place in filter(os.path.isfile, places):
+            # The sections outlast the results, which a user may well delete.
+            is_section = place.startswith("data/sections/") and _holds(Path(place), STAMP)
+            if (has_had_a_run or is_section) and not place.endswith(_MANIFEST):
                 sha256 = self._files[place] if (place, self._files[place]) in written else ""
                 self._entries[place] = {"sha256": sha256, "modified": None}
 
