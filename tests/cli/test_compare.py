@@ -133,7 +133,9 @@ def test_a_heading_may_state_its_box(tmp_path, heading, box):
 )
 def test_the_key_models_chooses_among_the_built_in_ones(models, chosen):
     config = resolve({"models": models})
-    assert built_in_models(config) == (chosen or ["recharge", "delayed", "multiscale"])
+    assert built_in_models(config) == (
+        chosen or ["recharge", "delayed", "refitted", "refitted_recharge", "multiscale"]
+    )
     assert resolve(config) == config
 
 
