@@ -1,5 +1,6 @@
 """The workflow's configuration: defaults, the user's changes, and their validation."""
 
+import copy
 import datetime
 import itertools
 import logging
@@ -133,7 +134,7 @@ def read_schema(name: str) -> Config:
 
 def resolve(changes: Mapping[str, Any]) -> Config:
     """Apply `changes` to the defaults, write out the shorthands, and refuse bad settings."""
-    defaults = _defaults()
+    defaults = copy.deepcopy(_stored_defaults())
     schema = read_schema("config")
     if _defines_its_own("paper", changes):
         del defaults["datasets"]["paper"]
@@ -392,7 +393,8 @@ def warn_of_unused_keys(config: Config) -> None:
     is_own = config["observations"] in config["datasets"] and not config["snapshot"]
     if is_own and config["boxes"] and not chosen_dataset(config).keys() & {"sst", "tropics"}:
         log.warning("`boxes` is not used, since the observations have no gridded SST.")
-    own = [name for name in config["datasets"] if name not in _defaults()["datasets"]]
+    built_in = _stored_defaults()["datasets"]
+    own = [name for name in config["datasets"] if name not in built_in]
     is_studied = bool(config["study"]["observations"])
     if own and (config["observations"] == "sample" or config["snapshot"]) and not is_studied:
         log.warning(
@@ -402,7 +404,8 @@ def warn_of_unused_keys(config: Config) -> None:
         )
 
 
-def _defaults() -> Config:
+@cache
+def _stored_defaults() -> Config:
     return read_config(WORKFLOW_ROOT / "config" / "config.yaml")
 
 

@@ -114,7 +114,7 @@ FIGURES = {
         "record", "observation_figures", ("winters",), "Composites of each kind of winter"
     ),
     "observed_modes": FigureEntry(
-        "record",
+        "scores",
         "observation_figures",
         ("observed_modes", "observed_oscillator"),
         "The observed modes beside the paper's leading mode",

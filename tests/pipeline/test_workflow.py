@@ -125,7 +125,7 @@ def test_a_changed_setting_reruns_only_what_depends_on_it(built, tmp_path, chang
     ("file", "rerun"),
     [
         ("enso_recon/report/templates/report.css", set()),
-        ("enso_recon/plot/land.wkt", {"figures_record"}),
+        ("enso_recon/plot/land.wkt", {"figures_record", "figures_scores"}),
         ("workflow/scripts/hindcast.py", {"hindcast", "figures_record"}),
     ],
 )
