@@ -15,6 +15,8 @@ PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses auto --max
 
 # The scientific core: the paper, the other models, the indices, the routes and the scorecard.
 CORE := $(addprefix tests/,chen_zhang models series observations reconstruction comparison)
+# These build on it, and most of them count outcomes over many simulated records.
+CORE += $(patsubst %,--ignore-glob='*/test_%.py',ranges physics_fit verdicts change clivar conclusions)
 
 .PHONY: run quick test test-workflow docs bench sweep pins
 
