@@ -227,9 +227,7 @@ class SeasonalModel:
         return _Process(self._steps(has_fields=False), noise, spread)
 
     def _steps(self, has_fields: bool) -> MonthlySteps:
-        outputs = _outputs(self.parameters.n_ocean, self.longitudes)
-        if has_fields:
-            outputs = np.vstack([outputs[:-1], _field_rows(self.parameters), outputs[-1:]])
+        outputs = _run_outputs(self, has_fields)
         return seasonal_steps(self.parameters, self.season_cosine, self.season_sine, outputs)
 
 
@@ -335,12 +333,8 @@ class SeasonalRecharge:
         return _Process(steps, spread / _sst_spread(lagged_covariances(steps, 0)), spread)
 
     def _steps(self, has_fields: bool) -> MonthlySteps:
-        parameters = self.model.parameters
-        outputs = _outputs(parameters.n_ocean, self.model.longitudes)
-        if has_fields:
-            outputs = np.vstack([outputs[:-1], _field_rows(parameters), outputs[-1:]])
-        pair = self.pair
-        return steps_of(pair.operator, pair.forcing, outputs @ pair.bases, parameters)
+        outputs = _run_outputs(self.model, has_fields) @ self.pair.bases
+        return steps_of(self.pair.operator, self.pair.forcing, outputs, self.model.parameters)
 
 
 def changed(model: SeasonalModel, values: Mapping[str, float]) -> SeasonalModel:
@@ -386,8 +380,13 @@ def _outputs(cells: int, longitudes: Longitudes) -> np.ndarray:
     return np.vstack([index_rows(parameters, longitudes), index_rows(parameters)[:1]])
 
 
-def _field_rows(parameters: Parameters) -> np.ndarray:
-    return np.vstack([FIELDS[name].scale * field_matrix(name, parameters) for name in UNITS])
+def _run_outputs(model: SeasonalModel, has_fields: bool) -> np.ndarray:
+    """The model's `_outputs`, with the rows of any fields before the last."""
+    outputs = _outputs(model.parameters.n_ocean, model.longitudes)
+    if not has_fields:
+        return outputs
+    fields = [FIELDS[name].scale * field_matrix(name, model.parameters) for name in UNITS]
+    return np.vstack([outputs[:-1], *fields, outputs[-1:]])
 
 
 def _sst_spread(covariances: np.ndarray) -> float:

@@ -32,6 +32,8 @@ Config = dict[str, Any]
 FIELD_KINDS = ("sst", "thermocline", "wind")
 INPUT_KINDS = (*FIELD_KINDS, "tropics")
 """With the second SST, which gives indices alone."""
+READING_KEYS = ("variable", "units", "select", "stamps", "quantity", "scale")
+"""The keys of a field's entry that say how its files are read."""
 MOST_SWEEP_POINTS = 100_000
 MOST_CONFIG_BYTES = 2_000_000
 MOST_CONFIG_LEVELS = 30

@@ -13,6 +13,7 @@ from enso_recon.errors import DamagedFileError, InputError, naming
 from enso_recon.pipeline.configuration import (
     FIELD_KINDS,
     INPUT_KINDS,
+    READING_KEYS,
     Config,
     chosen_dataset,
     dataset_files,
@@ -34,7 +35,6 @@ OUTLOOKS_FILE = "outlooks.zip"
 
 
 CACHE = Path("data/cache")
-_READING = ("variable", "units", "select", "stamps", "quantity", "scale")
 
 
 Point = tuple[str, dict[str, float]]
@@ -230,7 +230,7 @@ class Plan:
         return {
             "kind": kind,
             "label": entry.get("label"),
-            "reading": {key: value for key, value in entry.items() if key in _READING},
+            "reading": {key: value for key, value in entry.items() if key in READING_KEYS},
             "boxes": self.config["boxes"] if kind in ("sst", "tropics") else {},
             "source": source and asdict(source),
         }

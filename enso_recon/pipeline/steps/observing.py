@@ -19,7 +19,7 @@ from enso_recon.observations.record import (
     unpack_sections,
     whole_relative_indices,
 )
-from enso_recon.pipeline.configuration import unused_in_a_run, without_folders
+from enso_recon.pipeline.configuration import READING_KEYS, unused_in_a_run, without_folders
 from enso_recon.pipeline.downloads import cached_section
 from enso_recon.pipeline.steps import RUN_SECTIONS, Results, skipped, unless_too_short
 from enso_recon.providers.sources import Source
@@ -38,7 +38,6 @@ from enso_recon.storage import load, read_json
 log = logging.getLogger("enso_recon")
 
 
-_READING = ("variable", "units", "select", "stamps", "quantity", "scale")
 _OF_A_BOX_MEAN = ("source", "is_anomaly", "cell_methods", "band_coverage", "proxy")
 
 
@@ -205,7 +204,7 @@ def _runs_of(name: str, dataset: Mapping[str, Any]) -> dict[str, xr.Dataset | En
     fields = {}
     for index, kind in (("t_e", "sst"), ("h_w", "thermocline")):
         if kind in dataset:
-            reading = {key: value for key, value in dataset[kind].items() if key in _READING}
+            reading = {key: value for key, value in dataset[kind].items() if key in READING_KEYS}
             fields[index] = monthly_means(section(dataset[kind]["files"], kind, **reading))
             parts.setdefault(name, []).append(indices(fields[index]))
     for path in dataset.get("tables", []):
