@@ -34,7 +34,7 @@ def sweep(
     """Derive and score the recharge oscillator at each `point` of a sweep.
 
     A point that gives no oscillator has NaN, and a `status` that says why. Every point has the same
-    seed, so that differences between points are not sampling noise.
+    seed, but the log score of one that is far rejected still varies much from seed to seed.
     """
     sampler = Sampler(observed, only=only, without=without)
     results = []
