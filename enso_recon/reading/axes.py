@@ -32,13 +32,17 @@ _START_NAME = re.compile(
     r"s|(init(ial)?(i[sz]ation)?|start|issue|ref|(forecast_)?reference|indexing)_?(time|date)?",
     re.IGNORECASE,
 )
-_LEAD_NAME = re.compile(
-    r"((month|day)s?_)?leads?(_?time)?(_?(month|day|hour)s?)?|(forecast|fcst|fc)_?(period|month|lead|hour)",
+LEAD_NAME = re.compile(
+    r"((month|day|forecast|fcst)s?_?)?leads?(_?time)?(_?(month|mon|day|hour|week|year)s?)?"
+    r"|(forecast|fcst|fc|prediction)_?(period|month|day|hour|step|horizon|timedelta)s?|fh(ou)?r",
     re.IGNORECASE,
 )
+VALID_TIME_NAME = re.compile(r"(valid|target|verif\w*?)_?(time|date|month)?", re.IGNORECASE)
 # These are leads only with units of time, or beside a start.
 _DOUBTFUL_LEAD_NAME = re.compile(r"l|lt|ltime|step|tau|horizon|target|forecast_?time\d?", re.I)
-_SECONDS = {"second": 1, "minute": 60, "hour": 3600, "day": 86400, "week": 604800}
+_SECONDS: dict[str, float] = {"second": 1, "minute": 60, "hour": 3600, "day": 86400, "week": 604800}
+_SECONDS |= {"millisecond": 1e-3, "microsecond": 1e-6, "nanosecond": 1e-9}
+_SHORT_UNITS = {"h": "hour", "hr": "hour", "d": "day", "mon": "month", "mo": "month", "yr": "year"}
 _MONTHS = {"month": 1, "year": 12}
 _FIRST_MONTH_IS_ONE = ("forecastMonth", "fcmonth", "leadtime_month")  # ECMWF's names.
 
@@ -218,8 +222,12 @@ def read_valid_times(
     time = find_time(dataset, field)
     if time is None:
         time = require_axis(dataset, field, "time")
+    lead, start = _find_lead(dataset, field, time), _find_start(dataset, field)
+    if (stated := _find_valid_time(dataset, field, time)) is not None:
+        dims = tuple(dim for dim in stated.dims if stated.sizes[dim] > 1) or time.dims
+        stated = stated.squeeze([dim for dim in stated.dims if dim not in dims])
+        return dims, _read_time_axis(dataset, stated, stamps)
     axis = _read_time_axis(dataset, time, stamps)
-    lead, start = _find_lead(dataset, field), _find_start(dataset, field)
     is_start = start is not None and start.name == time.name
     if lead is None and is_start and str(time.name).lower().startswith("init"):
         axis.notes.append(
@@ -370,15 +378,36 @@ def _find_start(dataset: xr.Dataset, field: xr.DataArray) -> xr.DataArray | None
     return None
 
 
-def _find_lead(dataset: xr.Dataset, field: xr.DataArray) -> xr.DataArray | None:
-    """The coordinate that says how far ahead the field was forecast, if there is one."""
-    has_start = _find_start(dataset, field) is not None
+def _find_valid_time(
+    dataset: xr.Dataset, field: xr.DataArray, time: xr.DataArray
+) -> xr.DataArray | None:
+    """The dates that a forecast is for, if the file has one row of them beside `time`."""
     for name, variable in dataset.variables.items():
-        if name == field.name or not _is_coordinate(variable, field):
+        is_named = VALID_TIME_NAME.fullmatch(str(name)) or (
+            variable.ndim > 1 and variable.attrs.get("standard_name") == "time"
+        )
+        if not is_named or name in (time.name, field.name):
+            continue
+        is_row = sum(size > 1 for size in variable.shape) <= 1
+        fits = set(variable.dims) <= set(field.dims)
+        if is_row and fits and time.size <= variable.size <= _MOST_TIME_STEPS:
+            return dataset[name] if _holds_dates(variable) else None
+    return None
+
+
+def _find_lead(dataset: xr.Dataset, field: xr.DataArray, time: xr.DataArray) -> xr.DataArray | None:
+    """The coordinate that says how far ahead the field was forecast, if there is one.
+
+    Failing a usual name, any length of time that the field has beside its dates is taken for one.
+    """
+    has_start = _find_start(dataset, field) is not None
+    durations = []
+    for name, variable in dataset.variables.items():
+        if name in (field.name, time.name) or not _is_coordinate(variable, field):
             continue
         is_named = (
             variable.attrs.get("standard_name") == "forecast_period"
-            or _LEAD_NAME.fullmatch(str(name))
+            or LEAD_NAME.fullmatch(str(name))
             or (name == "L" and not variable.attrs.get("units"))  # The IRI's name for it.
             or re.search(r"(?i)\blead\b", str(variable.attrs.get("long_name", "")))
             or (
@@ -388,7 +417,12 @@ def _find_lead(dataset: xr.Dataset, field: xr.DataArray) -> xr.DataArray | None:
         )
         if is_named and not _holds_dates(variable):
             return dataset[name]
-    return None
+        is_beside_time = name in dataset.coords and not set(variable.dims) & set(time.dims)
+        if is_beside_time and variable.size == 1 and _lead_unit(dataset[name].rename("")):
+            durations.append(dataset[name])
+    # An axis with no coordinate says that there is a lead, but not how long it is.
+    bare = [dim for dim in field.dims if LEAD_NAME.fullmatch(str(dim)) and field.sizes[dim] == 1]
+    return next(iter(durations + [xr.DataArray(np.nan, name=dim) for dim in bare]), None)
 
 
 def _is_coordinate(variable: xr.Variable, field: xr.DataArray) -> bool:
@@ -421,6 +455,7 @@ def _lead_unit(lead: xr.DataArray) -> str | None:
     if lead.dtype.kind not in "fiu":
         return "second" if lead.dtype.kind == "m" else None
     units = str(lead.attrs.get("units", "")).strip().lower().removesuffix("s")
+    units = _SHORT_UNITS.get(units, units)
     if units in (*_SECONDS, *_MONTHS):
         return units
     return next((unit for unit in ("month", "day", "hour") if unit in str(lead.name).lower()), None)
@@ -442,7 +477,7 @@ def _unmoved_note(lead: xr.DataArray, is_start: bool, has_units: bool) -> str:
 
 def _lead_in_words(lead: xr.DataArray) -> str:
     """The lead as messages name it, such as 'lead = 5 months'."""
-    if lead.size > 1:
+    if lead.size > 1 or lead.isnull().all():
         return str(lead.name)
     value = lead.values.ravel()[0]
     if lead.dtype.kind == "m":

@@ -31,6 +31,7 @@ _FETCH_AGAIN = "Download or copy it again."
 _OTHER_FORMATS = {
     b"GRIB": "is GRIB, not netCDF. Convert it with `cdo -f nc copy`.",
     b"\x0e\x03\x13\x01": "is HDF4, not netCDF. Convert it with `h4tonccf`.",
+    b"MATLAB": "is a MATLAB file, not netCDF. Export it there with `nccreate` and `ncwrite`.",
     b"BZh": "is packed with bzip2. Unpack it with `bunzip2`.",
     b"version https://git-lfs": "is a Git LFS pointer. Fetch the file itself with `git lfs pull`.",
     b"PK": "is a zip archive. Unpack it, and name the netCDF files or the Zarr store inside.",

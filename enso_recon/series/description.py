@@ -324,11 +324,15 @@ def spike_in(series: xr.DataArray, least_step: float = 0) -> str | None:
     """The first value that breaks with its neighbours, and its month, in words.
 
     Such a value is a code for a missing one, or an absolute value among anomalies. It can lie
-    inside the range that the gate allows.
+    inside the range that the gate allows. Across a gap, a series may move as a random walk would.
     """
     held = np.flatnonzero(~np.isnan(series.values))
-    values = series.values[held].astype(float)
-    steps = np.abs(np.diff(values))
+    if held.size < 2:
+        return None
+    values, time = series.values[held].astype(float), series.time.values
+    spacings = np.abs(np.diff(time[held].astype(np.int64) if time.dtype.kind == "M" else held))
+    usual = max(1, np.quantile(spacings, 0.25))
+    steps = np.abs(np.diff(values)) / np.sqrt(np.maximum(1, np.round(spacings / usual)))
     if not steps.any():
         return None
     jumps = np.flatnonzero(steps > max(least_step, _LARGEST_STEP * np.median(steps[steps > 0])))

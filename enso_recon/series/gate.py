@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from enso_recon.errors import InputError
+from enso_recon.errors import InputError, WildValueError
 from enso_recon.series.description import (
     Quantity,
     as_depth,
@@ -93,7 +93,7 @@ def require(data: object, need: Need, role: str = "") -> xr.DataArray:
         raise InputError(f"{subject} holds no numbers. Convert it with `.astype(float)`.")
     series = _with_axes(series, need, subject)
     if np.isinf(series.values).any():
-        raise InputError(f"{subject} has an infinite value. Blank it, or correct it.")
+        raise WildValueError(f"{subject} has an infinite value. Blank it, or correct it.")
     if need.quantity is Quantity.WIND and is_stress(series):
         _check_dates(series, subject)
     elif need.quantity:
@@ -326,7 +326,7 @@ def _check_outliers(series: xr.DataArray, subject: str) -> None:
     low, median, high = np.nanpercentile(some, (25, 50, 75))
     worst = max(np.nanmin(values), np.nanmax(values), key=lambda value: abs(value - median))
     if 0 < _MOST_QUARTILE_RANGES * (high - low) < abs(worst - median):
-        raise InputError(
+        raise WildValueError(
             f"{subject} has the value {worst:.4g}, which is far from all others. Blank it if it "
             "stands for a missing value."
         )

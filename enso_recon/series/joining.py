@@ -32,7 +32,7 @@ def merge_in_time(parts: list[xr.DataArray], tolerance: float) -> xr.DataArray:
     merged = values if np.array_equal(unique, times) else values[kept]
     for repeat in np.flatnonzero(kept[slots] != np.arange(times.size)):
         slot = slots[repeat]
-        difference = np.nanmax(np.abs(merged[slot] - values[repeat]), initial=0)
+        difference = np.fmax.reduce(np.abs(merged[slot] - values[repeat]), None, initial=0)
         if difference > tolerance:
             one, other = (parts[owners[step]].attrs["source"] for step in (kept[slot], repeat))
             amount = f"{difference:.3g} {first.attrs.get('units', '')}".strip()

@@ -11,10 +11,12 @@ from enso_recon.errors import InputError, ShortRecordError
 from enso_recon.series.calendars import DAY, cadence, days_in, decode_times, months_of, years_of
 from enso_recon.series.gate import Need, as_indices, require
 from enso_recon.series.notation import Period
+from enso_recon.series.notes import some_names
 
 Record = TypeVar("Record", xr.DataArray, xr.Dataset)
 
 LEAST_SHARE_OF_MONTH = 0.8
+_LEAST_SHARE_OF_EVEN_STEPS = 0.3
 
 
 def dated(record: Record) -> Record:
@@ -37,7 +39,8 @@ def monthly_means(record: Record) -> Record:
     """Average a record to months, from its first to its last, with NaN where data is lacking.
 
     Each month is stamped on the 1st. A month of finer steps needs 80% of them, and must not be cut
-    by the record's start or end.
+    by the record's start or end. Series that share an axis each keep their own step, so a monthly
+    one may stand beside a daily one.
 
     Args:
         record: Anything with a `time` axis, of any calendar.
@@ -57,7 +60,7 @@ def monthly_means(record: Record) -> Record:
         return record.copy(deep=True).drop_encoding()
     if isinstance(record, xr.Dataset):
         return xr.Dataset({k: monthly_means(v) for k, v in record.items()}, attrs=record.attrs)
-    record = dated(record).transpose("time", ...)
+    record = on_own_steps(dated(record)).transpose("time", ...)
     times = record.time.values
     months = times.astype("datetime64[M]")
     axis = np.arange(months[0], months[-1] + 1)
@@ -84,17 +87,51 @@ def monthly_means(record: Record) -> Record:
     return means.isel(time=slice(int(np.isinf(needed[0])), -1 if np.isinf(needed[-1]) else None))
 
 
-def monthly_table(series: Mapping[Any, xr.DataArray]) -> xr.Dataset:
-    """The series' monthly means on one axis, though each may have stamps or steps of its own.
+def on_own_steps(series: xr.DataArray) -> xr.DataArray:
+    """The series without the empty stamps that it has only from sharing an axis with others.
 
-    A Dataset of such series has the stamps of them all, so each first loses those that it lacks.
+    Joining two sources gives each the stamps of both. Values that come evenly, at another step than
+    the axis has, are a series of that step. Values that come at random are one with gaps.
     """
+    times = series.time.values
+    is_held = series.variable.notnull().any([dim for dim in series.dims if dim != "time"]).values
+    if is_held.all() or (steps := np.diff(np.unique(times[is_held])) / DAY).size < 2:
+        return series
+    shortest = np.quantile(steps, 0.1, method="lower")
+    even = steps[np.abs(steps / shortest - 1) <= 0.25]
+    if even.size < max(2, _LEAST_SHARE_OF_EVEN_STEPS * steps.size):
+        return series
+    own, shared = np.median(even), np.median(np.diff(np.unique(times)) / DAY)
+    is_shared = np.isclose(own, shared, rtol=0.1) or (cadence(times) == "monthly" and own > shared)
+    return series if is_shared else series.isel(time=is_held)
+
+
+def monthly_table(series: Mapping[Any, xr.DataArray]) -> xr.Dataset:
+    """The series' monthly means on one axis, though each may have stamps or steps of its own."""
     monthly = {}
     for name, values in series.items():
-        held = values.dropna("time", how="all")
-        has_own_stamps = held.sizes["time"] > 2 and cadence(dated(held).time.values) == "monthly"
-        monthly[name] = monthly_means(held if has_own_stamps else values)
+        means = monthly_means(values)
+        monthly[name] = means.dropna("time", how="all") if means.count() else means
     return monthly_means(xr.Dataset(monthly))
+
+
+def lost_month_notes(series: xr.DataArray, means: xr.DataArray) -> list[str]:
+    """A remark on the months in which a series has values, and its monthly means have none.
+
+    Its first and last month may be cut short without a remark, as a growing record's always is.
+    """
+    held, kept = (
+        np.unique(one.time.values[~np.isnan(one.values)].astype("datetime64[M]"))
+        for one in (series, means)
+    )
+    lost = np.setdiff1d(held[1:-1] if kept.size else held, kept)
+    if not lost.size:
+        return []
+    return [
+        f"{series.name} has under {LEAST_SHARE_OF_MONTH:.0%} of its steps in {lost.size:,} "
+        f"month{'s' * (lost.size > 1)} ({some_names([*map(str, lost)])}), whose values are left "
+        "out. To use them, give monthly means of your own."
+    ]
 
 
 def require_neighbouring_months(sst: xr.DataArray, subject: str) -> None:

@@ -23,9 +23,10 @@ def notes_of(data: xr.DataArray | xr.Dataset) -> list[str]:
 def add_notes(data: xr.DataArray | xr.Dataset, notes: Iterable[str]) -> None:
     """Warn of each new remark about `data`, and record it there."""
     known = notes_of(data)
+    subject = f"{data.attrs['source']}: " if "source" in data.attrs else ""
     for note in dict.fromkeys(notes):
         if note not in known:
-            log.warning("%s: %s", data.attrs.get("source", "data"), note)
+            log.warning("%s%s", subject, note)
             known.append(note)
     if known:
         data.attrs["notes"] = "\n".join(known)

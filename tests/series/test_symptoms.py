@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from support import sst_field
 
 import enso_recon as er
-from enso_recon.series.description import filled_spans, has_seasonal_cycle, is_smoothed
+from enso_recon.series.description import Quantity, filled_spans, has_seasonal_cycle, is_smoothed
+from enso_recon.series.gate import Need, require
 
 CALLS = {
     "statistics": er.statistics,
@@ -155,3 +156,15 @@ def test_no_year_of_the_official_tables_looks_filled(reference):
     for name in ("oni.ascii.txt", "RONI.ascii.txt", "sstoi.indices", "wksst9120.for"):
         for series in er.read_indices(reference / "indices" / name).values():
             assert not filled_spans(series) + filled_spans(series.round(1))
+
+
+def test_a_series_may_move_far_across_a_gap_but_not_in_a_month():
+    time = pd.date_range("1980", periods=240, freq="MS", name="time")
+    sst = pd.Series(3.4 * np.sin(np.arange(240) * np.pi / 120 * 2), time, name="nino34")
+    sst += np.random.default_rng(0).normal(0, 0.1, 240)
+    gappy = sst.mask((np.arange(240) > 30) & (np.arange(240) < 90))
+    for series in (gappy, gappy.dropna()):
+        assert require(series, Need(Quantity.SST)).count() == 181
+    gappy.iloc[100] = 9
+    with pytest.raises(er.InputError, match="in a jump"):
+        require(gappy, Need(Quantity.SST))

@@ -11,12 +11,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy  # It loads scipy.spatial on first use.
 import xarray as xr
 
 from enso_recon.errors import InputError
 from enso_recon.progress import counted
 from enso_recon.reading.grids.field import GriddedField
-from enso_recon.reading.grids.weights import cells_in_box
+from enso_recon.reading.grids.weights import cells_in_box, centres_in_box
 from enso_recon.reading.netcdf import open_raw
 from enso_recon.regions import (
     BASIN_LATITUDES,
@@ -43,7 +44,13 @@ _LEAST_SEA, _LEAST_SEA_IN_THE_TROPICS = 0.3, 0.65
 _LEAST_OF_USUAL = 0.95
 _AGREEMENT = 0.02
 
-_MAP_SOUTH, _MAP_NORTH, _MAP_STEPS, _MOST_MAP_CELLS = -21, 21, 12, 400
+# The map.
+_MAP = Box(west=105, east=295, south=-20.99, north=20.99)
+_MAP_STEPS, _MOST_MAP_CELLS = 12, 400
+_PIXEL = 0.25  # In degrees, on the regular grid that takes the place of any other.
+_LONGEST_STEP = 12  # In degrees. A longer one crosses a seam, or leads to a false coordinate.
+_REACH = 0.75  # Of a cell's size, which is just beyond its corners.
+_MOST_COPIES = 4  # A halo and a fold repeat a cell. More copies share a code for no place.
 
 
 class _Cells(NamedTuple):
@@ -181,24 +188,66 @@ def sst_map(section: xr.DataArray, files: Files | None = None, **reading: Any) -
 
 def _map_of_grid(field: GriddedField) -> xr.DataArray:
     assert field.lat is not None
-    lon, lat = np.meshgrid(field.lon, field.lat) if field.lon.ndim == 1 else (field.lon, field.lat)
-    lon = lon % 360
-    wanted = (lat > _MAP_SOUTH) & (lat < _MAP_NORTH) & (lon >= 105) & (lon <= 295)
-    rows, columns = (np.flatnonzero(wanted.any(axis=axis)) for axis in (1, 0))
-    window = slice(rows[0], rows[-1] + 1)
+    positions, places = centres_in_box(field.lat, field.lon, _MAP)
+    is_placed = np.isfinite(places)
+    rows, columns = np.divmod(positions[is_placed], field.lon.shape[-1])
     field.convert.measure = field.convert.measure._replace(plausible=(-30, 60))
+    patch = field.patch_of(np.stack([rows, columns]))
     steps = range(min(_MAP_STEPS, field.times.size))
-    patch = field.patch(window, slice(0, lon.shape[1]), wanted[window])
-    mean = sum(field.interpret(field.stored(slice(n, n + 1), patch), patch)[0] for n in steps)
-    mean = mean / len(steps)
-    rows = rows[np.argsort(lat[rows, columns[0]])][:: 1 + rows.size // _MOST_MAP_CELLS]
-    columns = columns[np.argsort(lon[rows[rows.size // 2], columns])][
-        :: 1 + columns.size // _MOST_MAP_CELLS
-    ]
-    cells = np.ix_(rows, columns)
-    values = np.where(wanted[cells], np.asarray(mean)[np.ix_(rows - window.start, columns)], np.nan)
+    total = sum(field.interpret(field.stored(slice(n, n + 1), patch), patch)[0] for n in steps)
+    values = np.full(places.shape, np.nan)
+    values[is_placed] = np.asarray(total)[rows - patch.rows.start, columns - patch.columns.start]
+    used = (np.flatnonzero(is_placed.any(axis=axis)) for axis in (1, 0))
+    kept = np.ix_(*(each[:: 1 + each.size // _MOST_MAP_CELLS] for each in used))
+    lat = np.where(is_placed, places.imag, np.nan)
     name = "mean SST anomaly" if field.convert.is_anomaly else "mean SST"
-    return _labelled_map(values, lat[cells], lon[cells], name, field.times[:_MAP_STEPS])
+    times = field.times[:_MAP_STEPS]
+    return regular_map(
+        _labelled_map(values[kept] / len(steps), lat[kept], places.real[kept], name, times)
+    )
+
+
+def regular_map(sst: xr.DataArray) -> xr.DataArray:
+    """An `sst_map` with rows of one latitude and columns of one longitude, both rising.
+
+    On any other grid each point takes its nearest cell, so that a cell whose coordinates are blank
+    or repeated costs no more than its own place.
+    """
+    lat, lon = sst.lat.values, sst.lon.values
+    is_straight = (lat == lat[:, :1]).all() and (lon == lon[:1]).all()
+    if is_straight and _rises_evenly(lat[:, 0]) and _rises_evenly(lon[0]):
+        return sst
+    positions, places = centres_in_box(lat, lon, _MAP)
+    size = _cell_size(places)
+    values = sst.values.ravel()[positions]
+    is_held = np.isfinite(places) & np.isfinite(values)
+    places, first, copies = np.unique(places[is_held], return_index=True, return_counts=True)
+    places, values = places[copies <= _MOST_COPIES], values[is_held][first][copies <= _MOST_COPIES]
+    lon, lat = np.meshgrid(
+        np.arange(_MAP.west, _MAP.east, _PIXEL), np.arange(_MAP.south, _MAP.north, _PIXEL)
+    )
+    tree = scipy.spatial.KDTree(np.column_stack([places.real, places.imag]) / size)
+    nearest = tree.query(np.dstack([lon, lat]) / size, distance_upper_bound=_REACH)[1]
+    coords = {"lat": (sst.dims, lat, sst.lat.attrs), "lon": (sst.dims, lon, sst.lon.attrs)}
+    # A point with no cell in reach gets the position after the last.
+    return xr.DataArray(np.r_[values, np.nan][nearest], coords, sst.dims, sst.name, sst.attrs)
+
+
+def _rises_evenly(centres: np.ndarray) -> bool:
+    """Whether the centres rise, with no step so long that it spans a hole."""
+    steps = np.diff(centres)
+    return bool(steps.size == 0 or 0 < steps.max() < 2 * steps.min())
+
+
+def _cell_size(places: np.ndarray) -> np.ndarray:
+    """The width and height in degrees of a grid's larger cells, given each one's lon + i lat."""
+    extents = np.zeros((2, 2))
+    for axis in (0, 1):
+        steps = np.diff(places, axis=axis)
+        steps = steps[(abs(steps) > 0) & (abs(steps) < _LONGEST_STEP)]
+        if steps.size:
+            extents[axis] = np.percentile(np.abs([steps.real, steps.imag]), 95, axis=1)
+    return np.maximum(np.hypot(*extents), _PIXEL)
 
 
 def _labelled_map(

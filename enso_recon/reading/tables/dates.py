@@ -220,9 +220,29 @@ def _numbered_dates(cells: dict[int, str], notes: list[str]) -> list[Date | None
         days = [_SPREADSHEET_EPOCH + datetime.timedelta(days=int(float(text))) for text in texts]
         return [(day.year, day.month, day.day) for day in days]
     digits = [text.partition(".")[0] for text in texts]
+    if all_match(r"[67]\d{5}(\.\d+)?") and not all_match(r"\d{4}(0[1-9]|1[0-2])(\.0*)?"):
+        return [*_days_since_year_zero([*map(int, digits)], notes)]
     return [
         (int(d[:4]), int(d[4:6]), int(d[6:] or 1)) if len(d) in (6, 8) else None for d in digits
     ]
+
+
+def _days_since_year_zero(counts: list[int], notes: list[str]) -> list[Date]:
+    """Convert MATLAB's day counts, or Python's if only those keep to one day of the month."""
+    readings = {
+        name: [datetime.date.fromordinal(count - offset) for count in counts]
+        for name, offset in (("MATLAB's day count, datenum", 366), ("Python's ordinal days", 0))
+    }
+    steady = (name for name, days in readings.items() if _keep_their_day(days))
+    name = next(steady, next(iter(readings)))
+    days = readings[name]
+    notes.append(f"its dates are taken as {name}, so that {counts[0]} is {days[0]}.")
+    return [(day.year, day.month, day.day) for day in days]
+
+
+def _keep_their_day(days: list[datetime.date]) -> bool:
+    """Whether all fall on one day of the month, or all on its last."""
+    return any(len({(day + datetime.timedelta(n)).day for day in days}) == 1 for n in (0, 1))
 
 
 def _year_dot_month(cells: dict[int, str], notes: list[str]) -> list[int]:

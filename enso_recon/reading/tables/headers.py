@@ -43,7 +43,7 @@ SEASON_HEADING = re.compile(r"seas|season")
 DAY_HEADING = re.compile(r"i?days?(ofmonth)?|d|dd|dy|da|dom|dia|giorno|jour|tag|dag|日")
 DATE_HEADING = re.compile(r"time|date|datetime|month|yearmonth|yyyymm|period|year|yr|yyyy")
 OTHER_DATE_HEADING = re.compile(
-    r"t|week|dates|timestamp|yyyymmdd|ym|ymd|yearmon|yrmon?|(dec|decimal|frac)(year|yr|date)"
+    r"t|week|dates|datenum|timestamp|yyyymmdd|ym|ymd|yearmon|yrmon?|(dec|decimal|frac)(year|yr|date)"
     r"|(start|begin)(date)?|fecha|datum"
 )
 
@@ -150,7 +150,7 @@ def _find_header(sheet: Sheet, data: Rows) -> tuple[int, list[str]]:
     first = next(line for line, width in widths.items() if width >= usual)
     # Up to two rows that pass for data may be titles above a header that names the time.
     end = max(first, sorted(data)[min(2, len(data) - 1)])
-    rows = {n: _uncommented(row) for n, row in sheet.rows.items() if n < end and n not in data}
+    rows = {n: uncommented(row) for n, row in sheet.rows.items() if n < end and n not in data}
     comments = {line for line in rows if sheet.rows[line][0].startswith("#")}
     from_knmi = any(_is_knmi_comment(" ".join(rows[line])) for line in comments)
     named: Rows = {}
@@ -217,7 +217,7 @@ def _is_over_time_units(row: list[str], below: list[str]) -> bool:
     return any(_is_time(heading) and TIME_UNITS.match(units) for heading, units in pairs)
 
 
-def _uncommented(row: list[str]) -> list[str]:
+def uncommented(row: list[str]) -> list[str]:
     return [*filter(None, [row[0].lstrip("# ")]), *row[1:]] if row[0].startswith("#") else row
 
 

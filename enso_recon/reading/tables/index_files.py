@@ -5,7 +5,6 @@ a file that may hold several members and several models.
 """
 
 import math
-import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -13,23 +12,23 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from enso_recon.errors import EnsoReconError, InputError, naming
+from enso_recon.errors import EnsoReconError, InputError, each_warning_once, naming
 from enso_recon.machine import require_memory
-from enso_recon.reading.axes import find_axis, find_time, read_valid_times, with_stamps
-from enso_recon.reading.netcdf import is_netcdf, open_raw, unpack
+from enso_recon.reading.axes import with_stamps
+from enso_recon.reading.netcdf import is_netcdf, open_raw
 from enso_recon.reading.tables.describing import (
     as_thermocline,
-    describe_columns,
     described_as,
-    without_codes,
 )
 from enso_recon.reading.tables.layouts import sheet_series
+from enso_recon.reading.tables.netcdf_series import axes_beside_time, netcdf_series
 from enso_recon.reading.tables.sheets import read_sheets, refuse_gzipped_table, refuse_markup
+from enso_recon.reading.tables.undated_tables import undated_series
 from enso_recon.regions import REGIONS
-from enso_recon.series.calendars import cadence, season_names
-from enso_recon.series.description import CENTRED_MEAN, is_member_axis, with_description
+from enso_recon.series.calendars import cadence
+from enso_recon.series.description import is_member_axis, with_description
 from enso_recon.series.joining import merge_in_time
-from enso_recon.series.monthly import monthly_means
+from enso_recon.series.monthly import lost_month_notes, monthly_means, on_own_steps
 from enso_recon.series.names import (
     RELATIVE,
     base_name,
@@ -38,20 +37,17 @@ from enso_recon.series.names import (
     standard_name,
     usable_name,
 )
-from enso_recon.series.notes import add_notes, notes_of, quietly
+from enso_recon.series.notes import add_notes, notes_of, quietly, some_names
 from enso_recon.series.proxies import with_source
-from enso_recon.storage import PathLike, load
+from enso_recon.storage import PathLike, load, refuse_url
 
 _Series = dict[str, xr.DataArray]
 RunsByName = dict[str, xr.Dataset | EnsoReconError]
 
 _MOST_RUNS = 10_000
 _MODEL_AXES = ("model", "models", "source_id", "source", "experiment", "experiment_id")
+_COARSE = "no two months in a row. Give monthly or finer values."
 _NO_SERIES = "has no dated series of numbers. Give a date and a value per row."
-_KEPT_ATTRS = re.compile(
-    r"long_name|standard_name|units|comment|quantity|cell_methods|is_anomaly|base_period|detrended"
-    r"|positive|proxy|geospatial_\w+"
-)
 
 
 def read_indices(path: PathLike, *, stamps: str | None = None) -> xr.Dataset:
@@ -59,7 +55,7 @@ def read_indices(path: PathLike, *, stamps: str | None = None) -> xr.Dataset:
 
     Known indices get their usual names: NINO3.4 becomes `nino34`, and Hw becomes `h_w`. The
     ANOM column after a CPC column becomes `nino34_anom`, and a relative index `rnino34` or `roni`.
-    Whatever had to be guessed is warned of, and kept in the `notes` attribute.
+    Whatever had to be guessed or left out is warned of, and kept in the `notes` attribute.
 
     Args:
         path: The file.
@@ -76,24 +72,37 @@ def read_indices(path: PathLike, *, stamps: str | None = None) -> xr.Dataset:
     >>> "h_w" in er.read_indices(er.sample().files["h_w"])
     True
     """
+    return _read(path, stamps, is_run=False)
+
+
+def _read(path: PathLike, stamps: str | None, is_run: bool) -> xr.Dataset:
+    """The file's monthly series. Only a model's run may lack dates."""
+    refuse_url(path)
     path = Path(path)
     with naming(path):
         if not is_netcdf(path):
-            return _joined(_table_series(path, stamps), path)
+            return _joined(_table_series(path, stamps, is_run), path)
         refuse_gzipped_table(path)
         with open_raw(path) as dataset:
-            return _dataset_indices(dataset, path, stamps)
+            return _dataset_indices(dataset, path, stamps, is_run)
 
 
 def index_series(
-    tables: Sequence[str], named: Mapping[str, Mapping[str, Any]]
+    tables: Sequence[str], named: Mapping[str, Mapping[str, Any]], is_run: bool = False
 ) -> dict[str, xr.DataArray]:
     """The known indices of whole `tables`, then those `named`, as in the configuration."""
     series: dict[str, xr.DataArray] = {}
     for path in tables:
-        series |= _usable_series(read_indices(path), path, _columns_named(path, named))
+        found = _usable_series(_read(path, None, is_run), path, _columns_named(path, named))
+        if repeated := [name for name in found if name in series and name not in named]:
+            note = (
+                f"its {some_names(repeated)} replaced that of {series[repeated[0]].source}. To "
+                "join files in time, list them under `indices`."
+            )
+            add_notes(found[repeated[0]], [note])
+        series |= found
     for name, entry in named.items():
-        read = (read_indices(path, stamps=entry.get("stamps")) for path in entry["files"])
+        read = (_read(path, entry.get("stamps"), is_run) for path in entry["files"])
         parts = [_one_series(table, name, entry) for table in read]
         merged = merge_in_time(parts, tolerance=0)
         merged = _noted(merged, [note for part in parts for note in notes_of(part)])
@@ -112,13 +121,14 @@ def read_runs(path: PathLike) -> RunsByName:
     """The file's runs by name, each as indices by `time` and perhaps `member`.
 
     A file is one run, which is named after it, unless it has an axis such as `model`. A run that
-    cannot be read is given as its error, so that the others can still be used.
+    cannot be read is given as its error, so that the others can still be used. One that has no
+    dates is given some from the year 1, with a warning.
     """
     path = Path(path)
     try:
         with naming(path):
             if not is_netcdf(path):
-                return {path.stem: read_indices(path)}
+                return {path.stem: _read(path, None, is_run=True)}
             with open_raw(path) as dataset:
                 require_memory(dataset.nbytes, "reading it", "Keep fewer members or years.")
                 if "format_version" in dataset.attrs and "member" in dataset.dims:
@@ -128,7 +138,7 @@ def read_runs(path: PathLike) -> RunsByName:
         return {path.stem: error}
 
 
-def _table_series(path: Path, stamps: str | None) -> _Series:
+def _table_series(path: Path, stamps: str | None, is_run: bool) -> _Series:
     """The series of every sheet that can be read. Text is one sheet with no name."""
     sheets = read_sheets(path)
     found: _Series = {}
@@ -138,9 +148,11 @@ def _table_series(path: Path, stamps: str | None) -> _Series:
         where = f"sheet {sheet.name!r}: " if sheet.name else ""
         notes: list[str] = []
         try:
-            dated = sheet_series(sheet, path.name, len(sheets) == 1, notes)
-            moved = [one.assign_coords(time=with_stamps(one.time.values, stamps)) for one in dated]
-            series = _monthly(moved, path)
+            dated = undated_series(sheet, path.name, is_run, notes) or [
+                one.assign_coords(time=with_stamps(one.time.values, stamps))
+                for one in sheet_series(sheet, path.name, len(sheets) == 1, notes)
+            ]
+            series = _monthly(dated, path, notes)
         except InputError as error:
             failures.append(where + str(error).removeprefix(f"{path}: "))
             continue
@@ -160,88 +172,48 @@ def _table_series(path: Path, stamps: str | None) -> _Series:
     return {name: _noted(one, left_out) for name, one in found.items()}
 
 
-def _dataset_indices(dataset: xr.Dataset, path: Path, stamps: str | None = None) -> xr.Dataset:
+def _dataset_indices(
+    dataset: xr.Dataset, path: Path, stamps: str | None, is_run: bool
+) -> xr.Dataset:
     """The monthly indices in an open netCDF file, or in a part of one."""
     notes: list[str] = []
-    series = _monthly(_netcdf_series(dataset, path.name, stamps, notes), path)
+    series = _monthly(netcdf_series(dataset, path.name, stamps, is_run, notes), path, notes)
     series = {name: _noted(one, notes) for name, one in series.items()}
     remarks = (note for one in series.values() for note in notes_of(one))
     add_notes(xr.Dataset(attrs={"source": path.name}), remarks)
     return _joined(series, path)
 
 
-def _netcdf_series(
-    dataset: xr.Dataset, file_name: str, stamps: str | None, notes: list[str]
-) -> list[xr.DataArray]:
-    """Each variable of a raw dataset that has one number for each time, with its description.
-
-    Remarks on a series' dates are its attribute `notes`, and all others are added to `notes`.
-    """
-    series, left_out = [], []
-    for name, variable in dataset.data_vars.items():
-        time = find_time(dataset, variable)
-        if time is None or variable.dtype.kind not in "fiu":
-            continue
-        if variable.size == time.size:
-            series.append(without_codes(_variable_series(dataset, variable, stamps), notes))
-        elif variable.size > time.size > 1 and not re.search("bnd|bound|edge", str(name)):
-            left_out.append(_why_no_series(dataset, variable, time))
-    if left_out and not series:
-        raise InputError(left_out[0])
-    notes += [f"left out a variable: {reason}" for reason in left_out[:1]]
-    return describe_columns(series, str(dataset.attrs.get("title", "")), file_name, notes)
-
-
-def _variable_series(
-    dataset: xr.Dataset, variable: xr.DataArray, stamps: str | None
-) -> xr.DataArray:
-    dims, axis = read_valid_times(dataset, variable, stamps)
-    attrs = {key: value for key, value in variable.attrs.items() if _KEPT_ATTRS.fullmatch(str(key))}
-    for flag in ("is_anomaly", "detrended"):
-        if not isinstance(attrs.get(flag, 0), int | np.integer):
-            del attrs[flag]  # Another program's "no" would count as true.
-    if axis.notes:
-        attrs["notes"] = "\n".join(axis.notes)
-    values = unpack(variable.values.ravel(), variable.attrs)
-    series = xr.DataArray(values, {"time": axis.times}, "time", variable.name, attrs)
-    labels = (v for v in dataset.variables.values() if v.dims == dims and v.dtype.kind in "OUS")
-    if any(v.values.astype(str).tolist() == season_names(axis.times) for v in labels):
-        series.attrs["cell_methods"] = CENTRED_MEAN
-    return series
-
-
-def _why_no_series(dataset: xr.Dataset, variable: xr.DataArray, time: xr.DataArray) -> str:
-    lon = find_axis(dataset, variable, "longitude")
-    if lon is not None and lon.size > 1:
-        return f"{variable.name} is a gridded field. `enso-recon indices` gives its indices."
-    axis = next(dim for dim, size in variable.sizes.items() if size > 1 and dim not in time.dims)
-    return (
-        f"{variable.name} has an axis {axis!r} of length {variable.sizes[axis]} beside time. "
-        f"Choose one along it, as with `ncks -d {axis},0 IN.nc OUT.nc` or xarray's "
-        f"`.isel({axis}=0)`."
-    )
-
-
-def _monthly(series: list[xr.DataArray], path: Path) -> _Series:
+def _monthly(series: list[xr.DataArray], path: Path, notes: list[str]) -> _Series:
+    """The monthly means of each series. Whatever is lost on the way is added to `notes`."""
     found: _Series = {}
+    coarse, losses = [], []
     for one in series:
         if one.isnull().all():
             continue
         name = standard_name(str(one.name))
         if name in found:
             raise InputError(f"has two columns called {name!r}. Rename one.")
-        record = merge_in_time([one.assign_attrs(source=str(path))], tolerance=0)
-        _require_months(record.time.values)
-        found[name] = with_source(monthly_means(record).rename(name), path.name)
+        own = on_own_steps(one.rename(name).assign_attrs(source=str(path)))
+        record = merge_in_time([own], tolerance=0)
+        if _skips_months(record.time.values):
+            coarse.append(name)
+            continue
+        means = monthly_means(record)
+        losses += lost_month_notes(record, means)
+        if means.count():
+            found[name] = with_source(means, path.name)
     if not found:
-        raise InputError(_NO_SERIES)
+        raise InputError(f"has {_COARSE}" if coarse else next(iter(losses), _NO_SERIES))
+    if coarse:
+        losses.append(f"left out {some_names(coarse)}, with {_COARSE}")
+    notes += losses
     return found
 
 
-def _require_months(times: np.ndarray) -> None:
+def _skips_months(times: np.ndarray) -> bool:
     months = times.astype("datetime64[M]").astype(int)
-    if times.size > 2 and cadence(times) == "monthly" and np.diff(months).min() > 1:
-        raise InputError("has no two months in a row. Give monthly or finer values.")
+    return times.size > 2 and cadence(times) == "monthly" and np.diff(months).min() > 1
 
 
 def _joined(series: _Series, path: Path) -> xr.Dataset:
@@ -311,7 +283,7 @@ def _one_series(table: xr.Dataset, name: str, entry: Mapping[str, Any]) -> xr.Da
 
 
 def _netcdf_runs(dataset: xr.Dataset, path: Path) -> RunsByName:
-    axes = _axes_beside_time(dataset)
+    axes = axes_beside_time(dataset)
     members = next((axis for axis in axes if is_member_axis(axis)), None)
     models = next((axis for axis in axes if axis.lower() in _MODEL_AXES), None)
     count = math.prod(dataset.sizes[axis] for axis in (members, models) if axis)
@@ -331,25 +303,21 @@ def _netcdf_runs(dataset: xr.Dataset, path: Path) -> RunsByName:
     return runs
 
 
-def _axes_beside_time(dataset: xr.Dataset) -> list[str]:
-    axes: list[str] = []
-    for variable in dataset.data_vars.values():
-        if (time := find_time(dataset, variable)) is not None:
-            axes += [str(axis) for axis in variable.dims if axis not in time.dims]
-    return axes
-
-
 def _run(dataset: xr.Dataset, members: str | None, path: Path) -> xr.Dataset:
     """One model's indices. Members that hold nothing, as padding does, are left out."""
     if members is None:
-        return _dataset_indices(dataset, path)
-    parts = []
-    failure = None
-    for member in range(dataset.sizes[members]):
-        try:
-            parts.append(_dataset_indices(dataset.isel({members: member}, drop=True), path))
-        except InputError as error:
-            failure = error
+        return _dataset_indices(dataset, path, None, is_run=True)
+    parts, failures = [], {}
+    with each_warning_once():
+        for member in range(dataset.sizes[members]):
+            try:
+                one = dataset.isel({members: member}, drop=True)
+                parts.append(_dataset_indices(one, path, None, is_run=True))
+            except InputError as error:
+                failures[member] = error
     if not parts:
-        raise failure or InputError("has no members.")
-    return xr.concat(parts, "member", data_vars="all", join="outer")
+        raise next(iter(failures.values()), InputError("has no members."))
+    run = xr.concat(parts, "member", data_vars="all", join="outer")
+    faults = {member: error for member, error in failures.items() if str(error) != _NO_SERIES}
+    add_notes(run, (f"left out {members} {member}: {error}" for member, error in faults.items()))
+    return run

@@ -26,12 +26,14 @@ from enso_recon.reading.tables.headers import (
     find_table,
     with_blanks,
 )
-from enso_recon.reading.tables.sheets import Rows, Sheet, is_number
+from enso_recon.reading.tables.sheets import Rows, Sheet, data_rows, is_number
 from enso_recon.reading.tables.time_columns import (
     calendar_years,
+    forecast_notes,
     is_water_year,
     label_years,
     row_times,
+    side_by_side,
     time_headings,
     time_roles,
 )
@@ -61,7 +63,7 @@ def sheet_series(sheet: Sheet, file_name: str, alone: bool, notes: list[str]) ->
     if table is None:
         return []
     months = _month_columns(table)
-    series = _series_by_year(table, months) if months else _series_by_date(table)
+    series = _series_by_year(table, months) if months else _series_of_each_part(table)
     unnamed = [one for one in series if str(one.name).removesuffix("_anom") == name]
     if unnamed and name not in table.header:
         _note_doubts(table, doubtful)
@@ -121,6 +123,23 @@ def _as_relative(
     ]
 
 
+def _series_of_each_part(table: Table) -> list[xr.DataArray]:
+    """The series of a table by date, or of several that stand side by side with their own dates."""
+    parts = side_by_side(table)
+    if len(parts) == 1:
+        return _series_by_date(table)
+    if table.lines:  # Spaces do not show which of the tables has ended.
+        table = replace(table, rows=with_blanks(table, table.rows, len(table.header)))
+        _body(table, 0)
+    series, first = [], min(table.data)
+    for part in parts:
+        rows = {line: row[part] for line, row in table.rows.items() if any(row[part])}
+        cut = replace(table, header=table.header[part], units=table.units[part], rows=rows)
+        data = {line: row for line, row in data_rows(rows).items() if line >= first}
+        series += _series_by_date(replace(cut, data=data or rows, lines=()))
+    return series
+
+
 def _series_by_date(table: Table) -> list[xr.DataArray]:
     """A series for each column of numbers, from a table with a row for each date."""
     if not table.header:
@@ -133,6 +152,7 @@ def _series_by_date(table: Table) -> list[xr.DataArray]:
     columns = {n: [row[n] for row in body.values()] for n in range(len(table.header))}
     others = {n: cells for n, cells in columns.items() if n not in roles.values()}
     table.require_one_record(times.tolist(), others)
+    table.notes.extend(forecast_notes(table, roles))
 
     series, index = [], table.name
     keys = [name_key(heading) for heading in table.header]
@@ -142,7 +162,11 @@ def _series_by_date(table: Table) -> list[xr.DataArray]:
             continue
         cells = [(line, row[position]) for line, row in body.items()]
         # A column of words or dates is passed over, but one of numbers with units is a mistake.
-        if not (heading and any(_starts_as_number(cell) for _, cell in cells)):
+        if not any(_starts_as_number(cell) for _, cell in cells):
+            continue
+        if not heading:
+            if not all(cell.isdecimal() for _, cell in cells) or position > 0:  # Rows' numbers.
+                table.notes.append(f"left out column {position + 1}. Give it a heading to keep it.")
             continue
         declared = _DECLARED_CODE.search(heading)
         heading = heading[: declared.start()] if declared else heading
@@ -199,12 +223,14 @@ def _without_block_headers(table: Table) -> Rows:
 
 def _body(table: Table, time_column: int) -> Rows:
     """The rows from the first date to the last, each as wide as the header."""
-    width, body = len(table.header), {}
+    width, body, undated = len(table.header), {}, []
     first, last = min(table.data), max(table.data)
     for line, row in table.rows.items():
         padded = [*row, *[""] * width]
         stamp = padded[time_column]
         if not (first < line < last or looks_like_date(stamp) or is_number(stamp)):
+            if line > last and not stamp[:1].isalpha() and any(map(is_number, row[1:])):
+                undated.append(line)
             continue
         if any(row[width:]) or (table.lines and len(row) < width):
             raise InputError(
@@ -217,6 +243,8 @@ def _body(table: Table, time_column: int) -> Rows:
             f"line {first}: has no date under {table.header[time_column]!r}. "
             "Write the dates as YYYY-MM-DD."
         )
+    if undated:
+        table.notes.append(f"left out the values from line {undated[0]} on, which have no date.")
     return body
 
 
@@ -363,10 +391,13 @@ def _year_rows(table: Table, label: int) -> Rows:
         is_range = len(filled) == 2 and all(re.fullmatch(r"\d{4}", cell) for cell in filled)  # PSL
         if len(row) > max(1, label) and label_years(row[label]) and not is_range:
             years[line] = row
-    for line, row in table.data.items():
-        is_stray = years and line not in years and min(years) < line < max(years)
-        if is_stray and len(row) > max(12, label) and row[label][:1].isdecimal():
+    for line, row in table.rows.items():
+        if not years or line in years or len(row) <= max(12, label):
+            continue
+        if line in table.data and row[label][:1].isdecimal() and min(years) < line < max(years):
             raise InputError(f"line {line}: {row[label]!r} is not a year. Correct it.")
+        if re.fullmatch(r"\d{4}\D+", row[label]):
+            table.notes.append(f"left out line {line}, since {row[label]!r} is not a year.")
     width = max(map(len, years.values()), default=0)
     years = with_blanks(table, years, width)
     for line, row in [*years.items()][:-1]:

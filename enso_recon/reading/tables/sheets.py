@@ -28,12 +28,18 @@ _MOST_TABLE_BYTES = 100_000_000
 _MOST_WORKBOOK_CELLS = 5_000_000
 _SAMPLE_BYTES = 100_000
 _SAMPLE_LINES = 300
+_MATLAB = (
+    "is a MATLAB file. Export it there as CSV, as with "
+    "`writetable(table(time(:), nino34(:), 'VariableNames', {'time', 'nino34'}), 'nino34.csv')`."
+)
 _OTHER_FORMATS = {
     rb"BZh\d": "is packed with bzip2. Unpack it with `bunzip2`.",
     rb"\xfd7zXZ": "is packed with xz. Unpack it with `unxz`.",
     rb"(?s)7z\xbc\xaf|Rar!\x1a|.{257}ustar": "is an archive. Unpack it, and name the table inside.",
     rb"%PDF": "is a PDF document. Copy its table into a CSV file.",
     rb"PAR1": "is a Parquet file. Save it as CSV.",
+    rb"MATLAB \d\.\d MAT-file|Octave-1-[LB]": _MATLAB,
+    rb"\x93NUMPY": "is a NumPy array. Save it as CSV, with a header that names its columns.",
     rb"(?s)GRIB...[\x01\x02]": "is GRIB, not a table. Convert it with `cdo -f nc copy`.",
 }
 
@@ -49,6 +55,7 @@ WORD = re.compile(
 TIME_UNITS = re.compile(r"\b(sec|second|minute|hour|day|month|year)s? since \d[^)\]]*", re.I)
 _BLANKS = {"", "na", "n/a", "nan", "null", "none", "missing", "-", "--", ".", "#n/a", "#nv", "?"}
 _NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE)
+_EXPONENT_FORM = re.compile(r"\d\.\d+[eE]\+?0{0,2}[0-7]")
 
 # Workbooks.
 _ZIP, _COMPOUND_FILE = (b"PK\x03\x04", b"PK\x05\x06"), b"\xd0\xcf\x11\xe0"
@@ -87,8 +94,10 @@ def read_sheets(path: Path) -> list[Sheet]:
     for signature, message in _OTHER_FORMATS.items():
         if re.match(signature, content):
             raise InputError(message)
+    if path.suffix.lower() == ".mat" and b"\0" in content[:20]:  # Version 4 has no signature.
+        raise InputError(_MATLAB)
     if content.startswith((*_ZIP, _COMPOUND_FILE)):
-        return [s for s in _workbook_sheets(content) if data_rows(s.rows)]
+        return [s for s in _workbook_sheets(content) if data_rows(s.rows) or number_rows(s.rows)]
     return [_text_sheet(decode(content))]
 
 
@@ -136,12 +145,20 @@ def decode(content: bytes) -> str:
 def _text_sheet(text: str, name: str = "") -> Sheet:
     """Split text into a sheet, by the delimiter that gives the most rows of data."""
     text = re.sub(r"\r+\n?", "\n", _plain_text(text))
+    text = re.sub(r"(?m)^%", "#", text)  # MATLAB's comments.
     sample = "\n".join(text.split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES])
     try:
-        best = max("\t;|, ", key=lambda mark: len(data_rows(_split(sample, mark))))
+        best = max("\t;|, ", key=lambda mark: _count_of_data(_split(sample, mark)))
         return Sheet(_split(text, best), tuple(text.split("\n")) if best == " " else (), name)
     except csv.Error as error:
         raise InputError(f"cannot be read as a table ({error}). Save it as CSV.") from None
+
+
+def _count_of_data(rows: Rows) -> tuple[int, int]:
+    """How many rows are data, with or without a date, and how many of them hold nothing else."""
+    numbers = {line: row for line, row in number_rows(rows).items() if len(row) > 1}
+    plain = sum(all(map(is_value, row)) for row in numbers.values())
+    return len(numbers | data_rows(rows)), plain
 
 
 def _plain_text(text: str) -> str:
@@ -158,7 +175,12 @@ def _split(text: str, delimiter: str) -> Rows:
         rows = {}
         for row in reader:
             rows[reader.line_num] = [cell.strip().lstrip("'") for cell in row]
-    return {number: row for number, row in rows.items() if any(row)}
+    return {number: [*map(_without_exponent, row)] for number, row in rows.items() if any(row)}
+
+
+def _without_exponent(cell: str) -> str:
+    """The cell in plain digits if it may be a date, since MATLAB and NumPy write 1.98e+03."""
+    return repr(float(cell)).removesuffix(".0") if _EXPONENT_FORM.fullmatch(cell) else cell
 
 
 def _workbook_sheets(content: bytes) -> list[Sheet]:
@@ -294,6 +316,20 @@ def data_rows(rows: Rows) -> Rows:
         elif not data:
             counted = counted or any(map(TIME_UNITS.search, row))
     return data
+
+
+def number_rows(rows: Rows) -> Rows:
+    """The rows that start with a number or a blank, and hold mostly such cells."""
+    return {
+        line: row
+        for line, row in rows.items()
+        if is_value(row[0]) and 2 * sum(map(is_value, row)) > len(row)
+    }
+
+
+def is_value(cell: str) -> bool:
+    """Whether the cell is a number or a blank."""
+    return is_number(cell) or _is_blank(cell)
 
 
 def _is_data(row: list[str]) -> bool:

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from enso_recon.errors import InputError
+from enso_recon.reading.axes import LEAD_NAME, VALID_TIME_NAME
 from enso_recon.reading.tables.dates import (
     Date,
     counted_stamps,
@@ -32,7 +33,7 @@ from enso_recon.reading.tables.headers import (
     YEAR_HEADING,
     Table,
 )
-from enso_recon.reading.tables.sheets import TIME_UNITS, Rows, to_number, whole
+from enso_recon.reading.tables.sheets import TIME_UNITS, Rows, is_number, to_number, whole
 from enso_recon.series.names import name_key
 
 Roles = dict[str, int]
@@ -83,13 +84,48 @@ def time_roles(table: Table) -> Roles:
     roles = _year_and_month(table, columns, has_dates=bool(dates))
     dates = [n for n in dates if n not in roles.values()]
     if not roles:
-        roles["date"] = dates[0] if dates else _date_column(table, columns)
+        valid = [n for n in dates if VALID_TIME_NAME.fullmatch(columns.keys[n])]
+        roles["date"] = (valid + dates)[0] if dates else _date_column(table, columns)
         roles |= _present(end=columns.find(_END, _is_date))
     elif dates and "day" not in roles and columns.repeats(*roles.values()):
         roles["date"] = dates[0]
     return roles | _present(
         clock=columns.find(_CLOCK, lambda cell: cell.replace(":", "").isdecimal())
     )
+
+
+def side_by_side(table: Table) -> list[slice]:
+    """The columns of each table in the sheet, where several stand beside each other.
+
+    A further table starts where values are followed by another column of time, and more values.
+    """
+    columns = _Columns.of(table.header, table.data)
+    keys = [key.rstrip("0123456789") for key in columns.keys]  # pandas writes `time`, `time.1`.
+    kinds = ""  # A letter for each column: t for time, v for values, and - for any other.
+    for key, all_cells in zip(keys, columns.cells, strict=True):
+        cells = [*filter(None, all_cells)]
+        is_dated = any(map(looks_like_date, cells[:3]))
+        if is_dated or (re.search("time|date|year|yr", key) and any(map(_is_date, cells))):
+            is_own = len(set(cells)) == len(cells) or keys.count(key) > 1
+            kinds += "t" if is_own and not _END.fullmatch(key) else "-"
+        elif MONTH_HEADING.fullmatch(key) or DAY_HEADING.fullmatch(key):
+            kinds += "-"
+        else:
+            kinds += "v" if any(map(is_number, cells)) else "-"
+    starts = [match.start(1) for match in re.finditer("t[t-]*v[v-]*(?=(t)[t-]*v)", kinds)]
+    return [slice(*ends) for ends in itertools.pairwise([0, *starts, None])]
+
+
+def forecast_notes(table: Table, roles: Roles) -> list[str]:
+    """A remark if the table has a column of leads, and its dates may be those of the starts."""
+    leads = [heading for heading in table.header if LEAD_NAME.fullmatch(name_key(heading))]
+    dated_by = table.header[roles.get("date", roles.get("year", 0))]
+    if not leads or VALID_TIME_NAME.fullmatch(name_key(dated_by)):
+        return []
+    return [
+        f"is a forecast, by its column {leads[0]!r}, and its dates may be those of the starts. "
+        "They are used as they are. To date it otherwise, add a column `valid_time`."
+    ]
 
 
 def time_headings(rows: Rows, width: int) -> list[str]:

@@ -1,0 +1,219 @@
+"""Runs that have no dates, as a conceptual model's usually has none.
+
+Such a run counts years, months, days or steps, or has no time at all. It is given dates from the
+year 1, which no record has, so that all later steps can treat it as any other series.
+"""
+
+import calendar
+import logging
+import re
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from enso_recon.errors import InputError
+from enso_recon.series.calendars import DAY, days_in, decode_times
+from enso_recon.series.description import is_member_axis
+from enso_recon.series.gate import as_indices
+from enso_recon.series.monthly import monthly_table, require_neighbouring_months
+
+log = logging.getLogger("enso_recon")
+
+_OUR_CALENDAR = ("days since 0001-01-01", "360_day")
+_FIRST_JANUARY = np.datetime64("0001-01")
+_ROUNDING_IN_MONTHS = 0.1
+_SPELLINGS = {
+    "year": "y|a|yrs?|years?",
+    "month": "mo|mons?|mths?|months?",
+    "week": "wks?|weeks?",
+    "day": "d|days?",
+    "hour": "h|hrs?|hours?",
+    "second": "s|secs?|seconds?",
+}
+_TIME_NAME = re.compile(
+    r"(?i)(model|sim|elapsed)?[ _]?"
+    r"(time|date|(time[ _]?)?steps?|iter\w*|y(ea)?rs?|mon(th)?s?|weeks?|days?)([\W_].*)?"
+    r"|t[\W_]+(in )?(y|yrs?|years?|mo|mons?|months?|d|days?)\W*"
+)
+_PLAIN_AXIS = re.compile(r"(?i)[tin]|index|dim_\d")
+# Years, a spreadsheet's days and numbers such as 19800101 all lie in this range.
+_NUMBERED_DATES = (1000, 1e8)
+_LATEST_START = 100_000  # From here on, a number may be YYYYMM or MATLAB's day count.
+
+
+class CountedDates(NamedTuple):
+    """The dates that stand for a count of time.
+
+    Attributes:
+        note: What was assumed, to follow the name of the run.
+        is_plain: Whether the steps are clearly months, so that only the year was made up.
+    """
+
+    times: np.ndarray
+    note: str
+    is_plain: bool = False
+
+
+def counted_dates(time: xr.DataArray) -> CountedDates:
+    """Give dates to a count of years, months, days or steps, which starts on a 1 January."""
+    if time.dtype.kind == "m":
+        time = xr.DataArray(time.values / DAY, attrs={"units": "days"})
+    counts, unit = time.values.astype(float), _unit_of(time)
+    steps = np.diff(counts)
+
+    def months_from(first: int, note: str, is_plain: bool = False) -> CountedDates:
+        months = _FIRST_JANUARY + first + np.arange(counts.size)
+        return CountedDates(months.astype("datetime64[s]"), f"has no dates, {note}", is_plain)
+
+    for month, unit_of_month in ((1 / 12, "year"), (1, "month"), (30, "day")):
+        if unit in ("", unit_of_month) and np.allclose(steps, month, rtol=0.1):
+            elapsed = counts[0] / month
+            if unit_of_month == "year":
+                first = int(elapsed + _ROUNDING_IN_MONTHS) % 12
+            else:  # Months may be counted from 0 or from 1.
+                first = int(elapsed % 12) if elapsed % 12 > 1 else 0
+            name = calendar.month_name[first + 1]
+            note = f"so its steps are taken as months, and it starts in {name}."
+            return months_from(first, note, is_plain=first == 0 or unit_of_month == "year")
+    if unit not in _SPELLINGS:
+        return months_from(
+            0,
+            f"and its steps of {np.median(steps):.3g} are taken as months from a January. If they "
+            "are not, give its time units such as days or years, as in the heading `time (days)`.",
+        )
+    note = f"has no dates, so its {unit}s count from a 1 January."
+    if unit in ("year", "month"):
+        return CountedDates(_within_months(counts * (12 if unit == "year" else 1)), note)
+    if unit in ("week", "day") and counts[0] == 1 == steps[0]:
+        counts = counts - 1
+    if unit == "week":
+        counts, unit = 7 * counts, "day"
+    attrs = {"calendar": "noleap", **time.attrs, "units": f"{unit}s since 0001-01-01"}
+    return CountedDates(decode_times(xr.DataArray(counts, name="time", attrs=attrs)), note)
+
+
+def _within_months(elapsed: np.ndarray) -> np.ndarray:
+    """Convert months since the first January, with their fractions, to dates."""
+    # The margin keeps a rounded start of a month, such as 0.0833 years, in that month.
+    margin = min(_ROUNDING_IN_MONTHS, np.median(np.abs(np.diff(elapsed))) / 4)
+    whole, part = np.divmod(elapsed + margin, 1)
+    months = _FIRST_JANUARY + whole.astype(int)
+    return months + (part * days_in(months) * 86400).astype("timedelta64[s]")
+
+
+def _unit_of(time: xr.DataArray) -> str:
+    """The unit that the attribute or else the name gives, such as "day", or "" for none."""
+    stated = str(time.attrs.get("units", "")).strip().lower()
+    words = re.findall("[a-z]+", stated or str(time.name).lower())
+    for unit, spellings in _SPELLINGS.items():
+        if any(re.fullmatch(spellings, word) for word in words):
+            return unit
+    return "" if re.fullmatch(r"1?|(time ?)?steps?", stated) else stated
+
+
+def is_count(time: xr.DataArray) -> bool:
+    """Whether these numbers count time from the start of a run, and cannot be dates."""
+    if time.dtype.kind not in "fiu" or time.size < 2 or "since" in str(time.attrs.get("units")):
+        return False
+    counts, unit = time.values.astype(float), _unit_of(time)
+    steps = np.diff(counts)
+    if not (steps > 0).all():
+        return False
+    if np.ptp(steps) > np.median(steps) / 2:
+        return unit in _SPELLINGS and counts[0] <= 1
+    may_start_late = unit != "year" and (unit in _SPELLINGS or "step" in str(time.name).lower())
+    return bool(counts[0] < (_LATEST_START if may_start_late else _NUMBERED_DATES[0]))
+
+
+def counting_columns(columns: Mapping[str, xr.DataArray]) -> list[str] | None:
+    """The columns of a table that count its time, with the most telling first.
+
+    Returns:
+        An empty list if the table has no time, and None if some column may hold dates.
+    """
+    counting = []
+    for position, (name, values) in enumerate(columns.items()):
+        is_named = _TIME_NAME.fullmatch(name)
+        if (is_named or position == 0 or _PLAIN_AXIS.fullmatch(name)) and is_count(values):
+            counting.append(name)
+        elif is_named or _may_be_dates(values):
+            return None
+    return sorted(
+        counting, key=lambda name: (not _unit_of(columns[name]), not _TIME_NAME.fullmatch(name))
+    )
+
+
+def _may_be_dates(values: xr.DataArray) -> bool:
+    if values.dtype.kind not in "fiub":
+        return True
+    return bool(_NUMBERED_DATES[0] <= values.median() < _NUMBERED_DATES[1])
+
+
+def counting_axis(run: xr.Dataset) -> str | None:
+    """The axis along which a run's time goes, by its name."""
+    axes = [str(axis) for axis in run.dims if not is_member_axis(str(axis))]
+    named = [axis for axis in axes if _TIME_NAME.fullmatch(axis) or _PLAIN_AXIS.fullmatch(axis)]
+    return "time" if "time" in axes else named[0] if len(named) == 1 else None
+
+
+def as_run(data: object, role: str = "the indices") -> xr.Dataset:
+    """Named series by `time`, which may only count. A table may have that count as a column."""
+    if isinstance(data, pd.Series | pd.DataFrame) and data.index.dtype.kind in "fium":
+        name = data.index.name
+        data = data.rename_axis(name if _TIME_NAME.fullmatch(str(name)) else "index").to_xarray()
+    run = as_indices(data, role)
+    axis = counting_axis(run)
+    if axis is None or axis == "time" or run[axis].dtype.kind not in "fium":
+        return run
+    time = run[axis]
+    if not _TIME_NAME.fullmatch(axis):
+        columns = {str(name): one for name, one in run.variables.items() if one.dims == (axis,)}
+        counting = counting_columns({name: run[name] for name in columns if name != axis})
+        if counting is None:
+            raise InputError(f"{role} has no dates as its index. Set them, or use `.to_xarray()`.")
+        time = run[counting[0]] if counting else time
+        run = run.drop_vars(counting)
+    attrs = dict(time.attrs) if "units" in time.attrs else {"units": _unit_of(time)}
+    run = run.drop_vars([axis, "time"], errors="ignore").rename_dims({axis: "time"})
+    return run.assign_coords(time=("time", time.values, attrs))
+
+
+def with_dates(data: object) -> xr.Dataset:
+    """Named series by `time`. If they have no dates, they are given some, with a warning."""
+    run = as_run(data)
+    if not run.sizes.get("time") or _has_dates(run.time):
+        return run
+    dates = counted_dates(run.time)
+    log.warning("%s: %s", run.attrs.get("source", "the run"), dates.note)
+    return run.assign_coords(time=dates.times)
+
+
+def by_month(run: xr.Dataset, model: str) -> tuple[xr.Dataset, np.datetime64]:
+    """The run's monthly means, and the date of its first month."""
+    time = run.time
+    is_in_our_calendar = (time.attrs.get("units"), time.attrs.get("calendar")) == _OUR_CALENDAR
+    if is_in_our_calendar and (np.diff(time) == 30).all():  # Decoding a long run would be slow.
+        return run, _FIRST_JANUARY + int(time.values[0] // 30)
+    if not _has_dates(time):
+        dates = counted_dates(time)
+        if not dates.is_plain:
+            log.warning("the run %r %s", model, dates.note)
+        months = dates.times.astype("datetime64[M]")
+        if (np.diff(months).astype(int) == 1).all():
+            return run, months[0]
+        run = run.assign_coords(time=dates.times)
+    monthly = monthly_table(run)
+    require_neighbouring_months(next(iter(monthly.values())), "it")
+    return monthly, monthly.time.values[0].astype("datetime64[M]")
+
+
+def _has_dates(time: xr.DataArray) -> bool:
+    if time.dtype.kind not in "fium" or " since " in str(time.attrs.get("units", "")):
+        return True
+    try:
+        return time.dtype.kind != "m" and bool(decode_times(time).size)
+    except InputError:
+        return False
