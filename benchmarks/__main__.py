@@ -11,6 +11,7 @@ PARTS = (
     "multiscale",
     "reading",
     "scale",
+    "memory",
     "length",
     "release",
     "study",

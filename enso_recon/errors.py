@@ -1,6 +1,7 @@
-"""Errors that a user can act on. Each message gives the cause and the remedy."""
+"""Errors and warnings that a user can act on. Each message gives the cause and the remedy."""
 
 import errno
+import logging
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
@@ -24,6 +25,14 @@ class DamagedFileError(InputError):
 
 class WriteError(InputError):
     """A file cannot be written, as when the disk is full."""
+
+
+class OutOfMemoryError(InputError, MemoryError):
+    """The work does not fit in the memory that this process may use."""
+
+
+class WildValueError(InputError):
+    """A series has a value that is infinite, or far from all its others."""
 
 
 class ShortRecordError(InputError):
@@ -53,6 +62,25 @@ def naming(subject: object) -> Iterator[None]:
         raise type(error)(f"{subject}: {error}") from None
 
 
+@contextmanager
+def each_warning_once() -> Iterator[None]:
+    """Drop any warning that has already been given within the block."""
+    given = set[str]()
+
+    def is_new(record: logging.LogRecord) -> bool:
+        message = record.getMessage()
+        is_repeated = record.levelno == logging.WARNING and message in given
+        given.add(message)
+        return not is_repeated
+
+    log = logging.getLogger("enso_recon")
+    log.addFilter(is_new)
+    try:
+        yield
+    finally:
+        log.removeFilter(is_new)
+
+
 def unknown_name(what: str, name: object, known: Collection[str]) -> InputError:
     """The error for a name that is not among `known`, with the nearest one suggested."""
     close = get_close_matches(str(name), list(known), n=1)
@@ -67,6 +95,15 @@ def write_error(path: object, error: OSError) -> WriteError:
     return WriteError(
         f"{path}: cannot be written ({error.strerror or error}). "
         "Choose a file in a writable folder that has space."
+    )
+
+
+def memory_error(cause: object) -> OutOfMemoryError:
+    """The error for memory that ran out during the work."""
+    detail = f" ({str(cause).rstrip('.')})" if str(cause) else ""
+    return OutOfMemoryError(
+        f"the memory ran out{detail}. Allow the command more, or give it fewer years, a coarser "
+        "grid or fewer cores."
     )
 
 

@@ -5,19 +5,25 @@ import contextlib
 import gc
 import multiprocessing
 import os
+import re
+import resource
 import sys
 import tempfile
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ProcessPoolExecutor
+from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
 from pathlib import Path
 from typing import Any, TypeVar
 
-from enso_recon.errors import InputError
+from enso_recon.errors import OutOfMemoryError, memory_error
 
 _T = TypeVar("_T")
 MOST_WORKERS = 4
+_LITTLE_MEMORY = 2**26
+_VALUES_IN_A_BATCH = 2**21
+_OWN_GROUPS = Path("/proc/self/cgroup")
+_GROUPS = Path("/sys/fs/cgroup")
 _inherited: list[Callable[[Any], Any]] = []
 
 
@@ -37,25 +43,62 @@ def usable_cores() -> int:
 
 
 def usable_memory() -> int:
-    """Free memory in bytes, capped by a container's or a SLURM job's limit."""
+    """The bytes that this process can still take.
+
+    That is the free memory, or what is left of a lower limit: that of a control group, such as a
+    container's, that of a SLURM job, or that of `ulimit -v` or `ulimit -d`.
+    """
     import psutil  # Every command imports this module, and few ask for the memory.
 
-    limits = [psutil.virtual_memory().available]
-    container = Path("/sys/fs/cgroup/memory.max")
-    if container.is_file() and (text := container.read_text().strip()).isdigit():
-        limits.append(int(text))
-    if (megabytes := os.environ.get("SLURM_MEM_PER_NODE", "")).isdigit() and int(megabytes):
-        limits.append(int(megabytes) * 2**20)
-    return min(limits)
+    held = psutil.Process().memory_info()
+    left = [psutil.virtual_memory().available]
+    left += [limit - held.rss for limit in (*_group_limits(), _slurm_limit()) if limit]
+    if sys.platform == "linux":  # macOS does not enforce these.
+        for kind, used in ((resource.RLIMIT_AS, held.vms), (resource.RLIMIT_DATA, held.data)):
+            if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+                left.append(limit - used)
+    return max(0, min(left))
+
+
+def _group_limits() -> Iterator[int]:
+    """The memory limits of this process's control group and those above it, in version 1 or 2."""
+    groups = dict(re.findall(r"^\d+:(memory|):/(.*)", _text_of(_OWN_GROUPS), re.MULTILINE))
+    for controller, name in (("", "memory.max"), ("memory", "memory.limit_in_bytes")):
+        group = Path(groups.get(controller, ""))
+        for folder in (group, *group.parents):
+            if (text := _text_of(_GROUPS / controller / folder / name)).isdigit():
+                yield int(text)
+
+
+def _text_of(path: Path) -> str:
+    try:
+        return path.read_text("utf-8", "replace").strip()
+    except OSError:
+        return ""
+
+
+def _slurm_limit() -> int:
+    """The bytes that SLURM has granted on this node, or 0 if it has set no limit."""
+    per_node, per_core, cores = (
+        int(text) if (text := os.environ.get(f"SLURM_{name}", "")).isdecimal() else 0
+        for name in ("MEM_PER_NODE", "MEM_PER_CPU", "CPUS_ON_NODE")
+    )
+    return 2**20 * (per_node or per_core * (cores or usable_cores()))
 
 
 def require_memory(size: float, what: str, remedy: str) -> None:
     """Refuse, before allocating, a request for `size` bytes that cannot fit."""
-    if size > 2**26 and size > (free := usable_memory()):
-        raise InputError(
+    if size > _LITTLE_MEMORY and size > (free := usable_memory()):
+        raise OutOfMemoryError(
             f"{what} needs {size / 1e9:,.1f} GB of memory and {free / 1e9:,.1f} GB is free. "
             f"{remedy}"
         )
+
+
+def slices_of(count: int, values_each: int) -> list[slice]:
+    """Cut `count` rows into batches whose temporary arrays are small. Little data gives one."""
+    step = max(1, _VALUES_IN_A_BATCH // max(1, values_each))
+    return [slice(start, start + step) for start in range(0, max(1, count), step)]
 
 
 def collect_garbage_sparingly() -> None:
@@ -86,12 +129,15 @@ def forked_map(
         yield from map(function, items)
         return
     fork, waiting = multiprocessing.get_context("fork"), deque[Future[_T]]()
-    with ProcessPoolExecutor(workers, fork, _inherited.append, (function,)) as pool:
-        for item in items:
-            waiting.append(pool.submit(_call, item))
-            if len(waiting) > workers:
-                yield waiting.popleft().result()
-        yield from (future.result() for future in waiting)
+    try:
+        with ProcessPoolExecutor(workers, fork, _inherited.append, (function,)) as pool:
+            for item in items:
+                waiting.append(pool.submit(_call, item))
+                if len(waiting) > workers:
+                    yield waiting.popleft().result()
+            yield from (future.result() for future in waiting)
+    except BrokenExecutor:
+        raise memory_error("or so it seems, since a worker process was killed") from None
 
 
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:

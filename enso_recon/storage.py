@@ -7,6 +7,8 @@ import glob
 import json
 import logging
 import os
+import re
+import shutil
 import tempfile
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
@@ -53,10 +55,14 @@ def scratch_for(path: PathLike) -> Path:
     return Path(path).with_name(f".enso-recon-{uuid.uuid4().hex}.part")
 
 
-def remove_scratch(folder: Path) -> None:
-    """Clear what killed writers left below `folder`. No other writer may be at work there."""
-    for scratch in folder.rglob(f".enso-recon-{'[0-9a-f]' * 32}.part"):
-        scratch.unlink(missing_ok=True)
+def remove_scratch(folder: Path, is_deep: bool = True) -> None:
+    """Clear what killed writers left in or below `folder`. No other may be at work there."""
+    name = f".enso-recon-{'[0-9a-f]' * 32}.part"
+    for scratch in list(folder.rglob(name) if is_deep else folder.glob(name)):
+        if scratch.is_dir():
+            shutil.rmtree(scratch, ignore_errors=True)
+        else:
+            scratch.unlink(missing_ok=True)
 
 
 def require_replaceable(path: PathLike) -> None:
@@ -93,10 +99,16 @@ def write_text(text: str, path: PathLike) -> None:
         scratch.write_text(text, encoding="utf-8")
 
 
-def write_json(content: dict[str, Any], path: PathLike) -> None:
+def copy_file(original: PathLike, path: PathLike) -> None:
+    """Copy a file atomically."""
+    with atomic(path) as scratch:
+        shutil.copyfile(original, scratch)
+
+
+def write_json(content: dict[str, Any], path: PathLike, indent: int | None = 2) -> None:
     """Write strict JSON atomically, with the format version."""
     stamped = {"format_version": FORMAT_VERSION, **content}
-    write_text(json.dumps(stamped, indent=2, ensure_ascii=False, allow_nan=False) + "\n", path)
+    write_text(json.dumps(stamped, indent=indent, ensure_ascii=False, allow_nan=False) + "\n", path)
 
 
 def read_json(path: PathLike) -> dict[str, Any]:
@@ -140,7 +152,7 @@ def save(data: xr.Dataset | Storable, path: PathLike) -> None:
     dataset = (data if isinstance(data, xr.Dataset) else data.to_dataset()).drop_encoding()
     dataset.attrs = {
         "title": ", ".join(map(str, dataset.data_vars)),
-        **dataset.attrs,
+        **{name: _storable(value) for name, value in dataset.attrs.items()},
         "Conventions": "CF-1.9",
         "history": f"{STAMP.decode()} {__version__}",
         "format_version": FORMAT_VERSION,
@@ -160,6 +172,11 @@ def save(data: xr.Dataset | Storable, path: PathLike) -> None:
             with scratch.open("ab") as file:
                 file.write(bytes(min(dataset.nbytes, 2**26) + 2**16))
             raise
+
+
+def _storable(value: Any) -> Any:
+    """The attribute, as text if it is a whole number beyond netCDF's 64 bits, as seeds can be."""
+    return str(value) if isinstance(value, int) and not -(2**63) <= value < 2**64 else value
 
 
 def load(path: PathLike) -> xr.Dataset:
@@ -197,10 +214,35 @@ def _check_version(version: int, path: PathLike) -> None:
         )
 
 
+def is_url(name: str) -> bool:
+    """Whether the name is an http or https URL."""
+    return name.lower().startswith(("http://", "https://"))
+
+
+def bare_url(url: str) -> str:
+    """The URL without its password, query and fragment, for messages and reports.
+
+    >>> bare_url("https://me:secret@example.org/oni.txt?key=secret")
+    'https://example.org/oni.txt'
+    """
+    return re.sub(r"^(\w+://)[^/?#]*@|[?#].*", r"\1", url)
+
+
+def refuse_url(name: PathLike) -> None:
+    """Refuse a URL where only a file will do. `Path` leaves a URL with one slash."""
+    if re.match("(?i)(https?|ftp):/", str(name)):
+        raise InputError(
+            f"{bare_url(re.sub(':/+', '://', str(name), count=1))}: is a URL, where a file is "
+            "needed. Download it, and name the file. Only the workflow fetches index tables, by "
+            "http or https, as in `enso-recon run --tables URL`."
+        )
+
+
 def expand(files: Files) -> list[Path]:
     """Expand one or more paths or glob patterns to the files that they name, each once."""
     found: list[Path] = []
     for name in [files] if isinstance(files, str | os.PathLike) else files:
+        refuse_url(name)
         path = Path(name).expanduser()
         matches = [path] if path.exists() else sorted(map(Path, glob.glob(str(path))))  # noqa: PTH207
         if not matches:

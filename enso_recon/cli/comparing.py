@@ -17,6 +17,7 @@ from enso_recon.errors import EnsoReconError, InputError, NoClimatologyError, un
 from enso_recon.models.registry import MODELS, Model, Setting, construct, construct_each
 from enso_recon.observations.anomalies import anomalies
 from enso_recon.pipeline.configuration import check_statistic_names
+from enso_recon.reading.netcdf import open_raw
 from enso_recon.reading.tables.describing import as_thermocline
 from enso_recon.reading.tables.index_files import read_indices, read_runs
 from enso_recon.report.exports import fit_csv, ranking_csv
@@ -25,7 +26,7 @@ from enso_recon.series.gate import Need, require
 from enso_recon.series.monthly import within
 from enso_recon.series.notation import listed_names
 from enso_recon.series.notes import quietly
-from enso_recon.storage import expand, load, save, write_text
+from enso_recon.storage import expand, load, refuse_url, save, write_text
 
 log = logging.getLogger("enso_recon")
 
@@ -121,6 +122,7 @@ def _read(arguments: Sequence[str]) -> _Entrants:
     """Read the runs in the files. Where two would share a name, each is named by its path."""
     found: list[tuple[str, Path, xr.Dataset | Model | EnsoReconError]] = []
     for argument in dict.fromkeys(each for each in arguments if each not in MODELS):
+        refuse_url(argument)
         if _are_files(argument):
             for path in expand([argument]):
                 found += [(name, path, run) for name, run in _runs_in(path).items()]
@@ -138,13 +140,13 @@ def _read(arguments: Sequence[str]) -> _Entrants:
 
 def _runs_in(path: Path) -> Mapping[str, xr.Dataset | Model | EnsoReconError]:
     """The file's runs, or the model that `enso-recon fit` has kept in it."""
-    runs = read_runs(path)
-    if isinstance(runs.get(path.stem), EnsoReconError):
-        from enso_recon.models.seasonal_model import SeasonalModel
+    with suppress(OSError, ValueError), open_raw(path) as dataset:
+        # A fit's tables by month would pass for a run with no dates.
+        if "additions" in dataset.attrs and "member" not in dataset.dims:
+            from enso_recon.models.seasonal_model import SeasonalModel
 
-        with suppress(OSError, ValueError):
             return {path.stem: SeasonalModel.from_dataset(load(path))}
-    return runs
+    return read_runs(path)
 
 
 def _usual_sst(observed: xr.Dataset, runs: _Entrants) -> str:

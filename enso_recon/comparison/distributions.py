@@ -28,9 +28,11 @@ from enso_recon.comparison.scored_statistics import (
 )
 from enso_recon.comparison.segments import (
     LEAST_SEGMENTS,
+    SEGMENTS_TO_SIMULATE,
     Run,
     checked_run,
     holds_record,
+    is_built_in,
     over_boxes,
     own_anomalies,
     segments_like,
@@ -38,7 +40,7 @@ from enso_recon.comparison.segments import (
     windows_like,
 )
 from enso_recon.errors import EnsoReconError, InputError
-from enso_recon.models.registry import MODELS, Model
+from enso_recon.models.registry import Model
 from enso_recon.observations import statistics as stats
 from enso_recon.observations.anomalies import is_detrended
 from enso_recon.regions import Box, index_label
@@ -50,6 +52,8 @@ from enso_recon.series.sampling import RANGE
 _FREQUENCIES = np.geomspace(1 / 20, 2, 80)
 SCALED_STATISTICS = "Of the standard statistics, only h_w_amplitude depends on that scale."
 _RESAMPLES = 200
+_SERIES_OF_A_RUN = 9  # About what a built-in model holds, with its time axis.
+_SPARE_SERIES = 2
 _LEAST_SHARE_KEPT = 0.9
 
 Names = str | Sequence[str] | None
@@ -127,6 +131,14 @@ class Sampler:
         """By statistic, whether the record has a value, and one that varies when resampled."""
         return ~np.isnan(self.target.values) & (self.target.scale > 0)
 
+    def memory_for(self, given: object) -> int:
+        """About how many bytes it takes to measure a model or a run."""
+        indices, months = len(self.segment), self.segment.months.size
+        if isinstance(given, Model):
+            return 8 * SEGMENTS_TO_SIMULATE * months * (indices + _SERIES_OF_A_RUN)
+        sizes = [each.size for each in given.values()] if isinstance(given, xr.Dataset) else []
+        return 8 * max([_RESAMPLES * months, *sizes]) * (indices + _SPARE_SERIES)
+
     def coordinates(self) -> dict[str, tuple[str, list[str]]]:
         """Each statistic's name, label, units and group."""
         symbol = "T_E" if self.sst == "t_e" else index_label(base_name(self.sst))
@@ -175,7 +187,7 @@ class Sampler:
             in_sample=is_in_sample,
             borrowed=is_short,
             same_box=has_same_boxes(self.boxes, run.boxes),
-            is_built_in=_is_built_in(name, run),
+            is_built_in=is_built_in(name, run.attrs),
         )
         return Distribution(sample, has_indices, run.boxes, summary, notes)
 
@@ -252,7 +264,7 @@ class Sampler:
         if isinstance(given, Model):
             try:
                 given = simulated_for(over_boxes(given, self.boxes), self.segment, self.seed)
-            except EnsoReconError:
+            except (EnsoReconError, MemoryError):
                 raise
             except Exception as error:  # A user's model can fail in any way.
                 raise InputError(f"its `simulate` failed with {error!r}.") from error
@@ -277,11 +289,6 @@ def _fitted_months(run: Run) -> int:
     return int(float(months))
 
 
-def _is_built_in(name: str, run: Run) -> bool:
-    """Whether the run is of the built-in model of that name, as its title shows."""
-    return name in MODELS and str(run.attrs.get("title")).startswith(f"{MODELS[name].label}:")
-
-
 def _mean_and_spread(for_mean: xr.Dataset, for_spread: xr.Dataset) -> dict[str, xr.DataArray]:
     """Each curve's `_mean` over the segments of one set, and its `_spread` over the other's."""
     found = {}
@@ -293,6 +300,10 @@ def _mean_and_spread(for_mean: xr.Dataset, for_spread: xr.Dataset) -> dict[str, 
 
 def measure(segments: Segments, statistics: Sequence[Statistic]) -> np.ndarray:
     """Compute the statistics by (segment, statistic), with NaN where an index is lacking."""
+    return np.vstack([_measure_batch(batch, statistics) for batch in segments.batches])
+
+
+def _measure_batch(segments: Segments, statistics: Sequence[Statistic]) -> np.ndarray:
     values = np.full((len(next(iter(segments.values()))), len(statistics)), np.nan)
     for position, statistic in enumerate(statistics):
         if not segments.keys() >= set(statistic.needs):
@@ -309,6 +320,10 @@ def measure(segments: Segments, statistics: Sequence[Statistic]) -> np.ndarray:
 
 def curves(segments: Segments, record: Segments) -> xr.Dataset:
     """Each segment's PDF, ACF and spectrum, and its lagged correlation if the record has one."""
+    return xr.concat([_curves_of_batch(batch, record) for batch in segments.batches], "segment")
+
+
+def _curves_of_batch(segments: Segments, record: Segments) -> xr.Dataset:
     sst = segments["t_e"]
     grid = np.linspace(-1, 1, 241) * max(6.0, 1.2 * np.nanmax(np.abs(record["t_e"])))
     found = {

@@ -13,12 +13,13 @@ from enso_recon.comparison.scored_record import box_notes
 from enso_recon.comparison.scored_statistics import Statistic, is_named
 from enso_recon.comparison.segments import LEAST_SEGMENTS
 from enso_recon.errors import EnsoReconError, InputError, require_whole
-from enso_recon.machine import forked_map, usable_cores
+from enso_recon.machine import forked_map, require_memory, usable_cores, usable_memory
 from enso_recon.models.registry import Model
 from enso_recon.progress import counted
 from enso_recon.series.calendars import span_label
 from enso_recon.series.notes import add_notes, some_names, sources_of
 from enso_recon.series.proxies import proxy_notes
+from enso_recon.series.undated import with_dates
 
 _FEW_SEGMENTS = 25
 _INDICES_IN_WORDS: dict[tuple[str, ...], str] = {
@@ -36,7 +37,8 @@ def statistics(
 
     Args:
         indices: Anomaly indices: SST in degC, and perhaps a thermocline depth in m. With `nino3`
-            and `nino4`, the kinds of El Niño are measured too.
+            and `nino4`, the kinds of El Niño are measured too. A run with no dates is taken to
+            start in a January, with a warning.
         sst: The SST index.
         thermocline: The thermocline index. None leaves it out, as does a lack of `h_w`.
 
@@ -50,7 +52,7 @@ def statistics(
     -0.1
     """
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        sampler = Sampler(indices, sst, thermocline)
+        sampler = Sampler(with_dates(indices), sst, thermocline)
     attrs = {"period": span_label(sampler.record.time.values), "source": "the statistics"}
     found = xr.DataArray(sampler.observed, sampler.coordinates(), "statistic", "observed", attrs)
     if (missing := float(sampler.record.t_e.isnull().mean())) > _MOST_MISSING_UNREMARKED:
@@ -110,7 +112,7 @@ def compare(
 
     Raises:
         InputError: An observed index is lacking, constant or no anomaly of its quantity, a chosen
-            name is unknown, or no run can be scored.
+            name is unknown, no run can be scored, or the work would not fit in memory.
 
     >>> card = er.compare(er.sample().indices, {"recharge": er.simulate("recharge", 1000)})
     >>> bool(card.inside.sel(model="recharge", statistic="seasonality"))
@@ -188,17 +190,26 @@ def _distributions(
         run = runs[name]
         try:
             return run if isinstance(run, EnsoReconError) else sampler.distribution(name, run)
+        except MemoryError:  # Which runs are ranked must not depend on the machine.
+            raise
         except EnsoReconError as error:
             return error
         except (ValueError, TypeError, LookupError, ArithmeticError) as error:
             return InputError(f"measuring it failed with {error!r}. Check the run.")
 
+    size = max(map(sampler.memory_for, runs.values()))
+    require_memory(
+        size,
+        f"{sampler.record.t_e.attrs.get('source', 'the record')}: scoring runs against "
+        f"{sampler.segment.months.size // 12:,} years",
+        "Score a shorter period, or give shorter runs as files.",
+    )
     if not sampler.can_score.any():  # This also resamples the record once, before any fork.
         raise InputError("the record gives none of the chosen statistics. Choose others too.")
     names = list(runs)
     found = {}
     failures = []
-    results = forked_map(measured, names, cores)
+    results = forked_map(measured, names, min(cores, usable_memory() // size))
     for name, result in zip(counted(names, "Scoring", "runs"), results, strict=True):
         if isinstance(result, Distribution):
             found[name] = result

@@ -8,6 +8,7 @@ import numpy as np
 
 from enso_recon.comparison import GROUPS
 from enso_recon.errors import InputError, unknown_name
+from enso_recon.machine import slices_of
 from enso_recon.observations import statistics as stats
 
 LONGEST_LAG = 60
@@ -35,6 +36,15 @@ class Segments(Mapping[str, np.ndarray]):
 
     def __len__(self) -> int:
         return len(self._series)
+
+    @cached_property
+    def batches(self) -> list["Segments"]:
+        """Views of a few segments each, so that a statistic's temporary arrays are small."""
+        count = len(next(iter(self.values())))
+        return [
+            Segments({name: values[rows] for name, values in self.items()}, self.months)
+            for rows in slices_of(count, self.months.size)
+        ]
 
     @cached_property
     def acf(self) -> np.ndarray:

@@ -1,7 +1,5 @@
 """From a model or its run to segments that are like the record."""
 
-import calendar
-import logging
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -17,24 +15,17 @@ from enso_recon.comparison.scored_record import (
     quantity_needed,
 )
 from enso_recon.comparison.scored_statistics import Segments
-from enso_recon.errors import InputError, ShortRecordError
+from enso_recon.errors import InputError, ModelError, ShortRecordError, WildValueError
 from enso_recon.models.registry import MODELS, Model
 from enso_recon.regions import Box
-from enso_recon.series.calendars import DAY, less_climatology, months_of, span_label
+from enso_recon.series.calendars import less_climatology, months_of, span_label
 from enso_recon.series.description import box_of, is_member_axis
-from enso_recon.series.gate import Need, as_indices, require
-from enso_recon.series.monthly import monthly_table, require_neighbouring_months
+from enso_recon.series.gate import Need, require
 from enso_recon.series.proxies import Proxy, proxy_of
 from enso_recon.series.runs import has_seen
-
-log = logging.getLogger("enso_recon")
+from enso_recon.series.undated import as_run, by_month
 
 SEGMENTS_TO_SIMULATE = 300
-_OUR_CALENDAR = ("days since 0001-01-01", "360_day")
-_ROUNDING_IN_MONTHS = 0.1
-_UNDATED_JANUARY = np.datetime64("0001-01")
-
-
 LEAST_SEGMENTS = 10
 _MOST_MISSING = 0.1
 _MOST_MISSING_IN_A_WINDOW = 0.5
@@ -100,7 +91,7 @@ def checked_run(
     """
     if isinstance(given, str) and given in MODELS:
         raise InputError("it is a name. Give the model itself, such as er.PaperModel('recharge').")
-    run = as_indices(given, "it")
+    run = as_run(given, "it")
     if empty := [str(axis) for axis, size in run.sizes.items() if not size]:
         raise InputError(f"its axis `{empty[0]}` is empty. Check the run.")
     member_axes = [axis for axis in run.dims if is_member_axis(str(axis))]
@@ -117,14 +108,14 @@ def checked_run(
         )
     found |= {name: find_series(run, name) for name in others if name not in found}
     series = {
-        name: require(values, Need(quantity_needed(name), may_have=("member",), is_simulated=True))
+        name: _checked_series(values, name, is_built_in(model, run.attrs))
         for name, values in found.items()
         if values is not None and (name == "t_e" or values.notnull().any())
     }
     for values in series.values():
         if not values.max() > values.min():
             raise InputError(f"its {values.name} is empty or constant. Check the run.")
-    monthly, first_month = _by_month(xr.Dataset(series), model)
+    monthly, first_month = by_month(xr.Dataset(series), model)
     shape = (monthly.sizes.get("member", 1), monthly.sizes["time"])
     arrays = {
         str(name): np.broadcast_to(values.transpose(..., "time").values, shape)
@@ -134,63 +125,28 @@ def checked_run(
     return Run(arrays, first_month, boxes_of(series), run.attrs, proxy)
 
 
+def is_built_in(name: str, attrs: Mapping[Any, Any]) -> bool:
+    """Whether a run with these attributes is of the built-in model of that name, by its title."""
+    return name in MODELS and str(attrs.get("title")).startswith(f"{MODELS[name].label}:")
+
+
+def _checked_series(values: xr.DataArray, name: str, is_ours: bool) -> xr.DataArray:
+    """Pass a run's series through the gate. Wild values of our own are no fault of the user's."""
+    need = Need(quantity_needed(name), may_have=("member",), is_simulated=True)
+    try:
+        return require(values, need)
+    except WildValueError:
+        if not is_ours:
+            raise
+        raise ModelError(f"the model runs away, and its {name} leaves all bounds.") from None
+
+
 def _sst_over(run: xr.Dataset, name: str, box: Box | None) -> xr.DataArray | None:
     """The run's SST index over the record's box, or else the named one, or else a usual one."""
     candidates = [find_series(run, each) for each in (name, "t_e", "nino3", "nino34")]
     present = [series for series in candidates if series is not None]
     matching = [series for series in present if is_same_box(box, box_of(series))]
     return next(iter(matching or present), None)
-
-
-def _by_month(run: xr.Dataset, model: str) -> tuple[xr.Dataset, np.datetime64]:
-    """The run's monthly means, and the date of its first month."""
-    if run.time.dtype.kind == "m":
-        run = run.assign_coords(time=("time", run.time.values / DAY, {"units": "days"}))
-    time, units = run.time.values, str(run.time.attrs.get("units", ""))
-    is_in_our_calendar = (units, run.time.attrs.get("calendar")) == _OUR_CALENDAR
-    if is_in_our_calendar and (np.diff(time) == 30).all():  # Decoding a long run would be slow.
-        return run, _UNDATED_JANUARY + int(time[0] // 30)
-    if time.dtype.kind in "MO" or " since " in units:
-        return _dated_by_month(run)
-    steps = np.diff(time.astype(float))
-    unit = units.strip().lower().removesuffix("s")
-
-    def has_steps_of(month: float, units_of_that: str) -> bool:
-        return unit in ("", "1", units_of_that) and np.allclose(steps, month, rtol=0.1)
-
-    if has_steps_of(1 / 12, "year"):
-        return run, _UNDATED_JANUARY + int(12 * float(time[0]) + _ROUNDING_IN_MONTHS) % 12
-    for step, units_of_step in ((1, "month"), (30, "day")):
-        if has_steps_of(step, units_of_step):
-            return run, _UNDATED_JANUARY + _first_calendar_month(float(time[0]) / step, model)
-    if unit in ("second", "hour", "day", "month", "year"):
-        log.warning("the run %r has no dates, so its %ss count from a 1 January.", model, unit)
-        attrs = {"calendar": "noleap", **run.time.attrs, "units": f"{unit}s since 0001-01-01"}
-        return _dated_by_month(run.assign_coords(time=("time", time, attrs)))
-    log.warning(
-        "the run %r has no dates, and its steps of %.3g are taken as months from a January. "
-        "If they are not, give `time` units such as 'days since 0001-01-01'.",
-        *(model, np.median(steps)),
-    )
-    return run, _UNDATED_JANUARY
-
-
-def _first_calendar_month(counter: float, model: str) -> int:
-    """The calendar month, from 0, of a run's first step. Months may be counted from 0 or from 1."""
-    if counter % 12 <= 1:
-        return 0
-    month = int(counter % 12)
-    log.warning(
-        "the run %r has no dates, so its months count from a January as 0, and it starts in %s.",
-        *(model, calendar.month_name[month + 1]),
-    )
-    return month
-
-
-def _dated_by_month(run: xr.Dataset) -> tuple[xr.Dataset, np.datetime64]:
-    monthly = monthly_table(run)
-    require_neighbouring_months(next(iter(monthly.values())), "it")
-    return monthly, monthly.time.values[0].astype("datetime64[M]")
 
 
 def segments_like(record: Segments, run: Run, detrended: Collection[str]) -> Segments:
@@ -237,18 +193,25 @@ def _cut(
 ) -> Segments:
     """The pieces of each member from these `starts`, as `segments_like` describes them."""
     months = record.months
-    columns = starts[:, None] + np.arange(months.size)
     cuts = {}
     is_kept = np.ones(starts.size * len(run.series["t_e"]), bool)
     for name in (name for name in record if name in run.series):
         held = ~np.isnan(record[name][0])
-        cut = run.series[name][:, columns].reshape(-1, months.size)
-        is_whole = is_kept & (np.isnan(cut[:, held]).mean(axis=1) <= most_missing)
+        cut = np.empty((is_kept.size, months.size))
+        for place, start in enumerate(starts):
+            cut[place :: starts.size] = run.series[name][:, start : start + months.size]
+        is_whole = is_kept & (np.isnan(cut)[:, held].mean(axis=1) <= most_missing)
         if name == "t_e" or is_whole.sum() >= min(LEAST_SEGMENTS, is_kept.sum()):
-            cuts[name] = np.where(held, cut, np.nan)
+            cut[:, ~held] = np.nan
+            cuts[name] = cut
             is_kept = is_whole
-    kept = {name: cut if is_kept.all() else cut[is_kept] for name, cut in cuts.items()}
-    return own_anomalies(Segments(kept, months), detrended)
+    if not is_kept.all():
+        cuts = {name: cut[is_kept] for name, cut in cuts.items()}
+    kept = Segments(cuts, months)
+    for batch in kept.batches:  # In place, since the segments are as large as the run.
+        for name, values in own_anomalies(batch, detrended).items():
+            batch[name][:] = values
+    return kept
 
 
 def own_anomalies(segments: Segments, detrended: Collection[str]) -> Segments:

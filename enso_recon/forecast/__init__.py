@@ -9,3 +9,5 @@ FORECAST_SCORES = {
     "coverage_90": "share of observations inside the 5-95% range",
 }
 """Each score of a hindcast, with its name in words."""
+PERCENTILES = (5, 15, 25, 50, 75, 85, 95)
+"""The percentiles of a seasonal outlook, which are CPC's."""

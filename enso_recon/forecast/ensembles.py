@@ -5,12 +5,13 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
+from enso_recon.forecast import PERCENTILES
 from enso_recon.regions import STRENGTHS, THRESHOLD
 from enso_recon.series.calendars import season_names
 from enso_recon.series.sampling import fair_crps
+from enso_recon.series.units import SST
 
 CATEGORIES = ("El Niño", "neutral", "La Niña")
-PERCENTILES = (5, 15, 25, 50, 75, 85, 95)
 PERCENTILE_AXIS = ("percentile", list(PERCENTILES), {"long_name": "percentile", "units": "%"})
 
 
@@ -72,6 +73,18 @@ def percentiles(ensemble: np.ndarray) -> np.ndarray:
         np.take_along_axis(ordered, f(places).astype(int), -1) for f in (np.floor, np.ceil)
     )
     return np.moveaxis(low + (high - low) * (places % 1), -1, 0)
+
+
+def runaway_in(plume: xr.DataArray) -> str:
+    """How a plume in degC leaves the range of any real SST anomaly, or nothing if it does not."""
+    furthest = float(abs(plume).max())
+    if furthest <= SST.largest_anomaly:
+        return ""
+    return (
+        f"the fitted oscillator runs away, to {furthest:.0f} °C from normal. It does so if the "
+        "indices are too smooth for it, as running means can be, or if one is far beyond its "
+        "usual range."
+    )
 
 
 def phase_probabilities(paths: np.ndarray) -> np.ndarray:

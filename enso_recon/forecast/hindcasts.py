@@ -7,10 +7,12 @@ import numpy as np
 import xarray as xr
 
 from enso_recon.chen_zhang.parameters import PAPER, Parameters
-from enso_recon.errors import InputError, ShortRecordError, require_whole
-from enso_recon.forecast.ensembles import season_means, summarise_ensembles
+from enso_recon.errors import InputError, ShortRecordError, each_warning_once, require_whole
+from enso_recon.forecast.ensembles import runaway_in, season_means, summarise_ensembles
 from enso_recon.forecast.forecaster import LEADS, Forecaster, warn_of_earlier_detrending
 from enso_recon.forecast.scores import with_scores
+from enso_recon.machine import require_memory
+from enso_recon.models.calibration import shrinkage_notes
 from enso_recon.models.predictors import prepare
 from enso_recon.models.seasonal_oscillator import (
     InitialState,
@@ -23,11 +25,12 @@ from enso_recon.series.calendars import months_of, span_label, years_of
 from enso_recon.series.description import is_centred_mean
 from enso_recon.series.monthly import within
 from enso_recon.series.notation import Period, parse_period
-from enso_recon.series.notes import sources_of
+from enso_recon.series.notes import add_notes, quietly, sources_of
 
 log = logging.getLogger("enso_recon")
 
 _STARTS_AT_ONCE = 60
+_BYTES_PER_START = 55_000  # Its forecasts, and its weight in each resample of the scores.
 _MOST_OF_THE_TEST = 0.8
 # One more year hardly changes a fit to centuries, and yearly refits would take quadratic time.
 _LONGEST_REFITTED_YEARLY = 200
@@ -94,6 +97,7 @@ def hindcast(
     )[step]
 
 
+@each_warning_once()
 def hindcasts_by_step(
     indices: xr.Dataset,
     target: str,
@@ -158,18 +162,23 @@ def _hindcasts(
     )
     times = prepared.time.values
     starts = _starts(prepared, test)
+    require_memory(
+        _BYTES_PER_START * starts.size,
+        f"{prepared.attrs.get('source', 'the indices')}: scoring {starts.size:,} forecasts",
+        "Choose a shorter test period.",
+    )
     verifying = np.where(years_of(times) <= test[1], prepared[target], np.nan)
     truth = StandardisedRecord(verifying[:, None], times).target_at_leads(LEADS)
 
     random = np.random.default_rng(seed)
-    periods = []
+    calibrations = []
     parts: dict[str, list[xr.Dataset]] = {step: [] for step in steps}
     fits = list(_fits(times, starts, train, refit))
     most_years_served = max(np.unique(years_of(times[rows])).size for _, rows in fits)
     for years, rows in fits:
         known = within(prepared, years)
         forecaster = Forecaster.fit(known, parameters, trend=refit)
-        periods.append(forecaster.calibration.period)
+        calibrations.append(forecaster.calibration)
         for batch in np.split(rows, range(_STARTS_AT_ONCE, rows.size, _STARTS_AT_ONCE)):
             paths = ensembles(forecaster, prepared, known, batch, random)
             for step, by_step in steps.items():
@@ -181,7 +190,7 @@ def _hindcasts(
         "target": target,
         "predictors": ", ".join(predictors),
         "data_sources": sources_of(prepared),
-        "train": periods[0],
+        "train": calibrations[0].period,
         "test": span_label(times[starts]),
         "detrended": int(detrend),
         "refit": int(refit),
@@ -189,10 +198,20 @@ def _hindcasts(
         "seed": seed,
         "parameters": parameters.to_json(),
     }
-    return {
-        step: with_scores(xr.concat(parts[step], "start")).assign_attrs(attrs, step=step)
-        for step in steps
-    }
+    found = {}
+    for step in steps:
+        scored = with_scores(xr.concat(parts[step], "start")).assign_attrs(attrs, step=step)
+        extremes = [float(scored.forecast.min()), float(scored.forecast.max())]
+        scored.forecast.attrs["actual_range"] = extremes
+        found[step] = scored
+    remarks = shrinkage_notes(calibrations)
+    if runaway := runaway_in(next(iter(found.values())).plume):
+        log.warning("in the hindcasts of %s, %s", target, runaway)
+        remarks.append(runaway)
+    with quietly():
+        for scored in found.values():
+            add_notes(scored, remarks)
+    return found
 
 
 def split_years(

@@ -17,15 +17,16 @@ import numpy as np
 import xarray as xr
 
 from enso_recon.chen_zhang.parameters import PAPER, Parameters
-from enso_recon.errors import ShortRecordError, require_whole
+from enso_recon.errors import ModelError, ShortRecordError, require_whole
 from enso_recon.forecast.ensembles import (
     CATEGORIES,
     phase_probabilities,
+    runaway_in,
     season_means,
     seasonal_outlook,
 )
 from enso_recon.forecast.forecaster import LEADS, Forecaster, warn_of_later_baseline
-from enso_recon.models.calibration import Calibration
+from enso_recon.models.calibration import Calibration, shrinkage_notes
 from enso_recon.models.predictors import anomaly_column, prepare_for_outlook
 from enso_recon.models.seasonal_oscillator import (
     InitialState,
@@ -37,7 +38,7 @@ from enso_recon.regions import THRESHOLD
 from enso_recon.series.calendars import months_of, span_label
 from enso_recon.series.description import MONTHLY_INDEX_OF, is_centred_mean, varies_about_zero
 from enso_recon.series.names import base_name, column
-from enso_recon.series.notes import sources_of
+from enso_recon.series.notes import add_notes, quietly, sources_of
 
 log = logging.getLogger("enso_recon")
 
@@ -80,6 +81,7 @@ def outlook(
 
     Raises:
         InputError: The target is no SST anomaly, or the indices share under ten years.
+        ModelError: The ensemble leaves the range of any real SST anomaly.
 
     >>> outlook = er.outlook(er.sample().indices)
     >>> outlook.start, outlook.estimated, str(outlook.season.values[0])
@@ -91,6 +93,13 @@ def outlook(
     ensemble = initialise(forecaster.calibration, forecaster.standardise(prepared), seed)
     states = ensemble.run(LEADS)
     summary = _summarise(states, forecaster, prepared)
+    if runaway := runaway_in(summary.plume):
+        raise ModelError(
+            f"in the outlook of {summary.target}, {runaway} Check their newest values, or "
+            "choose other predictors."
+        )
+    with quietly():  # The fit has warned.
+        add_notes(summary, shrinkage_notes([forecaster.calibration]))
     return summary.assign_attrs(seed=seed, parameters=parameters.to_json())
 
 

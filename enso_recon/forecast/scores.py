@@ -12,6 +12,7 @@ import xarray as xr
 from enso_recon.errors import InputError
 from enso_recon.forecast import FORECAST_SCORES
 from enso_recon.forecast.ensembles import phase_probabilities
+from enso_recon.machine import slices_of
 from enso_recon.series.calendars import months_of
 from enso_recon.series.description import Quantity, is_centred_mean
 from enso_recon.series.gate import Need, require
@@ -86,6 +87,9 @@ def skill_difference(first: xr.Dataset, second: xr.Dataset) -> xr.Dataset:
 def _require_sst_anomalies(forecast: xr.DataArray, role: str) -> None:
     """Refuse forecasts that are not SST anomalies in degC, as a user's own might not be."""
     given = forecast.rename(start="time").rename(None)
+    low, high = given.attrs.get("actual_range", (np.nan, np.nan))
+    if given.attrs.get("units") == "degC" and low <= given.min() <= given.max() <= high:
+        return  # These are the values that `hindcast` gave, however wild.
     need = Need(Quantity.SST, "anomaly", axes=None, is_simulated=True)
     if not np.allclose(require(given, need, role), given, equal_nan=True):
         raise InputError(f"{role} has the units {given.units!r}. Give the hindcast in degC.")
@@ -194,10 +198,12 @@ def _near_month(forecasts: xr.Dataset) -> dict[str, xr.DataArray]:
     """
     months = months_of(forecasts.start.values) + 1
     is_near = np.isin((np.unique(months)[:, None] - months) % 12, (11, 0, 1))
-    counts = _block_counts(months.size)[:, None] * is_near
-    weights = xr.DataArray(counts, dims=("resample", "start_month", "start"))
-    scores = _scores(forecasts[["forecast", "observed"]], weights)
-    pooled = _with_expanded_ranges(scores[["correlation"]], forecasts)
+    counts = _block_counts(months.size)[:, None]
+    parts = []
+    for batch in slices_of(len(is_near), counts.size):
+        weights = xr.DataArray(counts * is_near[batch], dims=("resample", "start_month", "start"))
+        parts.append(_scores(forecasts[["forecast", "observed"]], weights)[["correlation"]])
+    pooled = _with_expanded_ranges(xr.concat(parts, "start_month"), forecasts)
     return {
         "correlation_near_month": pooled.correlation,
         "correlation_near_month_range": pooled.correlation_range,

@@ -233,6 +233,7 @@ class Calibration:
             the fitted indices.
         training: What its runs say of the record that it was fitted to.
         boxes: For each index, the attributes that give its box, where that is known.
+        shrinkage: The share of the way to `derived` that a growing fit was moved, to damp it.
     """
 
     oscillator: SeasonalOscillator
@@ -245,6 +246,7 @@ class Calibration:
     companions: Mapping[str, np.ndarray] = field(default_factory=dict)
     training: Mapping[str, Any] = field(default_factory=dict)
     boxes: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    shrinkage: float = 0.0
 
     def simulate(self, years: int, *, members: int = 1, seed: int = 0) -> xr.Dataset:
         """Run the fitted oscillator freely, and give its indices by (member, time)."""
@@ -260,8 +262,12 @@ class Calibration:
         """The `summary` and the whole fit, as `save` writes them."""
         with quietly():  # Storing a fit states no range, and the note stays in the file.
             summary = self.summary()
+            add_notes(summary, shrinkage_notes([self]))
         stored = summary.assign_attrs(
-            self.training, companions=" ".join(self.companions), boxes=json.dumps(self.boxes)
+            self.training,
+            companions=" ".join(self.companions),
+            boxes=json.dumps(self.boxes),
+            shrinkage=self.shrinkage,
         )
         arrays = {
             f"{role}_{part}": getattr(getattr(self, role), part)
@@ -303,6 +309,7 @@ class Calibration:
             {name: arrays[f"companion_{name}"] for name in stored.attrs["companions"].split()},
             training_of(stored.attrs) or training_in(stored.attrs["period"]),
             json.loads(stored.attrs.get("boxes", "{}")),
+            float(stored.attrs.get("shrinkage", 0)),
         )
 
     def draw(self, random: np.random.Generator) -> SeasonalOscillator:
@@ -418,11 +425,23 @@ def fit_calibration(prepared: xr.Dataset, parameters: Parameters) -> Calibration
     period = span_label(shared.time.values)
     if shrinkage:
         log.warning(
-            "the fit to %s for %s grows without bound, so it is moved %.0f%% of the way to the "
-            "derived oscillator. If the indices have a trend, remove it.",
-            *(names[0], period, 100 * shrinkage),
+            "a fit to %s grows without bound, so it is moved towards the derived oscillator until "
+            "it is damped. If the indices have a trend, remove it.",
+            names[0],
         )
-    return Calibration(oscillator, derived, prior, drift_covariance, noise_covariance, period)
+    return Calibration(
+        oscillator, derived, prior, drift_covariance, noise_covariance, period, shrinkage=shrinkage
+    )
+
+
+def shrinkage_notes(fits: Sequence[Calibration]) -> list[str]:
+    """A remark on those of the fits that had to be damped, if any had."""
+    if not (shares := [fit.shrinkage for fit in fits if fit.shrinkage]):
+        return []
+    which = "the fit grew without bound, and was moved"
+    if len(fits) > 1:
+        which = f"{len(shares)} of the {len(fits)} fits grew without bound, and were moved up to"
+    return [f"{which} {max(shares):.0%} of the way to the derived oscillator."]
 
 
 def _companions(indices: xr.Dataset, fitted: xr.Dataset) -> dict[str, np.ndarray]:

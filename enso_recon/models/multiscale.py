@@ -44,11 +44,13 @@ class MultiscaleModel:
     """The three-region multiscale stochastic model of Chen, Fang and Yu.
 
     The model is that of npj Clim. Atmos. Sci. 5 (2022, doi 10.1038/s41612-022-00241-x), with the
-    values of a later tuning by Chen's group (doi 10.1175/JCLI-D-24-0017.1) as their code has them.
+    values of a later tuning by Chen's group (doi 10.1175/JCLI-D-24-0017.1), taken from their code.
+    The noise is that of the original model, in which E has none of its own. Their later code adds
+    noise to E and takes Milstein steps, which gives Niño 3 a larger s.d.
 
     E is Niño 3, C is Niño 4, h is the thermocline depth over 120E-180, u is the central Pacific
     current, tau is the wind bursts, and I is a decadal state in [0, 4]. The units are 2 months,
-    7.5 K, 150 m, 1.5 m/s and 5 m/s. Each equation has a noise of its own::
+    7.5 K, 150 m, 1.5 m/s and 5 m/s. Each dW is a noise of its own::
 
         du   = [-0.25 f u - 0.078125 f^2 (C + E) / 2 - 0.2 b tau] dt + 0.04 sqrt(f) dW
         dh   = [-0.25 f h - 0.15625 f (C + E) / 2 - 0.4 b tau] dt + 0.02 sqrt(f) dW

@@ -17,7 +17,7 @@ from enso_recon.models.seasonal_oscillator import LEAST_YEARS, matrix_root
 from enso_recon.regions import index_label
 from enso_recon.series.calendars import years_of
 from enso_recon.series.description import Quantity, box_attrs, stated_box
-from enso_recon.series.gate import Need, as_indices, require
+from enso_recon.series.gate import Need, require
 from enso_recon.series.monthly import monthly_table
 from enso_recon.series.notes import add_notes, notes_of, quietly
 from enso_recon.series.proxies import proxy_notes
@@ -36,6 +36,7 @@ from enso_recon.series.sampling import (
     jackknife_range,
     jackknife_sums,
 )
+from enso_recon.series.undated import with_dates
 
 log = logging.getLogger("enso_recon")
 
@@ -276,7 +277,7 @@ def fit_recharge(
     neighbouring months that both have both indices are differenced. An unstable fit is warned of.
 
     Args:
-        indices: Anomaly series, monthly or finer.
+        indices: Anomaly series, monthly or finer. A model's run needs no dates.
         sst: The name of the SST index, which is taken in degC.
         thermocline: The name of the thermocline depth index, which is taken in m.
 
@@ -294,7 +295,7 @@ def fit_recharge(
     >>> model.growth_per_year < 0 and 2 < model.period_years < 7
     True
     """
-    indices = as_indices(indices)
+    indices = with_dates(indices)
     need = Need(baseline="zero mean", centred_means="warn")
     temperature = require(anomaly_column(indices, sst), need._replace(quantity=Quantity.SST))
     depth = predictor_column(indices, thermocline)

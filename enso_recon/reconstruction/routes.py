@@ -10,6 +10,7 @@ from enso_recon.chen_zhang.modes import Modes, eigenmodes
 from enso_recon.chen_zhang.operator import longitudes
 from enso_recon.chen_zhang.parameters import PAPER, Parameters
 from enso_recon.errors import InputError
+from enso_recon.machine import slices_of
 from enso_recon.observations.indices import box_mean
 from enso_recon.reconstruction import ROUTES
 from enso_recon.reconstruction.least_squares import fit_patterns, has_a_wide_step
@@ -19,6 +20,7 @@ from enso_recon.reconstruction.skill import (
     labelled,
     note_short_wind,
     regressed_on,
+    require_memory_for,
     scored_baselines,
     scored_fields,
 )
@@ -45,6 +47,9 @@ _LEAST_DISTANCE_DEGREES = 1e-3  # With this, two values at one longitude count a
 _LAST_WESTERN_LONGITUDE = 200.0
 _LEAST_COVERAGE = 0.8
 _MONTHS_TO_JUDGE_A_RANGE = 60
+# The most arrays of the SST's size that are held at once, as measured.
+_ARRAYS_WITHOUT_WIND = 14
+_ARRAYS_WITH_WIND = 24
 
 
 def reconstruct(
@@ -77,8 +82,8 @@ def reconstruct(
         they are too small, as they are for a wind that lies east of 160W alone.
 
     Raises:
-        InputError: A section is of another quantity or is no anomaly, the SST is too narrow, or
-            the two hardly overlap.
+        InputError: A section is of another quantity or is no anomaly, the SST is too narrow, the
+            two hardly overlap, or the result would not fit in memory.
 
     >>> routes = er.reconstruct(er.sample().sst, er.sample().wind)
     >>> routes.nino3_nse.sel(route=["wind_optimal", "wind"]).values.round(2)
@@ -87,6 +92,7 @@ def reconstruct(
     sst = anomaly_section(sst, "sst")
     if wind is not None:
         sst, wind = on_one_step(sst, anomaly_section(wind, "wind"))
+    require_memory_for(sst, _ARRAYS_WITHOUT_WIND if wind is None else _ARRAYS_WITH_WIND)
     modes = eigenmodes(parameters)
     patterns = mode_patterns(modes, "sst", sst.lon.values)
     fields = {"sst": mode_amplitude(sst, "sst", modes) @ patterns}
@@ -95,7 +101,8 @@ def reconstruct(
         fields["regression"] = regressed_on(nino3, sst)
         fields["regression_correlation"] = np.outer(nino3, xr.corr(sst, nino3, "time"))
     if wind is None:
-        routes = score_routes(sst, fields, parameters).merge(scored_baselines(sst, None))
+        baselines = scored_baselines(sst, None)
+        routes = score_routes(sst, fields, parameters).merge(baselines)
     else:
         routes = _with_wind_routes(sst, wind, fields, parameters)
     if "regression" not in fields:
@@ -110,6 +117,7 @@ def _with_wind_routes(
     modes = eigenmodes(parameters)
     patterns = mode_patterns(modes, "sst", sst.lon.values)
     concurrent = on_times_of(sst, wind)
+    baselines = scored_baselines(sst, concurrent)
     notes = []
     if has_a_wide_step(concurrent, len(patterns)):
         least_squares = mode_amplitude(concurrent, "wind", modes) @ patterns
@@ -129,8 +137,9 @@ def _with_wind_routes(
         "wind_optimal": analysis.means @ patterns,
     }
     routes = score_routes(sst, from_sst | from_wind, parameters)
+    del from_wind, least_squares  # The result has its own copies.
     routes = routes.assign(error_ranges(analysis, routes.sel(route="wind_optimal"), parameters))
-    routes = routes.merge(scored_baselines(sst, concurrent)).assign_attrs(
+    routes = routes.merge(baselines).assign_attrs(
         wind_gain=gain, wind_over_model=analysis.gain, wind_source=wind.attrs.get("source", "")
     )
     if is_stress(wind):
@@ -244,9 +253,11 @@ def interpolate_wind(wind: xr.DataArray, time: np.ndarray, parameters: Parameter
 
     values = wind.reindex(time=time).values
     has_value = ~np.isnan(values)
-    columns = np.stack(np.broadcast_arrays(*(gain * patterns), values), axis=1)
-    whitened = _whitened(columns, lon, has_value) / np.sqrt(mean_square - signal)
-    products = whitened[:, :2] @ whitened.mT
+    products = np.empty((len(values), 2, 3))
+    for steps in slices_of(len(values), 3 * lon.size):
+        columns = np.stack(np.broadcast_arrays(*(gain * patterns), values[steps]), axis=1)
+        whitened = _whitened(columns, lon, has_value[steps]) / np.sqrt(mean_square - signal)
+        products[steps] = whitened[:, :2] @ whitened.mT
     covariances = np.linalg.inv(np.linalg.inv(prior) + products[..., :2])
     covariances[~has_value.any(axis=1)] = np.nan
     return Analysis((covariances @ products[..., 2:])[..., 0], covariances, float(gain))

@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from enso_recon.machine import require_memory, slices_of
 from enso_recon.observations.indices import box_mean
 from enso_recon.reconstruction import BASELINES
 from enso_recon.reconstruction.least_squares import fit_patterns
@@ -90,6 +91,16 @@ def coverage(residual: xr.DataArray, standard_error: xr.DataArray) -> xr.DataArr
     return (misses < NORMAL_90).where(misses.notnull()).mean("time")
 
 
+def require_memory_for(sst: xr.DataArray, arrays: float) -> None:
+    """Refuse, before any work, a section of which that many copies would not fit in memory."""
+    require_memory(
+        8 * arrays * sst.size,
+        f"{sst.attrs.get('source', 'the SST')}: rebuilding {sst.time.size:,} steps at "
+        f"{sst.lon.size:,} longitudes",
+        "Give monthly means, fewer years or a coarser grid.",
+    )
+
+
 def scored_fields(sst: xr.DataArray, fields: dict[str, np.ndarray], dim: str) -> xr.Dataset:
     """Gather (time, lon) estimates of `sst` along `dim`, with their Niño 3 and all their scores."""
     rebuilt = xr.DataArray(
@@ -97,19 +108,22 @@ def scored_fields(sst: xr.DataArray, fields: dict[str, np.ndarray], dim: str) ->
         {dim: list(fields), "time": sst.time, "lon": sst.lon},
         (dim, "time", "lon"),
     )
-    residual = (sst - rebuilt).transpose(*rebuilt.dims)
+    residual = rebuilt.copy(deep=False, data=sst.values - rebuilt.values)
     observed_index = box_mean(sst, REGIONS["nino3"])[0]
-    each_index = [box_mean(field, REGIONS["nino3"])[0] for field in rebuilt.where(sst.notnull())]
+    each_index = [box_mean(field.where(sst.notnull()), REGIONS["nino3"])[0] for field in rebuilt]
     index = xr.concat(each_index, dim)
+    bands = [{"lon": band} for band in slices_of(sst.lon.size, len(fields) * sst.time.size)]
+    rmse = xr.concat([(residual[band] ** 2).mean("time") ** 0.5 for band in bands], "lon")
+    by_band = [_scores(rebuilt[band], sst[band], "SST") for band in bands]
     found = {
         "observed": labelled(sst, "observed SST anomaly", "degC"),
         "reconstruction": labelled(rebuilt, "reconstructed SST anomaly", "degC"),
         "residual": labelled(residual, "observed less reconstructed SST", "degC"),
-        "rmse": labelled((residual**2).mean("time") ** 0.5, "root-mean-square residual", "degC"),
+        "rmse": labelled(rmse, "root-mean-square residual", "degC"),
         "nino3": labelled(index, "reconstructed Niño 3", "degC"),
         "nino3_observed": labelled(observed_index, "observed Niño 3", "degC"),
     }
-    found |= _scores(rebuilt, sst, "SST")
+    found |= {k: xr.Variable.concat([each[k] for each in by_band], "lon") for k in by_band[0]}
     found |= {f"nino3_{k}": each for k, each in _scores(index, observed_index, "Niño 3").items()}
     return xr.Dataset(found, rebuilt.coords).assign_coords(bound=BOUND_AXIS)
 
