@@ -1,46 +1,59 @@
-"""The command that draws one figure from finished results."""
+"""The command that draws one figure from finished results or from the model alone."""
 
+import logging
 import os
+import warnings
 from argparse import Namespace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from enso_recon.errors import InputError, unknown_name
 from enso_recon.machine import import_matplotlib_with_its_defaults
+from enso_recon.pipeline.publishing import Build
+from enso_recon.pipeline.receipts import Fingerprints
 from enso_recon.plot import drawing_function
-from enso_recon.plot.catalogue import CATALOGUE, FIGURES, lacking, needs_sst_field
-from enso_recon.storage import load
+from enso_recon.plot.catalogue import BY_NUMBER, CATALOGUE, FIGURES, lacking, needs_sst_field
+from enso_recon.storage import load, read_json
 
 if TYPE_CHECKING:
     import xarray as xr
 
-_SUFFIXES = (".png", ".pdf", ".svg")
+log = logging.getLogger("enso_recon")
+
+_SUFFIXES = (".png", ".pdf", ".svg", ".eps")
 _USUAL_OBSERVATIONS = "sample"
 _RUN_AGAIN = "Run the workflow again, with `enso-recon run`."
+_OPTIONAL = ("thermocline_anomaly", "wind_anomaly")
 
 
 def figure(arguments: Namespace) -> None:
-    """Draw the named figure, or with no name list them all."""
-    name = arguments.name
-    if name is None:
+    """Draw the figure of a name or of a number in the paper, or with neither list them all."""
+    if arguments.name is None:
         if arguments.output:
             raise InputError("no figure is named. `enso-recon figure` alone lists the names.")
         _list_figures()
         return
+    name = BY_NUMBER.get(arguments.name, arguments.name)
     if name not in CATALOGUE:
+        if name.isdigit():
+            raise InputError(f"the paper has no Figure {name}. Choose from 1 to {len(BY_NUMBER)}.")
         raise unknown_name("figure", name, CATALOGUE)
+    options = _choice_of_routes(name, arguments)
     _check_output(arguments.output, arguments.directory)
-    usual = "study" if CATALOGUE[name].group == "study" else _USUAL_OBSERVATIONS
-    results = _results(name, _results_folder(arguments.directory, arguments.observations, usual))
+    folder = _results_folder(name, arguments.directory, arguments.observations)
 
     import_matplotlib_with_its_defaults()
     import matplotlib as mpl
 
-    from enso_recon.plot.page import draw, save_figure
+    from enso_recon.plot.formats import save_figure
+    from enso_recon.plot.model_results import model_results
+    from enso_recon.plot.page import draw
     from enso_recon.plot.style import read_style
 
     style = read_style(arguments.style) if arguments.style else {}
-    with mpl.rc_context(style):
+    results = _results(name, folder) if folder else model_results(name)
+    with mpl.rc_context(style), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # `draw` names them all at once.
         drawn = draw(
             drawing_function(name),
             results,
@@ -48,17 +61,30 @@ def figure(arguments: Namespace) -> None:
             arguments.period,
             not arguments.no_credit,
             style,
+            **options,
         )
         save_figure(drawn, [arguments.output])
-    print(f"Wrote {arguments.output}")
+    print(f"Wrote {arguments.output}{'' if folder else ', with the parameters of the paper'}")
 
 
 def _list_figures() -> None:
-    """Print each figure's name and summary."""
+    """Print each figure's name, its number in the paper and its summary, with the paper's first."""
     width = max(map(len, CATALOGUE))
-    for name, entry in CATALOGUE.items():
-        paper = f" (the paper's Figure {entry.paper})" if entry.paper else ""
-        print(f"{name:{width}}  {entry.summary}{paper}")
+    for name in sorted(CATALOGUE, key=lambda name: CATALOGUE[name].paper or len(CATALOGUE)):
+        entry = CATALOGUE[name]
+        print(f"{name:{width}}  {entry.paper or '':1}  {entry.summary}")
+    print("\nA number is that of the paper's figure, and can stand for the name.")
+
+
+def _choice_of_routes(name: str, arguments: Namespace) -> dict[str, Any]:
+    """The argument that gives `reconstruction` its routes. Figure 6 has the paper's by default."""
+    if name != "reconstruction":
+        if arguments.routes is not None:
+            raise InputError(f"the figure {name} has no routes to choose. Leave out --routes.")
+        return {}
+    if arguments.routes is not None:
+        return {"only": arguments.routes.replace(",", " ").split()}
+    return {"only": "paper"} if arguments.name in BY_NUMBER else {}
 
 
 def _check_output(output: Path | None, directory: Path) -> None:
@@ -71,33 +97,70 @@ def _check_output(output: Path | None, directory: Path) -> None:
     ours = [folder.resolve() for folder in directory.glob("results/*/figures")]
     patterns = ("results/*/figures", "data/build/*/results/figures")
     is_among_results = target.parent in ours or any(map(target.parent.match, patterns))
-    if is_among_results and target.stem in CATALOGUE and target.suffix != ".svg":
+    if is_among_results and target.stem in CATALOGUE and target.suffix not in (".svg", ".eps"):
         raise InputError(f"{output}: is one of the workflow's results. Choose another file.")
 
 
-def _results_folder(directory: Path, observations: str | None, usual: str) -> Path:
-    """The folder of the named observations' results, or else of the only or the usual ones."""
+def _results_folder(name: str, directory: Path, observations: str | None) -> Path | None:
+    """The folder of the named observations' results, or else of the only or the usual ones.
+
+    There is none for a figure that needs no observations, if no run has described the model.
+    """
+    entry = CATALOGUE[name]
+    if not directory.is_dir():
+        raise InputError(f"{directory}: has no results, as it is no folder. Check --directory.")
+    needs_no_run = entry.group == "model" and observations is None
+    if needs_no_run and not any(directory.glob(f"results/*/{entry.inputs[0]}.nc")):
+        return None
     names = sorted({path.parent.name for path in directory.glob("results/*/*.nc")})
     if not names:
-        raise InputError(f"{directory}: has no results. Run the workflow, or name its --directory.")
-    name = observations or (names[0] if len(names) == 1 else usual)
-    if name not in names:
+        command = (
+            "`enso-recon run`" if name in FIGURES else f"`enso-recon run --target {entry.group}`"
+        )
         raise InputError(
-            f"{directory}: has no results for {name!r}. Run the workflow for them, or choose "
+            f"{directory.resolve()}: has no results to draw {name} from. Run {command} first, "
+            "which by default takes the bundled sample, or name a finished run's --directory."
+        )
+    usual = "study" if entry.group == "study" else _USUAL_OBSERVATIONS
+    chosen = observations or (names[0] if len(names) == 1 else usual)
+    if chosen not in names:
+        raise InputError(
+            f"{directory}: has no results for {chosen!r}. Run the workflow for them, or choose "
             f"--observations from: {', '.join(names)}."
         )
-    return directory / "results" / name
+    return directory / "results" / chosen
+
+
+def _why_not_the_runs(path: Path) -> str | None:
+    """Why a file among the results is not the run's own, if its state files show that."""
+    directory = path.parents[2]
+    ledger = directory / Build(path.parent.name).ledger
+    try:
+        entry = read_json(ledger)["files"].get(path.relative_to(directory).as_posix())
+        if entry is None:
+            return "is not of this run"
+        if entry["sha256"]:
+            is_same = Fingerprints()[path] == entry["sha256"]
+            return None if is_same else "has changed since the run wrote it"
+    except (OSError, InputError, LookupError, TypeError, AttributeError):
+        pass
+    # The first releases kept no ledger, but they kept a section of each field that they read.
+    sections = {section.stem for section in ledger.parent.glob("*.nc")}
+    is_unread = path.stem in _OPTIONAL and path.stem.removesuffix("_anomaly") not in sections
+    return "is not of this run" if "sst" in sections and is_unread else None
 
 
 def _results(name: str, folder: Path) -> dict[str, "xr.Dataset"]:
-    """Load a figure's stored results. The thermocline and wind anomalies may be absent."""
+    """Load the run's own results for a figure. The thermocline and wind anomalies may be absent."""
     results = {}
     for source in CATALOGUE[name].inputs:
         path = folder / f"{source}.nc"
-        if not path.exists():
-            if source in ("thermocline_anomaly", "wind_anomaly"):
-                continue
-            raise InputError(f"{path}: is not there, and {name} is drawn from it. {_remedy(name)}")
+        if fault := _why_not_the_runs(path) if path.exists() else "is not there":
+            if source not in _OPTIONAL:
+                raise InputError(f"{path}: {fault}, and {name} is drawn from it. {_remedy(name)}")
+            if path.exists():
+                log.warning("%s: %s, so it is left out of the figure.", path, fault)
+            continue
         try:
             result = load(path)
         except OSError:

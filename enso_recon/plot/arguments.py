@@ -4,12 +4,17 @@ import json
 import os
 from collections.abc import Collection
 
+import numpy as np
 import xarray as xr
 
 from enso_recon.chen_zhang.modes import Modes
 from enso_recon.chen_zhang.parameters import PAPER, Parameters
-from enso_recon.errors import InputError
+from enso_recon.errors import InputError, naming
 from enso_recon.plot.catalogue import contents_of, lacking
+from enso_recon.reading.axes import read_valid_times
+from enso_recon.series.monthly import monthly_table
+from enso_recon.series.notes import add_notes
+from enso_recon.series.runs import model_time
 
 ModelLike = Parameters | Modes | xr.Dataset | None
 """Parameters, a result that was made with them, or None for the paper's."""
@@ -51,18 +56,17 @@ def optional_result(figure: str, given: object, name: str) -> xr.Dataset:
 
 
 def dated_indices(figure: str, given: object, needed: Collection[str] = ()) -> xr.Dataset:
-    """Check that an argument is a record's indices, with those `needed`. None gives no indices."""
+    """Check a record's indices, with those `needed`, and give their monthly means. None is none."""
     if given is None:
         return xr.Dataset()
     if not (
         isinstance(given, xr.Dataset)
-        and "time" in given.indexes
-        and given.time.dtype.kind == "M"
+        and given
         and all(name in given for name in needed)
         and all(series.dims == ("time",) for series in given.values())
     ):
         raise wrong_argument(figure, given, "er.indices(sst)")
-    return given
+    return monthly_table({name: _with_dates(figure, series) for name, series in given.items()})
 
 
 def parameters_of(figure: str, model: object) -> Parameters:
@@ -79,10 +83,33 @@ def parameters_of(figure: str, model: object) -> Parameters:
     raise wrong_argument(figure, model, "er.Parameters(), er.eigenmodes() or er.simulate_fields()")
 
 
-def checked_field(figure: str, given: object) -> xr.DataArray:
-    """Check that an argument is a field by time and longitude, and sort it along both."""
+def checked_field(figure: str, given: object, *, may_be_run: bool = False) -> xr.DataArray:
+    """Check that an argument is a field by time and longitude, date it, and sort it along both.
+
+    Args:
+        may_be_run: Whether a run of one of our models keeps its time in model days.
+    """
     if not isinstance(given, xr.DataArray) or set(given.dims) != {"time", "lon"}:
         raise wrong_argument(figure, given, "er.section(files, kind) or er.anomalies(section)")
     if min(given.shape) < 2 or not given.count():
         raise InputError(f"er.plot.{figure} needs values at two times and two longitudes at least.")
+    if not (may_be_run and given.time.attrs == model_time(1, 1).attrs):
+        given = _with_dates(figure, given)
     return given.assign_coords(lon=given.lon % 360).transpose("time", "lon").sortby(["time", "lon"])
+
+
+def _with_dates(figure: str, data: xr.DataArray) -> xr.DataArray:
+    """The data with the dates that `section` would give it, and with the same warnings."""
+    name = str(data.name or "the data")
+    is_read = "is_anomaly" in data.attrs  # Our reader has settled its stamps already.
+    dataset = data.to_dataset(name=f"{name} values")
+    with naming(f"er.plot.{figure}: {name}"):
+        (array,) = dataset.values()
+        if "time" not in data.coords:
+            raise InputError("has no coordinate `time`. Give it dates, with `assign_coords`.")
+        axis = read_valid_times(dataset, array, "start" if is_read else None)[1]
+        if np.unique(axis.times).size < data.sizes["time"]:
+            raise InputError("repeats some of its dates. Keep one step of each.")
+    dated = data.reset_coords(drop=True).assign_coords(time=axis.times)
+    add_notes(dated, axis.notes)
+    return dated

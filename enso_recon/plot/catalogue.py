@@ -188,6 +188,8 @@ CATALOGUE = FIGURES | {
     ),
 }
 """Every figure. Those that are not the report's are drawn only on request."""
+BY_NUMBER = {str(entry.paper): name for name, entry in CATALOGUE.items() if entry.paper}
+"""The names of the paper's figures, by their numbers there."""
 SINGLE_PANELS = ("acf", "hovmoller", "lagged_correlation", "pdf", "spectrum")
 """The public functions of `single_panels.py`, which draw on the user's own axes."""
 

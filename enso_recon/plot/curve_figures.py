@@ -343,11 +343,13 @@ def curve(ax: Axes, card: xr.Dataset, name: str, models: Sequence[str], banded: 
     if name == "pdf":
         densest = np.nanmax([observed.values, *means], axis=0)
         visible = x[densest > _VISIBLE_DENSITY * densest.max()]
-        ax.set(xlim=(visible[0], visible[-1]), ylim=(0, None))
+        ax.set_xlim(visible[0], visible[-1])
     elif name == "spectrum":
-        ax.set(xlim=(x[0], 1), ylim=(0, None))
+        ax.set_xlim(x[0], 1)
         for period in ENSO_BAND_YEARS:
             ax.axvline(1 / period, color=GREY, ls=":", lw=weight(0.7), label="7 and 3 years")
+    if name in ("pdf", "spectrum"):
+        ax.set_ylim(bottom=0, auto=None)  # The top still follows what is drawn on the axes later.
     else:
         zero_line(ax)
     symbols = {

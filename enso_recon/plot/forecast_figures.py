@@ -1,7 +1,7 @@
 """Figures of the outlook by month and by season, and of the hindcasts' skill."""
 
 import calendar
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import xarray as xr
@@ -14,8 +14,15 @@ from enso_recon.plot.arguments import checked_result, dated_indices, optional_re
 from enso_recon.plot.catalogue import WIDTH
 from enso_recon.plot.layout import Choices, entries_of
 from enso_recon.plot.page import Page, draw
-from enso_recon.plot.panels import band, midpoint_years, steps_in, time_axis, zero_line
-from enso_recon.plot.style import BLUE, DIVERGING, GREY, PALE, RED, ink, model_look, weight
+from enso_recon.plot.panels import (
+    band,
+    midpoint_years,
+    see_through_band,
+    steps_in,
+    time_axis,
+    zero_line,
+)
+from enso_recon.plot.style import BLUE, DIVERGING, GREY, PALE, RED, ink, model_look, tint, weight
 from enso_recon.plot.symbols import (
     T_E,
     capitalised,
@@ -135,7 +142,7 @@ def _state(page: Page, ax: Axes, past: xr.Dataset) -> None:
     known = past[["t_e", "h_w"]].dropna("time")
     recent = known.isel(time=slice(-13, None))
     newest = str(recent.time.values[-1])[:7]
-    ax.plot(known.t_e, known.h_w, ".", color=GREY, markersize=2, alpha=0.6, label="Every month")
+    ax.plot(known.t_e, known.h_w, ".", color=tint(ax, GREY, 0.6), markersize=2, label="Every month")
     ax.plot(recent.t_e, recent.h_w, ".-", color=BLUE, label="The last year")
     ax.plot(recent.t_e[-1], recent.h_w[-1], "*", color=RED, markersize=9, label=newest)
     ax.axvline(0, color=GREY, linewidth=weight(0.45), zorder=0)
@@ -251,10 +258,12 @@ def _plume(
     ax.plot(after, paths[middle], color=colour, label="Median")
     key = entries_of([ax])
     percentiles = ahead.percentile.values
-    for inner in reversed(range(middle)):
-        band(ax, after, paths[inner], paths[-1 - inner], colour)
-        label = f"{percentiles[inner]:.0f}–{percentiles[-1 - inner]:.0f}%"
-        key[label] = Patch(color=colour, alpha=1 - 0.8 ** (inner + 1), linewidth=0)
+    ranges = {}
+    for outer in range(middle):
+        label = f"{percentiles[outer]:.0f}–{percentiles[-1 - outer]:.0f}%"
+        strength = 1 - 0.8 ** (outer + 1)
+        ranges[label] = band(ax, after, paths[outer], paths[-1 - outer], colour, None, strength)
+    key |= reversed(ranges.items())
     for level in (-THRESHOLD, THRESHOLD):
         ax.axhline(level, color=GREY, linestyle="--", linewidth=weight(0.5))
     time_axis(ax.xaxis, shown[0], shown[-1])
@@ -366,7 +375,7 @@ def _coverage(ax: Axes, skill: xr.Dataset) -> None:
     for width, line in ((90, "-"), (50, "--")):
         ax.plot(skill.lead, skill[f"coverage_{width}"], line, color=colour, label=f"{width}% range")
         low, high = skill[f"coverage_{width}_range"].T
-        band(ax, skill.lead, low, high, colour)
+        see_through_band(ax, skill.lead, low, high, colour, 0.2)
         ax.axhline(width / 100, color=ink(), linestyle=":", linewidth=weight(0.7))
     _lead_axis(ax, skill)
     ax.set(ylabel="Share inside", ylim=(0, 1), xmargin=0)
@@ -393,16 +402,16 @@ def _skill_curves(ax: Axes, hindcasts: xr.Dataset, score: str, models: Iterable[
         if values.count():
             ax.plot(hindcasts.lead, values, **look.curve)
             low, high = hindcasts[f"{score}_range"].sel(model=model).transpose("bound", "lead")
-            alpha = 0.22 if model == "calibrated" else 0.09
-            ax.fill_between(hindcasts.lead, low, high, color=look.colour, alpha=alpha, linewidth=0)
+            strength = 0.22 if model == "calibrated" else 0.09
+            see_through_band(ax, hindcasts.lead, low, high, look.colour, strength)
     _lead_axis(ax, hindcasts)
     ax.set_xlim(hindcasts.lead[0], hindcasts.lead[-1])
     zero_line(ax)
 
 
-def _skill_key(axes: Iterable[Axes]) -> dict[str, object]:
+def _skill_key(axes: Sequence[Axes]) -> dict[str, object]:
     """The entries of a legend for `_skill_curves`."""
-    return entries_of(axes) | {_RANGE_LABEL: Patch(color=GREY, alpha=0.25, linewidth=0)}
+    return entries_of(axes) | {_RANGE_LABEL: Patch(color=tint(axes[0], GREY, 0.25), linewidth=0)}
 
 
 def _lead_axis(ax: Axes, hindcasts: xr.Dataset) -> None:

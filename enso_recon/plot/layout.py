@@ -17,7 +17,7 @@ from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
-from matplotlib.ticker import FixedLocator, Locator, LogLocator, MaxNLocator
+from matplotlib.ticker import FixedLocator, Locator, MaxNLocator
 from matplotlib.transforms import Bbox, ScaledTranslation, Transform
 
 from enso_recon.errors import InputError
@@ -211,8 +211,6 @@ def _candidates(axis: Axis, intervals: float) -> Iterator[Locator]:
     elif isinstance(locator, FixedLocator):
         values = list(locator())
         yield from (FixedLocator(values[::step]) for step in range(1, len(values) + 1))
-    elif isinstance(locator, LogLocator):
-        yield from (LogLocator(numticks=count + 1) for count in counts)
     elif isinstance(locator, MaxNLocator):
         yield from (MaxNLocator(count, steps=[1, 2, 5, 10]) for count in counts)
         yield MaxNLocator(1, min_n_ticks=1)
@@ -260,6 +258,11 @@ class Grid:
         self._lefts = np.zeros(len(ratios))
         self._rights = np.zeros(len(ratios))
         self._boxes: list[tuple[Axes, float, float, float, float]] = []
+
+    def line_up_with(self, other: "Grid") -> None:
+        """Share the margins of every column with a grid of the same ratios."""
+        self._lefts = other._lefts
+        self._rights = other._rights
 
     @property
     def is_table(self) -> bool:

@@ -5,11 +5,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from enso_recon.chen_zhang.fields import FIELDS
-from enso_recon.plot.arguments import ModelLike, parameters_of
+from enso_recon.plot.arguments import ModelLike
 from enso_recon.plot.catalogue import WIDTH
 from enso_recon.plot.layout import entries_of
+from enso_recon.plot.model_results import model_results
 from enso_recon.plot.page import Page, draw
-from enso_recon.plot.panels import hovmoller_panel, longitude_axis, zero_line
+from enso_recon.plot.panels import hovmoller_panel, longitude_axis, shade_longitudes, zero_line
 from enso_recon.plot.style import BLUE, GREEN, GREY, ORANGE, RED
 from enso_recon.plot.symbols import SIMULATED, capitalised, field_label, number_label
 from enso_recon.regions import EAST, MIDDLE, WEST
@@ -40,7 +41,7 @@ def forcing(model: ModelLike = None, *, width: float = WIDTH, credit: bool = Tru
 
     >>> figure = er.plot.forcing()
     """
-    return draw(draw_forcing, {"model": _diagnostics("forcing", model)}, width, credit=credit)
+    return draw(draw_forcing, model_results("forcing", model), width, credit=credit)
 
 
 def draw_forcing(page: Page, model: xr.Dataset) -> None:
@@ -77,9 +78,7 @@ def eigenvalues(model: ModelLike = None, *, width: float = WIDTH, credit: bool =
 
     >>> figure = er.plot.eigenvalues(er.Parameters(r_east=0.8))
     """
-    return draw(
-        draw_eigenvalues, {"model": _diagnostics("eigenvalues", model)}, width, credit=credit
-    )
+    return draw(draw_eigenvalues, model_results("eigenvalues", model), width, credit=credit)
 
 
 def draw_eigenvalues(page: Page, model: xr.Dataset) -> None:
@@ -123,9 +122,7 @@ def eigenvector(model: ModelLike = None, *, width: float = WIDTH, credit: bool =
 
     >>> figure = er.plot.eigenvector(er.eigenmodes())
     """
-    return draw(
-        draw_eigenvector, {"model": _diagnostics("eigenvector", model)}, width, credit=credit
-    )
+    return draw(draw_eigenvector, model_results("eigenvector", model), width, credit=credit)
 
 
 def draw_eigenvector(page: Page, model: xr.Dataset) -> None:
@@ -140,8 +137,8 @@ def draw_eigenvector(page: Page, model: xr.Dataset) -> None:
     page.legend(entries_of(axes))
     page.credit(
         SIMULATED,
-        "The eigenvector has unit norm in model units. Values are on the equator, except for θ, "
-        "which is zero there and is shown one deformation radius away.",
+        "The eigenvector has unit norm in model units. Values are on the equator, except for the "
+        "potential temperature, which is zero there and is shown one deformation radius away.",
     )
 
 
@@ -162,7 +159,7 @@ def averages(model: ModelLike = None, *, width: float = WIDTH, credit: bool = Tr
 
     >>> figure = er.plot.averages(width=3.5)
     """
-    return draw(draw_averages, {"model": _diagnostics("averages", model)}, width, credit=credit)
+    return draw(draw_averages, model_results("averages", model), width, credit=credit)
 
 
 def draw_averages(page: Page, model: xr.Dataset) -> None:
@@ -170,7 +167,7 @@ def draw_averages(page: Page, model: xr.Dataset) -> None:
     axes = page.grid(6, 1.15 * page.stretch, [1] * page.columns(2, 1.7))
     for ax, (name, (_, west, east, _)) in zip(axes[:2], _AVERAGES.items(), strict=True):
         _complex_profile(ax, model[f"pattern_{name}"] / FIELDS[name].scale)
-        ax.axvspan(west, east, color=GREY, alpha=0.12, linewidth=0)
+        shade_longitudes(ax, west, east)
         ax.set_ylabel("Model units")
         page.title(ax, f"Eigenvector, ${FIELDS[name].symbol}$")
         page.key(ax)
@@ -181,7 +178,7 @@ def draw_averages(page: Page, model: xr.Dataset) -> None:
             value = model.attrs[f"{key}_{part[:4]}"]
             label = f"{capitalised(part)} {number_label(value, 4)}"
             ax.plot([west, east], [value, value], line, color=colour, label=label)
-        ax.axvspan(west, east, color=GREY, alpha=0.12, linewidth=0)
+        shade_longitudes(ax, west, east)
         ax.set(ylabel="Model units", ylim=above.get_ylim())
         _by_longitude(ax)
         page.title(ax, title)
@@ -195,13 +192,6 @@ def draw_averages(page: Page, model: xr.Dataset) -> None:
         page.title(ax, f"Spatial bases, ${FIELDS[name].symbol}$")
         page.key(ax)
     page.credit(SIMULATED, "Shading marks the half of the basin that is averaged.")
-
-
-def _diagnostics(figure: str, model: ModelLike) -> xr.Dataset:
-    """The modes and profiles of the model that was given to a figure."""
-    from enso_recon.chen_zhang.diagnostics import diagnostics
-
-    return diagnostics(parameters_of(figure, model))
 
 
 def _complex_profile(ax: Axes, profile: xr.DataArray) -> None:

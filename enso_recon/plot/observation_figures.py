@@ -50,8 +50,9 @@ from enso_recon.plot.symbols import (
     field_title,
     index_symbol,
     units_label,
+    with_minus,
 )
-from enso_recon.reading.grids.tropics import sst_map
+from enso_recon.reading.grids.tropics import regular_map, sst_map
 from enso_recon.regions import REGIONS, UNITS, longitude_label
 from enso_recon.series.alignment import anomaly_section
 from enso_recon.series.calendars import span_label
@@ -76,7 +77,7 @@ _SIGNS = {"sst": "Anomaly", "thermocline": "Deeper than usual", "wind": "Westerl
 _PHASES = {"real": "At the peak", "imaginary": "A quarter of a cycle before the peak"}
 _LATER_MODES = 2
 
-_MONTH_LABELS = {-12: "Jan, −1", -6: "Jul", 0: "Jan", 6: "Jul", 12: "Jan, +1"}
+_MONTH_LABELS = {-12: "Jan, -1", -6: "Jul", 0: "Jan", 6: "Jul", 12: "Jan, +1"}
 
 
 def regions(
@@ -140,8 +141,9 @@ def draw_regions(page: Page, sst_map: xr.Dataset) -> None:
 
 def _sst(page: Page, ax: Axes, sst: xr.DataArray) -> str:
     """Draw the SST with its colour bar, and give its credit."""
-    x = np.nan_to_num(sst.lon.values - _CENTRE)
-    y = np.nan_to_num(sst.lat.values)
+    sst = regular_map(sst)  # An earlier release stored the file's own grid.
+    x = sst.lon.values - _CENTRE
+    y = sst.lat.values
     mesh = Axes.pcolormesh(ax, x, y, sst.values, shading="nearest", rasterized=True, cmap=WARMTH)
     if "anomaly" in sst.long_name:
         limit = colour_limit(sst)
@@ -365,7 +367,7 @@ def draw_diversity(page: Page, winters: xr.Dataset) -> None:
         for ax, field, count in zip(axes, fields, winters["count"].values, strict=False):
             image = hovmoller_panel(ax, field, field.month.values, limit)
             page.title(ax, f"{capitalised(str(field.category.values))} ({count})", lettered=False)
-        axes[0].set_yticks(list(_MONTH_LABELS), _MONTH_LABELS.values())
+        axes[0].set_yticks(list(_MONTH_LABELS), map(with_minus, _MONTH_LABELS.values()))
         page.colour_bar(image, f"Anomaly{units_label(fields.units)}")
     page.credit(
         data_credit(*(each.attrs.get("source") for each in composites.values())),

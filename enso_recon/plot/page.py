@@ -1,11 +1,8 @@
-"""Pages and tables that figures are drawn on, and the calls that draw and save a figure."""
+"""Pages and tables that figures are drawn on, and the call that draws a figure."""
 
-import io
-import logging
 import string
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from numbers import Real
-from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
@@ -21,6 +18,7 @@ from matplotlib.text import Text
 
 from enso_recon.errors import InputError
 from enso_recon.plot.catalogue import CATALOGUE, WIDTH
+from enso_recon.plot.formats import PrintFigure, require_drawable, warn_of_missing_glyphs
 from enso_recon.plot.layout import (
     ROW_GAP,
     Grid,
@@ -32,18 +30,9 @@ from enso_recon.plot.layout import (
     title_font,
 )
 from enso_recon.plot.panels import colour_bar
-from enso_recon.plot.style import FONT_SIZE, output_settings, styled
+from enso_recon.plot.style import FONT_SIZE, styled
 from enso_recon.plot.symbols import as_typed
 from enso_recon.series.notation import Period, as_period
-from enso_recon.storage import PathLike, atomic
-
-REPORT_DPI = 180
-_NOTEBOOK_DPI = 110
-_OPTIONS: dict[str, dict[str, Any]] = {
-    "png": {"pil_kwargs": {"compress_level": 3}},
-    "pdf": {"metadata": {"CreationDate": None}},
-    "svg": {"metadata": {"Date": None}},
-}
 
 # These lengths are in inches.
 _NARROWEST = 3
@@ -66,6 +55,7 @@ def draw(
     period: Period | str | None = None,
     credit: bool = True,
     style: Mapping[str, Any] | None = None,
+    **options: Any,
 ) -> Figure:
     """Draw a figure of the catalogue. If its main result was skipped, draw only the reason.
 
@@ -76,6 +66,7 @@ def draw(
         period: The years that a time axis shows.
         credit: Whether to name the data at the foot.
         style: Matplotlib settings that come before both ours and the user's present ones.
+        options: Further arguments of `draw_<name>`.
     """
     name = function.__name__.removeprefix("draw_")
     entry = CATALOGUE[name]
@@ -88,40 +79,17 @@ def draw(
         raise InputError(f"the figure {name} has no time axis. Leave out the period.")
     inputs = [results.get(source, xr.Dataset()) for source in entry.inputs]
     with styled(style or {}):
+        require_drawable(float(width), 1, mpl.rcParams["figure.dpi"])
+        if mpl.rcParams["font.size"] / 72 > float(width):
+            raise InputError("the letters are larger than the page. Choose a smaller `font.size`.")
         page = Page(float(width), as_period(period), credit)
         if "skipped" in inputs[0].attrs:
             page.note(f"Not drawn. {inputs[0].attrs['skipped']}")
         else:
-            function(page, *inputs)
-        return page.finish()
-
-
-def save_figure(figure: Figure, paths: Iterable[PathLike], dpi: float | None = None) -> None:
-    """Write each path atomically, in the format of its suffix and at just the figure's size."""
-    # Matplotlib embeds fonts through fontTools, which logs every table that it reads.
-    logging.getLogger("fontTools").setLevel(logging.WARNING)
-    # A fixed salt gives an SVG the same bytes each time.
-    settings: Any = {"savefig.bbox": None, "svg.hashsalt": "enso-recon"}
-    with mpl.rc_context(settings):
-        for path in paths:
-            kind = Path(path).suffix[1:].lower()
-            with atomic(path) as scratch:
-                figure.savefig(scratch, format=kind, dpi=dpi, **_OPTIONS[kind])
-
-
-class PrintFigure(Figure):
-    """A matplotlib figure that is saved in print quality by default, and that notebooks show."""
-
-    def savefig(self, *arguments: Any, **options: Any) -> None:
-        """Save as any figure does, but by default at 300 dpi and with text that can be edited."""
-        settings: Any = output_settings()
-        with mpl.rc_context(settings):
-            super().savefig(*arguments, **options)
-
-    def _repr_png_(self) -> bytes:
-        picture = io.BytesIO()
-        self.savefig(picture, format="png", dpi=_NOTEBOOK_DPI)
-        return picture.getvalue()
+            function(page, *inputs, **options)
+        figure = page.finish()
+        warn_of_missing_glyphs(figure)
+        return figure
 
 
 class Page:
@@ -210,6 +178,12 @@ class Page:
             rows[-1].append(self._panels[ax])
         self._blocks.append(Grid(rows, ratios, height, self.lettering))
         return axes
+
+    def line_up(self, count: int) -> None:
+        """Make the columns of the last `count` grids, which have the same ratios, line up."""
+        first, *others = [block for block in self._blocks if isinstance(block, Grid)][-count:]
+        for grid in others:
+            grid.line_up_with(first)
 
     def label_y(self, axes: Sequence[Axes], label: str) -> None:
         """Label a shared y axis wherever its ticks are labelled."""

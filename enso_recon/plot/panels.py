@@ -1,6 +1,7 @@
 """Parts that many panels share: axes of longitude and time, bands, and Hovmöller diagrams."""
 
 import calendar
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -12,14 +13,16 @@ from matplotlib.ticker import FuncFormatter, NullLocator
 
 from enso_recon.errors import InputError
 from enso_recon.plot.layout import Choices
-from enso_recon.plot.style import DIVERGING, GREY, PALE, weight
+from enso_recon.plot.style import DIVERGING, GREY, PALE, tint, weight
+from enso_recon.plot.symbols import with_minus
 from enso_recon.regions import EAST, WEST, cell_edges, longitude_label
-from enso_recon.series.calendars import cadence, days_in, decimal_years
+from enso_recon.series.calendars import cadence, decimal_years
 from enso_recon.series.notation import Period
 
 _LONGITUDES = (range(120, 281, 40), (120, 180, 240), (150, 240), (180,))
 _STEPS_IN_YEARS = (1 / 12, 1 / 4, 1 / 2, *(n * 10**power for power in range(6) for n in (1, 2, 5)))
 _MOST_TIME_TICKS = 10
+_SHADING = -1  # A z-order that is behind every line.
 
 
 def longitude_axis(axis: Axis) -> None:
@@ -37,7 +40,7 @@ def time_axis(axis: Axis, first: float, last: float, has_months: bool = True) ->
         steps = [step for step in steps if step >= 0.5]
     choices = [step * np.arange(np.ceil(first / step), last // step + 1) for step in steps]
     axis.set_major_locator(Choices(choices))
-    axis.set_major_formatter(FuncFormatter(_date_label if has_months else _plain_number))
+    axis.set_major_formatter(FuncFormatter(_date_label if has_months else plain_number))
 
 
 def _set_limits(axis: Axis, low: float, high: float) -> None:
@@ -54,15 +57,23 @@ def _date_label(year: float, _: int | None) -> str:
     return calendar.month_abbr[month + 1] if month else str(whole)
 
 
-def _plain_number(value: float, _: int | None) -> str:
-    return f"{value:zg}".replace("-", "−")
+def plain_number(value: float, _: int | None) -> str:
+    """Format a tick's value in its shortest form."""
+    return with_minus(f"{value:zg}")
 
 
 def midpoint_years(times: xr.DataArray) -> np.ndarray:
-    """The middle of each time step as a decimal year. Time stamps mark a step's start."""
+    """The middle of each time step as a decimal year.
+
+    A monthly or daily stamp stands for the month or the day that holds it, wherever in it it lies.
+    """
     stamps = times.values
-    days = days_in(stamps.astype("datetime64[M]")) if cadence(stamps) == "monthly" else 1
-    return decimal_years(stamps + np.asarray(days * 12, "timedelta64[h]"))
+    step = cadence(stamps)
+    starts = stamps.astype("datetime64[M]" if step in ("monthly", "single") else "datetime64[D]")
+    if np.unique(starts).size < np.unique(stamps).size:
+        return decimal_years(stamps)
+    first, last = (each.astype("datetime64[s]") for each in (starts, starts + 1))
+    return decimal_years(first + (last - first) // 2)
 
 
 def steps_in(years: np.ndarray, period: Period | None, usual: slice = slice(None)) -> slice:
@@ -90,16 +101,55 @@ def zero_line(ax: Axes, level: float = 0) -> None:
     ax.axhline(level, color=GREY, linewidth=weight(0.45), zorder=0)
 
 
-def band(ax: Axes, x: Any, low: Any, high: Any, colour: Any, label: str | None = None) -> None:
-    """Shade a range behind the curves."""
-    ax.fill_between(x, low, high, color=colour, alpha=0.2, linewidth=0, label=label)
+def band(
+    ax: Axes,
+    x: Any,
+    low: Any,
+    high: Any,
+    colour: Any,
+    label: str | None = None,
+    strength: float = 0.2,
+) -> Any:
+    """Shade a range behind the curves, in an opaque tint of the colour."""
+    pale = tint(ax, colour, strength)
+    return ax.fill_between(x, low, high, color=pale, linewidth=0, label=label, zorder=_SHADING)
 
 
-def logarithmic_y(ax: Axes) -> None:
-    """Give a panel a logarithmic y axis, with ticks at powers of ten alone."""
-    ax.set_yscale("log")
+def see_through_band(ax: Axes, x: Any, low: Any, high: Any, colour: Any, strength: float) -> None:
+    """Shade a range that crosses others, which must show through it."""
+    ax.fill_between(x, low, high, color=colour, alpha=strength, linewidth=0, zorder=_SHADING)
+
+
+def shade_longitudes(ax: Axes, west: float, east: float, label: str | None = None) -> None:
+    """Shade a span of longitudes behind the curves."""
+    ax.axvspan(west, east, color=tint(ax, GREY, 0.12), linewidth=0, label=label, zorder=_SHADING)
+
+
+def logarithmic_y(ax: Axes, least: float) -> None:
+    """Give a drawn panel a logarithmic y axis that is linear below `least`, and so reaches zero."""
+    ax.set_yscale("symlog", linthresh=least, linscale=0.3)
+    highest = np.ceil(np.log10(max(ax.dataLim.y1, 10 * least)))
+    powers = 10.0 ** np.arange(highest, np.log10(least) + 0.5, -1)
+    ax.set_ylim(0, powers[0])
+    _set_y_ticks(ax, ([0, *powers[::step]] for step in range(1, powers.size + 1)))
+
+
+def efficiency_y(ax: Axes) -> bool:
+    """Give a drawn panel of efficiencies a logarithmic y axis below -1, if a curve goes there."""
+    lowest = ax.dataLim.y0
+    if not lowest < -1:
+        return False
+    ax.set_yscale("symlog", linthresh=1, linscale=1)
+    ax.set_ylim(1.2 * lowest, 1.1)
+    powers = -(10.0 ** np.arange(np.log10(-1.2 * lowest)))
+    _set_y_ticks(ax, ([1, 0, *powers], [1, *powers[::2]], [1, powers[-1]]))
+    return True
+
+
+def _set_y_ticks(ax: Axes, choices: Iterable[Iterable[float]]) -> None:
+    ax.yaxis.set_major_locator(Choices(choices))
     ax.yaxis.set_minor_locator(NullLocator())
-    ax.yaxis.set_major_formatter(FuncFormatter(_plain_number))
+    ax.yaxis.set_major_formatter(FuncFormatter(plain_number))
 
 
 def colour_limit(*fields: xr.DataArray) -> float:
@@ -148,7 +198,7 @@ def colour_bar(image: ScalarMappable, label: str, **place: Any) -> None:
     parent = place.get("cax") or place["ax"]
     bar = parent.figure.colorbar(image, label=label, extend="both", **place)
     axis = bar.ax.xaxis if bar.orientation == "horizontal" else bar.ax.yaxis
-    axis.set_major_formatter(FuncFormatter(_plain_number))
+    axis.set_major_formatter(FuncFormatter(plain_number))
     low, high = image.get_clim()
     if low == -high:
         unit = 10 ** np.floor(np.log10(high))

@@ -14,7 +14,7 @@ from enso_recon.plot.catalogue import WIDTH
 from enso_recon.plot.page import Page, TablePanel, draw
 from enso_recon.plot.score_figures import label_columns, least_column
 from enso_recon.plot.style import DIVERGING, GREY, ink
-from enso_recon.plot.symbols import as_typed, number_label
+from enso_recon.plot.symbols import as_typed, number_label, with_minus
 from enso_recon.series.sampling import RANGE
 
 _LIMIT = 2  # In s.d., as in Planton et al. (2021).
@@ -78,7 +78,7 @@ def draw_portrait(page: Page, metrics: xr.Dataset) -> None:
     page.title(ax, "CLIVAR’s ENSO metrics: distance from the reference", lettered=False)
 
     if np.isfinite(standing).any():
-        page.colour_bar(image, "Nearer (−) or farther (+) than the runs’ mean, in s.d.")
+        page.colour_bar(image, with_minus("Nearer (-) or farther (+) than the runs’ mean, in s.d."))
     key: dict[str, Any] = {}
     if may_be_zero.any():
         key[f"Its {RANGE[0]}–{RANGE[1]}% range reaches zero"] = Line2D([], [], **_DOT, color=ink())

@@ -1,11 +1,13 @@
 """Figures of the routes from observations to SST: the paper's Figure 6, and those with memory."""
 
+import logging
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from enso_recon.errors import InputError, unknown_name
 from enso_recon.plot.arguments import checked_result, dated_indices, optional_result
 from enso_recon.plot.catalogue import WIDTH
 from enso_recon.plot.layout import entries_of
@@ -13,16 +15,18 @@ from enso_recon.plot.page import Page, TablePanel, draw
 from enso_recon.plot.panels import (
     band,
     colour_limit,
+    efficiency_y,
     hovmoller_panel,
     longitude_axis,
     midpoint_years,
+    shade_longitudes,
     span_of,
     steps_in,
     time_axis,
     zero_line,
 )
 from enso_recon.plot.style import BLUE, GREY, RED, ROUTE_LOOKS, ink, weight
-from enso_recon.plot.symbols import data_credit, depth_label, number_label
+from enso_recon.plot.symbols import data_credit, depth_label, number_label, with_minus
 from enso_recon.reconstruction import BASELINES, ROUTES
 from enso_recon.reconstruction.skill import NORMAL_90
 from enso_recon.regions import REGIONS
@@ -30,14 +34,16 @@ from enso_recon.series.calendars import cadence
 from enso_recon.series.notation import Period
 from enso_recon.series.notes import sources_of
 
-_ROUTES_AS_FIELDS = ("wind_optimal", "wind", "sst", "regression")
+log = logging.getLogger("enso_recon")
+
+_PAPERS_ROUTES = ("sst", "wind", "regression_correlation")
+_ROUTES_AS_FIELDS = ("wind_optimal", "wind", "sst", "regression_correlation")
 _SCORES = {"correlation": "r", "nse": "NSE", "amplitude": "amplitude"}
-# Each score's title, and the bounds beyond which its curves leave the panel.
 _BY_LONGITUDE = {
-    "correlation": ("Correlation", -1, 1),
-    "nse": ("NSE", -1, 1),
-    "amplitude": ("Amplitude", 0, 3),
-    "rmse": ("RMSE (°C)", 0, np.inf),
+    "correlation": "Correlation",
+    "nse": "NSE",
+    "amplitude": "Amplitude",
+    "rmse": "RMSE (°C)",
 }
 _NARROWEST_FIELD = 1.3
 _SCORES_IN_WORDS = (
@@ -49,14 +55,17 @@ _SCORES_IN_WORDS = (
 def reconstruction(
     routes: xr.Dataset,
     *,
+    only: str | Sequence[str] | None = None,
     width: float = WIDTH,
     period: Period | str | None = None,
     credit: bool = True,
 ) -> Figure:
-    """The SST that each route rebuilds, and every route's skill: the paper's Figure 6.
+    """The SST that each route rebuilds, and every route's skill. It can be the paper's Figure 6.
 
     Args:
         routes: What `reconstruct` returned.
+        only: The routes to draw, each with the paper's panels alone: its field, its correlation by
+            longitude and its residual. "paper" stands for the three routes of Figure 6.
         width: The page's width in inches.
         period: The first and last year to show, such as (1996, 1999). Scores stay those of the
             whole record.
@@ -66,27 +75,99 @@ def reconstruction(
         The figure.
 
     Raises:
-        InputError: An argument is of another kind, or the period is outside the time axis.
+        InputError: An argument is of another kind, a route is not in the result, or the period is
+            outside the time axis.
 
     >>> figure = er.plot.reconstruction(er.reconstruct(er.sample().sst), period=(1996, 2001))
     """
     results = {"reconstruction": checked_result("reconstruction", routes, "reconstruction")}
-    return draw(draw_reconstruction, results, width, period, credit)
+    return draw(draw_reconstruction, results, width, period, credit, only=only)
 
 
-def draw_reconstruction(page: Page, routes: xr.Dataset) -> None:
-    """Draw the main routes' fields and residuals, and every route's skill."""
+def draw_reconstruction(
+    page: Page, routes: xr.Dataset, only: str | Sequence[str] | None = None
+) -> None:
+    """Draw the main routes' fields and residuals and every route's skill, or `only` some routes."""
     shown = _in_period(page, routes)
     applying = [
-        name for name in routes.route.values if name != "wind" or "proxy" not in routes.attrs
+        str(name) for name in routes.route.values if name != "wind" or "proxy" not in routes.attrs
     ]
+    credit = data_credit(routes.attrs.get("source"), routes.attrs.get("wind_source"))
+    scored = f"All scores are for {routes.period}."
+    if only is not None:
+        names, caveat = _chosen_routes(only, applying)
+        _papers_panels(page, shown, names)
+        page.credit(credit, scored, "A residual is the observed less the rebuilt.", caveat)
+        return
     names = [name for name in _ROUTES_AS_FIELDS if name in applying]
     _fields(page, shown, names)
     _skill_by_longitude(page, [routes], applying, list(_BY_LONGITUDE))
     _nino3_series(page, shown, names[0], "Niño 3")
     _skill_table(page, [routes])
-    credit = data_credit(routes.attrs.get("source"), routes.attrs.get("wind_source"))
-    page.credit(credit, f"All scores are for {routes.period}.", _SCORES_IN_WORDS)
+    page.credit(credit, scored, _SCORES_IN_WORDS)
+
+
+def _chosen_routes(only: str | Sequence[str], applying: Sequence[str]) -> tuple[list[str], str]:
+    """The routes that were asked for, and a sentence on any of the paper's that are lacking."""
+    names: list[str] = []
+    caveat = ""
+    for name in map(str, np.atleast_1d(np.asarray(only))):
+        if name == "paper":
+            names += [route for route in _PAPERS_ROUTES if route in applying]
+            if lacking := [ROUTES[route][0] for route in _PAPERS_ROUTES if route not in applying]:
+                caveat = f"Left out, as these observations do not give it: {'; '.join(lacking)}."
+                log.warning("%s", caveat)
+        elif name in applying:
+            names.append(name)
+        elif name in ROUTES:
+            raise InputError(
+                f"this reconstruction has no route {name!r}. Choose from: {', '.join(applying)}."
+            )
+        else:
+            raise unknown_name("route", name, ["paper", *applying])
+    if not names:
+        raise InputError(f"no route is chosen. Choose from: {', '.join(applying)}.")
+    return list(dict.fromkeys(names)), caveat
+
+
+def _papers_panels(page: Page, routes: xr.Dataset, names: Sequence[str]) -> None:
+    """Draw the observed SST, then each route's with its correlation and its residual below it."""
+    time = midpoint_years(routes.time)
+    limit = _sst_limit(routes, names)
+    lowest = float(np.fmin(routes.correlation.sel(route=list(names)).min(), 0))
+    columns = max(2, page.columns(len(names) + 1, _NARROWEST_FIELD))
+    ratios = [1] * columns
+    height = (2 if columns > len(names) else 1.2) * page.stretch
+    for start in range(-1, len(names), columns):  # The observed field has the place before 0.
+        row = names[max(0, start) : start + columns]
+        empty = [0] if start < 0 else []
+        count = len(row) + len(empty)
+        rebuilt = page.grid(count, height, ratios, share_y=True)
+        skill = page.grid(count, 0.6 * page.stretch, ratios, share_y=True, empty=empty)
+        missed = page.grid(count, height, ratios, share_y=True, empty=empty)
+        page.line_up(3)
+        if empty:
+            hovmoller_panel(rebuilt[0], routes.observed, time, limit)
+            page.title(rebuilt.pop(0), "Observed")
+        for name, field, curve, residual in zip(row, rebuilt, skill, missed, strict=True):
+            route = routes.sel(route=name)
+            hovmoller_panel(field, route.reconstruction, time, limit)
+            page.title(field, ROUTE_LOOKS[name].label)
+            curve.plot(route.lon, route.correlation, color=ink())
+            curve.set_ylim(lowest - 0.05, 1.05)
+            zero_line(curve)
+            longitude_axis(curve.xaxis)
+            page.title(curve, "Correlation", lettered=False)
+            image = hovmoller_panel(residual, route.residual, time, limit)
+            page.title(residual, "Residual", lettered=False)
+    page.colour_bar(image, "SST anomaly (°C)")
+
+
+def _sst_limit(routes: xr.Dataset, names: Sequence[str]) -> float:
+    """The end of the colour scale that the observed and the rebuilt fields share."""
+    # Least squares can be several times too large, and would leave the other fields blank.
+    others = [name for name in names if name != "wind"]
+    return colour_limit(routes.observed, *routes.reconstruction.sel(route=others))
 
 
 def _fields(page: Page, routes: xr.Dataset, names: Sequence[str]) -> None:
@@ -115,9 +196,7 @@ def _fields(page: Page, routes: xr.Dataset, names: Sequence[str]) -> None:
         page.title(ax, label, lettered=not is_upright and ax is rebuilt[0])
     if not is_upright:
         page.title(missed[0], "Residuals")
-    # Least squares can be several times too large, and would leave the other fields blank.
-    others = chosen.reconstruction.drop_sel(route="wind", errors="ignore")
-    limit = colour_limit(routes.observed, *others)
+    limit = _sst_limit(routes, names)
     time = midpoint_years(routes.time)
     for ax, field in zip((*rebuilt, *missed), (*fields, *chosen.residual), strict=True):
         image = hovmoller_panel(ax, field, time, limit, is_upright=is_upright)
@@ -255,11 +334,13 @@ def _skill_by_longitude(
     for ax, score in zip(axes, scores, strict=True):
         for name in shown:
             ax.plot(routes[name].lon, routes[name][score], **ROUTE_LOOKS[name].curve)
-        title, least, most = _BY_LONGITUDE[score]
-        low, high = ax.get_ylim()
-        ax.set_ylim(0 if least == 0 else max(low, least), min(high, 1.04 * most))
+        title = _BY_LONGITUDE[score]
         zero_line(ax, 1 if score == "amplitude" else 0)
-        ax.axvspan(nino3.west, nino3.east, color=GREY, alpha=0.12, linewidth=0, label="Niño 3")
+        if score in ("amplitude", "rmse"):
+            ax.set_ylim(bottom=0)
+        elif score == "nse" and efficiency_y(ax):
+            title += with_minus(", log below -1")
+        shade_longitudes(ax, nino3.west, nino3.east, "Niño 3")
         longitude_axis(ax.xaxis)
         page.title(ax, title, lettered=False)
     page.legend(entries_of(axes))

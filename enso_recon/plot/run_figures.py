@@ -6,10 +6,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from enso_recon.observations.statistics import ENSO_BAND_YEARS
-from enso_recon.plot.arguments import ModelLike, checked_result, parameters_of
+from enso_recon.plot.arguments import ModelLike
 from enso_recon.plot.catalogue import WIDTH
 from enso_recon.plot.layout import entries_of
 from enso_recon.plot.mode_figures import SHOWN_FIELDS
+from enso_recon.plot.model_results import model_results
 from enso_recon.plot.page import Page, draw
 from enso_recon.plot.panels import (
     colour_limit,
@@ -21,14 +22,14 @@ from enso_recon.plot.panels import (
     time_axis,
     zero_line,
 )
-from enso_recon.plot.style import BLUE, BROWN, GREY, PALE, RED, SKY, ink, model_look, weight
+from enso_recon.plot.style import BLUE, BROWN, GREY, PALE, RED, SKY, ink, model_look, tint, weight
 from enso_recon.plot.symbols import SIMULATED, T_E, field_label, number_label
 from enso_recon.series.notation import Period
 
 _SOLUTIONS = ("full", "projection")
 _USUAL_YEARS = 24
-_YEARS_FOR_STATISTICS = 5000
 _HIGHEST_FREQUENCY = 1.2
+_LEAST_DENSITY = 1e-4
 
 
 def structure(
@@ -55,13 +56,7 @@ def structure(
 
     >>> figure = er.plot.structure(er.simulate_fields(8, per_year=36))
     """
-    from enso_recon.chen_zhang.diagnostics import diagnostics
-
-    results = {
-        "model": diagnostics(parameters_of("structure", model)),
-        "episode": _episode("structure", model),
-    }
-    return draw(draw_structure, results, width, period, credit)
+    return draw(draw_structure, model_results("structure", model), width, period, credit)
 
 
 def draw_structure(page: Page, model: xr.Dataset, episode: xr.Dataset) -> None:
@@ -85,8 +80,12 @@ def draw_structure(page: Page, model: xr.Dataset, episode: xr.Dataset) -> None:
         page.key(ax)
 
     page.heading("One realisation of the full model")
-    run = _stretch(page, episode).sel(solution="full")
-    _run_panels(page, run, run, 3.4 if page.columns(8, 0.85) == 8 else 2)
+    _run_panels(
+        page,
+        _stretch(page, episode).sel(solution=["full"]),
+        "full",
+        3.4 if page.columns(8, 0.85) == 8 else 2,
+    )
     page.credit(SIMULATED)
 
 
@@ -116,13 +115,7 @@ def projection(
 
     >>> figure = er.plot.projection(er.simulate_fields(8, per_year=36))
     """
-    from enso_recon.chen_zhang.simulation import simulate_as_one
-    from enso_recon.comparison.truncation import truncation_statistics
-
-    parameters = parameters_of("projection", model)
-    runs = simulate_as_one(("full", "projection"), _YEARS_FOR_STATISTICS, 1, 0, parameters, None)
-    results = {"episode": _episode("projection", model), "truncation": truncation_statistics(*runs)}
-    return draw(draw_projection, results, width, period, credit)
+    return draw(draw_projection, model_results("projection", model), width, period, credit)
 
 
 def draw_projection(page: Page, episode: xr.Dataset, truncation: xr.Dataset) -> None:
@@ -141,7 +134,7 @@ def draw_projection(page: Page, episode: xr.Dataset, truncation: xr.Dataset) -> 
     for ax, name, label in zip(spectra, _SOLUTIONS, labels, strict=True):
         _spectrum(ax, truncation.sel(solution=name))
         page.title(ax, f"{label}: spectrum")
-    spectra[0].set_ylim(0, 4 * float(truncation.smoothed_power.max()))
+    spectra[0].set_ylim(bottom=0)
     page.label_y(spectra, "Power (°C² yr)")
     page.legend(entries_of(spectra))
 
@@ -150,6 +143,7 @@ def draw_projection(page: Page, episode: xr.Dataset, truncation: xr.Dataset) -> 
         _density(ax, truncation.sel(solution=name), model_look(name).colour)
         page.title(ax, f"{label}: PDF")
         page.key(ax)
+    logarithmic_y(max(densities, key=lambda ax: ax.dataLim.y1), _LEAST_DENSITY)
     page.label_y(densities, "Density (per °C)")
     page.credit(
         SIMULATED,
@@ -169,14 +163,13 @@ def _spectrum(ax: Axes, solution: xr.Dataset) -> None:
 
 
 def _density(ax: Axes, solution: xr.Dataset, colour: str) -> None:
-    """Draw a solution's PDF beside a Gaussian, on a logarithmic axis."""
+    """Draw a solution's PDF beside a Gaussian."""
     moments = (
         f"Skewness {number_label(solution.skewness)}, kurtosis {number_label(solution.kurtosis)}"
     )
     ax.plot(solution.anomaly, solution.pdf, color=colour, label=moments)
     ax.plot(solution.anomaly, solution.gaussian, "--", color=GREY, label="Gaussian")
-    logarithmic_y(ax)
-    ax.set(xlabel=T_E, ylim=(1e-4, 1))
+    ax.set_xlabel(T_E)
 
 
 def case_study(
@@ -203,7 +196,7 @@ def case_study(
 
     >>> figure = er.plot.case_study(er.simulate_fields(8, per_year=36))
     """
-    return draw(draw_case_study, {"episode": _episode("case_study", model)}, width, period, credit)
+    return draw(draw_case_study, model_results("case_study", model), width, period, credit)
 
 
 def draw_case_study(page: Page, episode: xr.Dataset) -> None:
@@ -214,8 +207,7 @@ def draw_case_study(page: Page, episode: xr.Dataset) -> None:
     height = 2.1 if page.columns(8, 0.85) == 8 else 1.3
     for name in _SOLUTIONS:
         page.heading(model_look(name).label)
-        run = event.sel(solution=name)
-        _run_panels(page, run, event.sel(solution="full"), height, has_keys=name == _SOLUTIONS[-1])
+        _run_panels(page, event, name, height, has_keys=name == _SOLUTIONS[-1])
     page.credit(SIMULATED, "" if page.period else f"The event is {episode.event_rule}.")
 
 
@@ -243,13 +235,7 @@ def delayed(
 
     >>> figure = er.plot.delayed(period=(0, 9))
     """
-    from enso_recon.chen_zhang.diagnostics import delayed_comparison
-    from enso_recon.comparison.truncation import SAMPLES_PER_YEAR, episode
-
-    parameters = parameters_of("delayed", model)
-    bursts = episode(parameters, seed=0).burst
-    results = {"delayed_comparison": delayed_comparison(parameters, bursts, SAMPLES_PER_YEAR)}
-    return draw(draw_delayed, results, width, period, credit)
+    return draw(draw_delayed, model_results("delayed", model), width, period, credit)
 
 
 def draw_delayed(page: Page, comparison: xr.Dataset) -> None:
@@ -259,7 +245,8 @@ def draw_delayed(page: Page, comparison: xr.Dataset) -> None:
     recharge, corrected, printed = shown.t_e.sel(form=["recharge", "delayed", "printed"])
     look = model_look("delayed")
     (series,) = page.panels(1, 1.2)
-    series.plot(year, recharge, **model_look("recharge").curve, linewidth=weight(2.6), alpha=0.45)
+    label, colour, _ = model_look("recharge")
+    series.plot(year, recharge, color=tint(series, colour, 0.45), lw=weight(2.6), label=label)
     series.plot(year, corrected, **look.curve)
     series.set_ylabel(T_E)
     page.title(series, f"One solution of two equations (delay {shown.delay_months:.1f} months)")
@@ -276,26 +263,14 @@ def draw_delayed(page: Page, comparison: xr.Dataset) -> None:
     label = f"As printed: {number_label(shown.printed_growth_per_year)} per year"
     growth.plot(year, abs(printed), color=ink(), linewidth=weight(0.7), label=label)
     growth.plot(year, abs(corrected), color=look.colour, linewidth=weight(0.7), label="Corrected")
-    logarithmic_y(growth)
+    logarithmic_y(growth, 0.01)
     growth.set_ylabel("$|T_E|$ (°C)")
-    growth.set_ylim(bottom=1e-2)
     page.title(growth, "The printed form")
     page.key(growth)
     for ax in (series, difference, growth):
         time_axis(ax.xaxis, *span_of(year), has_months=False)
         ax.set_xlabel("Years")
     page.credit(SIMULATED, "Every form starts at rest and feels the same bursts.")
-
-
-def _episode(figure: str, model: ModelLike) -> xr.Dataset:
-    """The run that was given, or else one that is made with the model's parameters."""
-    from enso_recon.comparison.truncation import as_episode, episode
-
-    parameters = parameters_of(figure, model)
-    if not isinstance(model, xr.Dataset) or "cycle_sst" in model:
-        return episode(parameters, seed=0)
-    run = checked_result(figure, model, "episode")
-    return run if "event_year" in run.attrs else as_episode(run)
 
 
 def _stretch(page: Page, episode: xr.Dataset) -> xr.Dataset:
@@ -306,13 +281,18 @@ def _stretch(page: Page, episode: xr.Dataset) -> xr.Dataset:
 
 
 def _run_panels(
-    page: Page, run: xr.Dataset, scale_of: xr.Dataset, height: float, has_keys: bool = True
+    page: Page, runs: xr.Dataset, solution: str, height: float, has_keys: bool = True
 ) -> None:
-    """Draw six fields, the bursts with their state, and the SST indices, with time upward."""
+    """Draw six fields, the bursts with their state, and the SST indices, with time upward.
+
+    Every solution of the `runs` gets the same scales.
+    """
+    run = runs.sel(solution=solution)
     year = run.year.values
     axes = page.panels(len(SHOWN_FIELDS) + 2, height, least=0.85, share_y=True)
     for ax, name in zip(axes, SHOWN_FIELDS, strict=False):
-        image = hovmoller_panel(ax, run[name], year, colour_limit(scale_of[name]), is_dated=False)
+        limit = colour_limit(runs[name].sel(solution="full"))
+        image = hovmoller_panel(ax, run[name], year, limit, is_dated=False)
         page.title(ax, field_label(name), lettered=False)
         if has_keys:
             page.colour_bar(image, ax=ax)
@@ -321,8 +301,7 @@ def _run_panels(
         year,
         run.active,
         transform=bursts.get_yaxis_transform(),
-        color=PALE,
-        alpha=0.6,
+        color=tint(bursts, PALE, 0.6),
         linewidth=0,
         step="mid",
         label="Active state",
@@ -333,9 +312,9 @@ def _run_panels(
     indices.plot(run.t_w, year, color=BLUE, linewidth=weight(0.7), label="$T_W$")
     indices.plot(run.t_e, year, color=RED, linewidth=weight(0.7), label="$T_E$")
     page.title(indices, "SST (°C)", lettered=False)
-    for ax, series in ((bursts, scale_of.burst), (indices, scale_of.t_e)):
+    for ax, names in ((bursts, ["burst", "burst_90_days"]), (indices, ["t_w", "t_e"])):
         ax.axvline(0, color=GREY, linewidth=weight(0.45))
-        ax.set_xlim(np.array([-1.15, 1.15]) * float(abs(series).max()))
+        ax.set_xlim(np.array([-1.15, 1.15]) * max(float(abs(runs[name]).max()) for name in names))
     page.label_y(axes, "Model year")
     if has_keys:
         page.legend(entries_of((bursts, indices)))

@@ -21,10 +21,12 @@ from enso_recon.plot.style import DIVERGING, GREY, PALE, card_looks, ink, model_
 from enso_recon.plot.symbols import (
     capitalised,
     data_credit,
+    has_core_fonts,
     number_label,
     scorecard_caveats,
     statistic_labels,
     units_label,
+    with_minus,
 )
 from enso_recon.series.notes import sources_of
 from enso_recon.series.sampling import RANGE
@@ -148,7 +150,7 @@ def _ranking_table(page: Page, card: xr.Dataset, models: Sequence[str], room: fl
         return cells
 
     scores = zip(card.log_score.values, card.log_score_error.values, strict=True)
-    chances = list(map(p_value_label, card.p_value.values))
+    chances = list(map(_chance, card.p_value.values))
     cells = np.array(
         [[_with_error(*score) for score in scores], list(map(number_label, card.crps.values))]
     )
@@ -160,6 +162,11 @@ def _ranking_table(page: Page, card: xr.Dataset, models: Sequence[str], room: fl
     }
     before = {"Rank": column([number_label(rank, 0) for rank in card["rank"].values])}
     return TablePanel(page, column(models, _IN_SAMPLE), before=before, after=after, room=room)
+
+
+def _chance(p_value: float) -> str:
+    """Format a p-value, in characters that the style's fonts have."""
+    return p_value_label(p_value).replace("≤", "<=" if has_core_fonts() else "≤")
 
 
 def _with_error(score: float, error: float) -> str:
@@ -213,7 +220,7 @@ def _group_label(group: str) -> str:
 def _verdict_widths(page: Page, card: xr.Dataset) -> np.ndarray:
     """The least width in inches of each group's column. An earlier release's card has none."""
     groups = card.group.values if "group_p_value" in card else []
-    texts = [f"{_group_label(str(group))}\n{p_value_label(0)}" for group in groups]
+    texts = [f"{_group_label(str(group))}\n{_chance(0)}" for group in groups]
     gap = 0.7 * least_column(page)
     widths = np.array([page.lettering.size(text, page.small).width + gap for text in texts])
     return np.maximum(widths, _LEAST_VERDICTS_WIDTH / max(1, widths.size))
@@ -236,7 +243,7 @@ def _verdicts(
         _, fill, colour = _VERDICT_LOOKS[_verdict(p_value)]
         fills[rows[model], column] = to_rgba(fill)
         y = table.centres[rows[model]]
-        ax.text(centres[column], y, p_value_label(p_value), color=colour or ink(), **written)
+        ax.text(centres[column], y, _chance(p_value), color=colour or ink(), **written)
     ax.pcolormesh(edges, table.edges, fills, edgecolors=ax.figure.get_facecolor(), linewidth=0.5)
     ax.set(xlim=(0, edges[-1]), ylim=(table.height, 0))
     ax.axis("off")
@@ -539,5 +546,5 @@ def _sweep_cells(page: Page, ax: Axes, points: xr.Dataset, name: str, varied: li
         value = float(grid[row, column])
         colour = "black" if value > np.mean(image.get_clim()) else "white"
         label = f"{value:.3g}" if abs(value) < 100 else number_label(value, 0)
-        text = ax.text(column, row, label.replace("-", "−"), color=colour, ha="center", va="center")
+        text = ax.text(column, row, with_minus(label), color=colour, ha="center", va="center")
         text.set_fontproperties(page.small)

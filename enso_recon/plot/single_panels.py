@@ -5,13 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter
 
 from enso_recon.errors import InputError, unknown_name
 from enso_recon.plot import arguments, curve_figures, layout, panels
+from enso_recon.plot.formats import warn_of_core_fonts
 from enso_recon.plot.layout import Lettering, entries_of
 from enso_recon.plot.style import WARMTH
-from enso_recon.plot.symbols import as_typed, capitalised, units_label
-from enso_recon.series.monthly import monthly_means
+from enso_recon.plot.symbols import as_typed, capitalised, has_core_fonts, units_label
 from enso_recon.series.notation import Period, as_period
 
 _DAYS_IN_MODEL_YEAR = 360
@@ -137,7 +138,8 @@ def hovmoller(
 
     Args:
         section: A `section` or its `anomalies`, or any other field by (time, lon), such as one
-            route of `reconstruct` or one solution of `simulate_fields`.
+            route of `reconstruct` or one solution of `simulate_fields`. It is dated as `section`
+            would date it.
         ax: The axes to draw on. By default, those of a new pyplot figure.
         period: The first and last year to show, such as (1996, 1999).
         limit: The value at both ends of the colour scale. By default it suits the field, and a
@@ -148,15 +150,14 @@ def hovmoller(
         The axes. Their `images[-1]` is the field.
 
     Raises:
-        InputError: An argument is of another kind, or the period is outside the record.
+        InputError: An argument is of another kind, its times are no dates, or the period is outside
+            the record.
 
     >>> ax = er.plot.hovmoller(er.sample().sst, period=(1996, 1999))
     """
-    field = arguments.checked_field("hovmoller", section)
+    field = arguments.checked_field("hovmoller", section, may_be_run=True)
     if limit is not None and not limit > 0:
         raise InputError(f"{limit!r} is not a limit for the colours. Give a number above zero.")
-    if field.time.dtype.kind == "O":  # These are the dates of a climate model's calendar.
-        field = monthly_means(field)
     is_dated = field.time.dtype.kind == "M"
     years = (
         panels.midpoint_years(field.time) if is_dated else field.time.values / _DAYS_IN_MODEL_YEAR
@@ -173,6 +174,7 @@ def hovmoller(
         name = as_typed(capitalised(str(field.attrs.get("long_name", field.name or ""))))
         name = name.replace("Sea surface temperature", "SST")
         panels.colour_bar(image, name + units_label(field.attrs.get("units", "1")), ax=ax)
+        warn_of_core_fonts(image.colorbar.ax)
     lettering = Lettering()
     for axis, pixels in zip((ax.xaxis, ax.yaxis), ax.bbox.size, strict=True):
         axis.set_major_locator(layout.fitted(axis, pixels / ax.figure.dpi, lettering).locator)
@@ -201,6 +203,10 @@ def _curve(
     if legend:
         entries = entries_of([ax])
         ax.legend(entries.values(), entries.keys())
+    if has_core_fonts():  # Matplotlib's own ticks would lose their minus signs.
+        for axis in (ax.xaxis, ax.yaxis):
+            axis.set_major_formatter(FuncFormatter(panels.plain_number))
+        warn_of_core_fonts(ax)
     return ax
 
 

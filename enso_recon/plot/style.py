@@ -10,7 +10,8 @@ import cmocean
 import matplotlib as mpl
 import numpy as np
 import xarray as xr
-from matplotlib.colors import ListedColormap
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap, to_rgba
 from matplotlib.font_manager import FontProperties, findfont
 
 from enso_recon.errors import InputError
@@ -19,6 +20,8 @@ from enso_recon.plot.symbols import as_typed, built_in_models
 from enso_recon.reconstruction import ROUTES
 
 FONT_SIZE = 8
+FALLBACK_FONT = "DejaVu Sans"
+"""The font for any character that the chosen one lacks. It comes with matplotlib."""
 _SMALLEST_FONT_SIZE = 6
 _SMALL_TEXTS = ("xtick.labelsize", "ytick.labelsize", "legend.fontsize")
 _TICK_PADS = ("xtick.major.pad", "ytick.major.pad")
@@ -45,6 +48,7 @@ _OUTPUT = _UNHINTED | {
     "savefig.dpi": 300,
     "pdf.fonttype": 42,
     "ps.fonttype": 42,
+    "ps.papersize": "figure",
     "svg.fonttype": "none",
 }
 # The page places its panels itself, and its labels are written for matplotlib's own mathematics.
@@ -103,6 +107,8 @@ def styled(chosen: Mapping[str, Any]) -> Iterator[None]:
     ours = _unless_changed(_LOOK | scaled)
     settings: Any = {**ours, **chosen, **_REQUIRED}
     with mpl.rc_context(settings):
+        if Path(findfont(FontProperties())).name != "DejaVuSans.ttf":
+            mpl.rcParams["font.family"] = [*mpl.rcParams["font.family"], FALLBACK_FONT]
         yield
 
 
@@ -123,6 +129,18 @@ def _unless_changed(settings: Mapping[Any, Any]) -> dict[str, Any]:
 def ink() -> Any:
     """The colour of text and of observed curves."""
     return mpl.rcParams["text.color"]
+
+
+def tint(ax: Axes, colour: Any, strength: float) -> tuple[float, float, float]:
+    """The opaque colour that looks like `colour` at that opacity on a panel.
+
+    PostScript has no transparency, and would draw the colour at its full strength.
+    """
+    seen = np.ones(3)
+    layers = (ax.figure.patch.get_facecolor(), ax.get_facecolor(), to_rgba(colour, strength))
+    for *layer, opacity in map(to_rgba, layers):
+        seen += opacity * (np.array(layer) - seen)
+    return seen[0], seen[1], seen[2]
 
 
 def weight(factor: float) -> float:

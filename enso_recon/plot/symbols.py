@@ -1,5 +1,6 @@
 """The labels, symbols and credit lines that several figures share."""
 
+import matplotlib as mpl
 import numpy as np
 import xarray as xr
 
@@ -27,12 +28,23 @@ def capitalised(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
+def has_core_fonts() -> bool:
+    """Whether the style asks for the fonts that every reader of PDF or PostScript has."""
+    return bool(mpl.rcParams["pdf.use14corefonts"] or mpl.rcParams["ps.useafm"])
+
+
+def with_minus(text: str) -> str:
+    """The text with a true minus sign for each hyphen, if the style allows one."""
+    is_allowed = mpl.rcParams["axes.unicode_minus"] and not has_core_fonts()
+    return text.replace("-", "−") if is_allowed else text
+
+
 def number_label(value: float | xr.DataArray, digits: int = 2) -> str:
-    """Format a number with a true minus sign. A missing one becomes a dash."""
+    """Format a number with the style's minus sign. A missing one becomes a dash."""
     if np.isnan(value):
         return "–"
     form = f"z.{digits}f" if abs(float(value)) < _LARGEST_WRITTEN_OUT else ".1e"
-    return format(float(value), form).replace("-", "−")
+    return with_minus(format(float(value), form))
 
 
 def index_symbol(name: str) -> str:

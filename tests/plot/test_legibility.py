@@ -1,8 +1,11 @@
-"""At any width, no figure has text that is small, overlaps other text or leaves the page."""
+"""At any width, no figure has text that is small, overlaps other text or leaves the page.
+
+Nor does any curve leave its panel.
+"""
 
 import matplotlib as mpl
 import pytest
-from legibility import faults
+from legibility import curves_cut_off, faults
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
@@ -16,10 +19,11 @@ OF_THE_RECORD = (
 )
 
 
-def assert_legible(name, results, width, kind="png"):
-    figure = draw(drawing_function(name), results, width)
+def assert_legible(name, results, width, kind="png", **options):
+    figure = draw(drawing_function(name), results, width, **options)
     assert figure.get_figwidth() == width
     assert faults(figure, kind) == []
+    assert curves_cut_off(figure) == []
     return figure
 
 
@@ -40,7 +44,13 @@ def test_the_check_finds_each_kind_of_fault():
 @pytest.mark.parametrize("width", WIDTHS)
 @pytest.mark.parametrize("name", CATALOGUE)
 def test_every_figure_is_legible_in_a_column_and_across_a_page(results, name, width):
-    assert_legible(name, results, width)
+    figure = assert_legible(name, results, width)
+    # Core fonts have few characters, and PostScript can flatten only what is behind the curves.
+    lines = (line for text in figure.findobj(Text) for line in text.get_text().splitlines())
+    plain = "".join(line for line in lines if "$" not in line).replace("−", "").replace("≤", "")
+    assert plain.encode("cp1252", "replace").decode("cp1252") == plain
+    see_through = figure.findobj(lambda artist: 0 < (artist.get_alpha() or 0) < 1)
+    assert [each for each in see_through if each.get_visible() and each.zorder >= 0] == []
 
 
 @pytest.mark.parametrize(
@@ -78,3 +88,35 @@ def test_the_scorecard_of_48_models_is_legible_and_names_every_model_and_statist
 def test_a_larger_font_of_another_family_is_legible_too(results, name):
     with mpl.rc_context({"font.size": 12, "font.family": "serif"}):
         assert_legible(name, results, 7)
+
+
+@pytest.mark.parametrize("width", WIDTHS)
+def test_the_papers_figure_6_is_legible_and_its_columns_line_up(results, width):
+    figure = assert_legible("reconstruction", results, width, only="paper")
+    assert len({round(ax.get_position().x0, 6) for ax in figure.axes[:5]}) == (
+        4 if width > 4 else 2
+    )
+
+
+def test_the_check_finds_a_curve_that_is_cut_off_whichever_way_time_runs():
+    across, upward, zoomed = Figure().subplots(3)
+    across.plot([0, 1, 2], [0, 5, 0], label="across")
+    upward.plot([0, 5, 0], [0, 1, 2], label="upward")
+    zoomed.plot([0, 1, 9], [0, 1, 9], label="zoomed")
+    for ax in (across, upward, zoomed):
+        ax.set(xlim=(0, 2), ylim=(0, 2))
+    assert curves_cut_off(across.figure) == ["across", "upward"]
+
+
+def test_the_limits_follow_curves_that_are_far_from_their_usual_size(results):
+    episode = results["episode"].copy(deep=True)
+    episode.t_e.loc[{"solution": "projection"}] *= 3
+    episode.t_w.loc[{"solution": "full"}] *= 20
+    routes = results["reconstruction"]
+    unusual = {
+        "episode": episode,
+        "truncation": results["truncation"].assign(pdf=50 * results["truncation"].pdf),
+        "reconstruction": routes.assign(nse=300 * routes.nse - 299, amplitude=9 * routes.amplitude),
+    }
+    for name in ("structure", "projection", "case_study", "reconstruction"):
+        assert_legible(name, results | unusual, 7)

@@ -64,10 +64,15 @@ def test_a_type_checker_knows_its_signature_and_refuses_a_misspelt_name(checkout
 
 @pytest.mark.workflow
 def test_the_workflow_draws_it_and_the_report_shows_it(checkout, tmp_path):
-    call = snakemake_line("--configfile", config_file(tmp_path), root=checkout)
+    index = {"t_e": str(tmp_path / "t_e.nc")}
+    er.save(er.sample().indices[["t_e"]].isel(time=slice(60)), index["t_e"])
+    settings = config_file(
+        tmp_path, observations="own", datasets={"own": {"indices": index}}, pdf_figures=False
+    )
+    call = snakemake_line("--configfile", settings, root=checkout)
     output_of(call, checkout, tmp_path)
-    assert (tmp_path / "results/sample/figures/annual_spread.pdf").stat().st_size
-    page = (tmp_path / "results/sample/report.html").read_text()
+    assert (tmp_path / "results/own/figures/annual_spread.png").stat().st_size
+    page = (tmp_path / "results/own/report.html").read_text()
     further = page.partition('<h2 id="further">')[2]
     assert re.findall(r'<figure id="figure-(\w+)"', further) == ["annual_spread"]
     assert "<i>T</i><sub>E</sub> varies most" in further
