@@ -26,13 +26,13 @@ class StandIn(ProviderFiles):
     """A request's fault is the next of `faults`, else by route in `always`, else `fault_for` it.
 
     The routes are "subset", "whole", "monthly" and those of DAILY_HOSTS. Replies are cut at
-    `longest_reply` bytes.
+    `longest_reply` bytes. `tables` has the bytes of further files, by their paths.
     """
 
     def __init__(self):
         super().__init__()
         self.faults, self.always, self.requests, self.ranges = [], {}, [], []
-        self.statuses = []
+        self.statuses, self.tables = [], {}
         self.fault_for = lambda path: None
         self.longest_reply = None
         self.has_ranges = self.has_tags = self.states_length = True
@@ -99,7 +99,9 @@ class _Handler(BaseHTTPRequestHandler):
         if fault in ("html", "empty"):
             return 200, b"<html><body>Maintenance</body></html>" * (fault == "html"), {}
         core = r"/noaa-nws-ncep-core/grib/month/pgb/(\d{4})/pgb\.\1(\d\d)\.(idx|grb)"
-        if match := re.fullmatch(core, url.path):
+        if url.path in stand_in.tables:
+            body = stand_in.tables[url.path]
+        elif match := re.fullmatch(core, url.path):
             index, records = stand_in.grib(np.datetime64(f"{match[1]}-{match[2]}"))
             body = index if match[3] == "idx" else records
         elif match := re.fullmatch(MONTHLY_HOST, url.path):

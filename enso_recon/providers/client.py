@@ -111,10 +111,10 @@ class Client:
     def address(self, url: str) -> str:
         """The URL that is requested, which is the mirror's if there is one.
 
-        It leaves out the mirror's password, since reports show it.
+        It leaves out any password, since reports show it.
         """
         if not self.mirror:
-            return url
+            return urldefragauth(url)
         return (
             urldefragauth(self.mirror).rstrip("/")
             + urlsplit(url)._replace(scheme="", netloc="").geturl()
@@ -135,7 +135,7 @@ class Client:
 
     def transfer(self, url: str, file: Path, **options: Any) -> Transfer:
         """A transfer of `url` to `file`, by way of the mirror if there is one."""
-        auth = get_auth_from_url(self.mirror or "")
+        auth = get_auth_from_url(self.mirror or url)
         return Transfer(
             self.address(url), file, self.timeout, auth if any(auth) else None, **options
         )
@@ -148,7 +148,7 @@ class Client:
         has_alternative: Callable[[DownloadError], bool],
     ) -> _T:
         """Attempt the transfer until `read` accepts its file, and return what `read` gives."""
-        host = urlsplit(url).netloc
+        host = urlsplit(url).netloc.rpartition("@")[2]
         is_psl = f".{host}".endswith(f".{_PSL}")
         site = self._sites.setdefault(_PSL if is_psl else host, _Site())
         if site.closed_by:

@@ -46,11 +46,10 @@ from enso_recon.providers.transfer import (
     UnusableError,
     WithdrawnError,
     status_of,
-    without_query,
 )
 from enso_recon.providers.windows import Windows, find_grib_record, subset_url, whole_grib_record
 from enso_recon.reading.netcdf import is_netcdf
-from enso_recon.storage import remove_scratch, writing
+from enso_recon.storage import bare_url, remove_scratch, writing
 
 log = logging.getLogger("enso_recon")
 
@@ -364,7 +363,7 @@ class _Update:
         self, delivery: Delivery, own: bool = True, downloaded: datetime.datetime | None = None
     ) -> None:
         """Cache a year, unless it has too few steps or lacks some that are cached."""
-        year, piece, url = delivery.year, delivery.piece, without_query(delivery.url)
+        year, piece, url = delivery.year, delivery.piece, bare_url(delivery.url)
         entry, cached = self.cache.read(year)
         before, after = set(days_of(cached)), set(days_of(piece))
         if lost := (before - after) & set(self.source.steps(Window.months(year))):

@@ -19,7 +19,7 @@ import requests
 from enso_recon import __version__
 from enso_recon.errors import DownloadError
 from enso_recon.progress import bar, on_terminal
-from enso_recon.storage import writing
+from enso_recon.storage import bare_url, writing
 
 log = logging.getLogger("enso_recon")
 
@@ -78,7 +78,7 @@ class StatusError(DownloadError):
 
     def __init__(self, response: requests.Response, more: str = "") -> None:
         answer = f"{response.status_code} {response.reason}{more}"
-        super().__init__(f"{without_query(response.url)} answered {answer}")
+        super().__init__(f"{bare_url(response.url)} answered {answer}")
         self.response = response
 
     def seconds_asked(self, now: datetime.datetime) -> float:
@@ -116,6 +116,7 @@ class Transfer:
         usual_size: Bytes to expect if the server does not say.
         edition: How many times the file was found to have changed at the provider.
         version: The provider's ETag or date for what has arrived.
+        answered_by: The URL that gave the last reply, after any redirects.
     """
 
     address: str
@@ -132,6 +133,7 @@ class Transfer:
     total: int | None = None
     edition: int = 0
     version: str = ""
+    answered_by: str = ""
     _announced: bool = False
 
     @property
@@ -142,7 +144,7 @@ class Transfer:
     @property
     def place(self) -> str:
         """The address as messages give it."""
-        return without_query(self.address)
+        return bare_url(self.address)
 
     def attempt(self) -> None:
         """Make one request, for all that is still lacking.
@@ -152,6 +154,7 @@ class Transfer:
         """
         start = max(0, self.received - _OVERLAP) if self.resumable else 0
         with self._request(start) as response:
+            self.answered_by = response.url
             if start and response.status_code == 416:
                 raise self._changed()
             if self.held_version and response.status_code == 304:
@@ -185,7 +188,8 @@ class Transfer:
                 self.address, headers=headers, auth=self.auth, timeout=timeout, stream=True
             )
         except requests.RequestException as error:
-            host = urlsplit(self.address).netloc.rpartition("@")[2]
+            asked = getattr(error.request, "url", self.address)  # A redirect may have changed it.
+            host = urlsplit(asked).netloc.rpartition("@")[2]
             if isinstance(error, requests.ReadTimeout) or "Connection aborted" in str(error):
                 raise NoAnswerError(f"{self.place} gave no answer") from None
             if "NameResolutionError" in str(error):
@@ -262,11 +266,6 @@ class Transfer:
 def _version_of(response: requests.Response) -> str:
     tag = response.headers.get("ETag", "")
     return tag if tag and not tag.startswith("W/") else response.headers.get("Last-Modified", "")
-
-
-def without_query(url: str) -> str:
-    """The URL without its query, for messages."""
-    return url.partition("?")[0]
 
 
 def _in_words(size: float) -> str:
