@@ -17,6 +17,7 @@ _CLIPPED = """() => [...document.querySelectorAll("main *")].filter(element => {
 _BROKEN = """() => [
     ...[...document.images].filter(image => !image.naturalWidth || !image.alt).map(i => i.alt),
     ...[...document.links].map(link => link.getAttribute("href"))
+        .filter(href => href.startsWith("#"))
         .filter(href => !document.getElementById(href.slice(1))?.checkVisibility()),
 ]"""
 _CONTROLS = "a, summary"

@@ -2,11 +2,19 @@
 
 import json
 import threading
+import zipfile
 from contextlib import contextmanager
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
+import numpy as np
 import pooch
+from support import series
+
+import enso_recon as er
+from enso_recon.pipeline.receipts import software
+from enso_recon.pipeline.snapshots import snapshot_plan
+from enso_recon.series.joining import bundle
 
 
 class _Files(SimpleHTTPRequestHandler):
@@ -23,6 +31,29 @@ def serving(folder):
             yield f"http://127.0.0.1:{server.server_port}"
         finally:
             server.shutdown()
+
+
+def write_snapshot(folder):
+    """A small snapshot in format version 1, with its outlooks in a zip as earlier releases had."""
+    er.save(bundle({"nino3": series(np.sin(np.arange(48)))}), folder / "series.nc")
+    with zipfile.ZipFile(folder / "outlooks.zip", "w") as archive:
+        archive.writestr(zipfile.ZipInfo("nino34_1983-01.nc"), (folder / "series.nc").read_bytes())
+    description = {
+        "format_version": 1,
+        "observations": "own",
+        "as_of": "2026-12-23",
+        "software": software(),
+        "settings": {"simulation": {"seed": 7}},
+        "credits": [],
+        "downloads": [],
+    }
+    (folder / "snapshot.json").write_text(json.dumps(description, indent=2))
+    reseal(folder)
+    return folder
+
+
+def restore(location, **changes):
+    return snapshot_plan({"snapshot": str(location), "retries": 0} | changes, is_restored=False)
 
 
 def reseal(folder, **changes):

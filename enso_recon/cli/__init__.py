@@ -20,11 +20,11 @@ def main(argv: Sequence[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # A scheduler's locale may be ASCII.
         sys.stdout.reconfigure(errors="backslashreplace")
     collect_garbage_sparingly()
-    module = import_module(f"enso_recon.cli.{arguments.module}")
     try:
         with reporting(), _ending_on_signals():
             if getattr(arguments, "output", None) and arguments.command != "freeze":
                 require_replaceable(arguments.output)
+            module = import_module(f"enso_recon.cli.{arguments.module}")
             getattr(module, arguments.command)(arguments)
             sys.stdout.flush()
     except KeyboardInterrupt:

@@ -291,7 +291,12 @@ def _clivar(parser: Parser) -> None:
 
 
 def _figure(parser: Parser) -> None:
-    parser.add_argument("name", nargs="?", metavar="NAME", help="the figure (default: list them)")
+    parser.add_argument(
+        "name",
+        nargs="?",
+        metavar="NAME",
+        help="the figure, or its number in the paper (default: list them)",
+    )
     parser.add_argument(
         "--observations", metavar="NAME", help="whose results (default: the only ones, or sample)"
     )
@@ -300,9 +305,14 @@ def _figure(parser: Parser) -> None:
         "--width", type=float, default=WIDTH, metavar="INCHES", help=f"(default: {WIDTH:g})"
     )
     _years(parser, "--period", "the years that a time axis shows")
+    parser.add_argument(
+        "--routes", metavar="A,B", help="the routes of the figure `reconstruction`, or 6, to draw"
+    )
     parser.add_argument("--style", type=Path, metavar="FILE", help="a matplotlib style sheet")
     parser.add_argument("--no-credit", action="store_true", help="leave out the lines at the foot")
-    parser.add_argument("-o", "--output", type=Path, metavar="FILE", help="a .png, .pdf or .svg")
+    parser.add_argument(
+        "-o", "--output", type=Path, metavar="FILE", help="a .png, .pdf, .svg or .eps"
+    )
 
 
 def build_parser() -> Parser:
@@ -323,13 +333,21 @@ def build_parser() -> Parser:
     run = command("run", "workflow", "run the workflow, and write results/NAME/report.html")
     _workflow(run)
     run.add_argument(
-        "--snapshot", metavar="FOLDER_OR_URL", help="regenerate a frozen run; a doi: serves too"
+        "--snapshot",
+        metavar="FOLDER_OR_URL",
+        help="regenerate a frozen run, also by zip or DOI",
     )
-    refresh = command("refresh", "workflow", "fetch what is new, and rebuild what depends on it")
+    refresh = command("refresh", "refreshing", "fetch what is new, and rebuild what depends on it")
     _workflow(refresh)
     refresh.add_argument("--all-history", action="store_true", help="check every year again")
     refresh.add_argument(
         "--fail-on-stall", action="store_true", help="fail, after building, if a source is overdue"
+    )
+    refresh.add_argument(
+        "--site", type=Path, metavar="FOLDER", help="keep a static site of dated editions there"
+    )
+    refresh.add_argument(
+        "--json", action="store_true", help="print one JSON object that says what changed"
     )
     freeze = command("freeze", "workflow", "write a finished run's data and settings as a snapshot")
     freeze.add_argument(

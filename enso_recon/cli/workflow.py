@@ -1,58 +1,32 @@
-"""The commands that drive the workflow."""
+"""The commands that run, freeze and probe the workflow, and what a refresh shares with a run."""
 
 import contextlib
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from enso_recon.cli import parser
-from enso_recon.errors import DownloadError, InputError, naming
+from enso_recon.errors import DownloadError, EnsoReconError, InputError, naming
 from enso_recon.pipeline import WORKFLOW_ROOT
 from enso_recon.pipeline.configuration import Config, read_config, resolve, warn_of_unused_keys
-from enso_recon.pipeline.downloads import Downloads, complete_downloads, download, warn_of
+from enso_recon.pipeline.downloads import Downloads, complete_downloads, warn_of
 from enso_recon.pipeline.launcher import Launcher
-from enso_recon.pipeline.messages import log
 from enso_recon.pipeline.plan import Plan
 from enso_recon.pipeline.study_plan import STUDY, StudyPlan
-from enso_recon.storage import WORKFLOW_LOCK, exclusive, expand
+from enso_recon.storage import WORKFLOW_LOCK, exclusive, expand, is_url, read_json
 
 _OWN_FILES = "own"
 
 
 def run(arguments: Namespace) -> None:
     """Build what is missing or out of date."""
-    with _workflow(arguments) as (plan, launcher):
-        if study := _chosen_study(plan, arguments):
-            _build_study(study, list(map(complete_downloads, study.downloads)), launcher, arguments)
+    with working_folder(arguments) as (plan, launcher):
+        if study := chosen_study(plan, arguments):
+            done = list(map(complete_downloads, study.downloads))
+            fail_for(build_study(study, done, launcher, arguments))
         else:
-            _build(plan, complete_downloads(plan), launcher, arguments)
-
-
-def refresh(arguments: Namespace) -> None:
-    """Fetch again the data that can have changed, and then build what depends on it.
-
-    The downloads come before Snakemake starts. It plans a run in advance, so only then can it see
-    that the values are the same and leave the results alone.
-    """
-    with _workflow(arguments) as (plan, launcher):
-        study = _chosen_study(plan, arguments)
-        plans = study.downloads if study else [plan] * bool(plan.sources)
-        done = [download(each, True, arguments.all_history) for each in plans]
-        if not done:
-            log.info(
-                "%s nothing to download",
-                "the study has" if study else f"the observations {plan.name!r} have",
-            )
-        for change in (change for downloads in done for change in downloads.changes):
-            print(change, flush=True)
-        if study:
-            _build_study(study, done, launcher, arguments)
-        else:
-            _build(plan, done[0] if done else Downloads(), launcher, arguments)
-        stalled = [content["warning"] for each in done for content in each.manifests.values()]
-        if arguments.fail_on_stall and any(stalled):
-            raise DownloadError(next(filter(None, stalled)))
+            fail_for(build_run(plan, complete_downloads(plan), launcher, arguments))
 
 
 def freeze(arguments: Namespace) -> None:
@@ -70,47 +44,63 @@ def freeze(arguments: Namespace) -> None:
 
 
 def probe(arguments: Namespace) -> None:
-    """Print a line for each source, and fail if any is not as expected."""
+    """Print a line for each source and each table at a URL, and fail if any is not as expected."""
     from enso_recon.providers import fetch
     from enso_recon.providers.client import Client
     from enso_recon.providers.sources import Source
+    from enso_recon.providers.table_fetch import probe_table
 
     config = _resolved(_changes(arguments), arguments)
-    sources = list(Plan(config).sources.values())
-    sources = sources or [Source.from_config(config, name) for name in config["sources"]]
+    plan = Plan(config)
+    studied = StudyPlan(plan).downloads if config["study"]["observations"] else []
+    tables = {key: table for each in (*studied, plan) for key, table in each.web_tables.items()}
+    sources = list(plan.sources.values())
+    if not (sources or tables):
+        sources = [Source.from_config(config, name) for name in config["sources"]]
     client, failed = Client.from_config(config), []
     for source in sources:
         problem = fetch.probe(source, client)
         ending = f" (ended on {source.last_date})" if source.last_date else ""
         print(f"{source.name}: {problem or 'ok'}{ending}", flush=True)
         failed += [source.name] if problem else []
+    for table in tables.values():
+        problem = probe_table(table, client)
+        print(f"{table.label}: {problem or 'ok'}", flush=True)
+        failed += [table.label] if problem else []
     if failed:
         raise DownloadError(
             f"{', '.join(failed)} did not answer as expected. Check the network or proxy; if a URL "
-            "has moved, override it under `sources`."
+            "has moved, override it under `sources`, or correct it where the table is named."
         )
 
 
-def _build(plan: Plan, downloads: Downloads, launcher: Launcher, arguments: Namespace) -> None:
-    """Build all that the downloads allow, and only then fail if one of them did."""
+def fail_for(failures: Sequence[str]) -> None:
+    """End the command with the failures that it has outlasted, if there are any."""
+    if failures:
+        raise EnsoReconError(" ".join(failures))
+
+
+def build_run(
+    plan: Plan, downloads: Downloads, launcher: Launcher, arguments: Namespace
+) -> list[str]:
+    """Build all that the downloads allow, and give the failures of downloads and of analyses."""
     warn_of(downloads)
+    failures = [downloads.failure] if downloads.failure else []
     folder = arguments.directory / "results" / plan.name
     if downloads.may_build:
         result = "report.html" if arguments.target == "all" else "sweep.csv"
         built = launcher.build(plan.config, arguments.target)
         print(f"{'Wrote' if built else 'Up to date:'} {folder / result}", flush=True)
-        if arguments.command == "refresh" and arguments.target == "all":
-            from enso_recon.pipeline.archive import keep_outlooks
-
-            keep_outlooks(plan.name, plan.outlook_folder)
+        if arguments.target == "all":
+            not_made = read_json(f"results/{plan.name}/metrics.json")["failed"]
+            failures += [*not_made, "The rest was published."] if not_made else []
     elif (kinds := set(plan.kinds) - downloads.absent) and not Path("results", plan.name).exists():
         launcher.build(plan.config, "figures_model", *(f"section_{kind}" for kind in kinds))
         print(f"Wrote the model's figures in {folder}", flush=True)
-    if downloads.failure:
-        raise DownloadError(downloads.failure)
+    return failures
 
 
-def _chosen_study(plan: Plan, arguments: Namespace) -> StudyPlan | None:
+def chosen_study(plan: Plan, arguments: Namespace) -> StudyPlan | None:
     """The study, if that is what the user asks for or what the snapshot holds."""
     if plan.snapshot and plan.snapshot.is_study:
         if arguments.target == "sweep":
@@ -126,22 +116,21 @@ def _chosen_study(plan: Plan, arguments: Namespace) -> StudyPlan | None:
     return study
 
 
-def _build_study(
+def build_study(
     study: StudyPlan, done: list[Downloads], launcher: Launcher, arguments: Namespace
-) -> None:
-    """Build the study from what could be downloaded, and only then fail if a download did."""
+) -> list[str]:
+    """Build the study from what could be downloaded, and give the first download that failed."""
     for downloads in done:
         warn_of(downloads)
     built = launcher.build(study.config, STUDY)
     report = arguments.directory / "results" / study.name / "report.html"
     print(f"{'Wrote' if built else 'Up to date:'} {report}", flush=True)
-    for failure in (each.manifests[kind]["failure"] for each in done for kind in each.manifests):
-        if failure:
-            raise DownloadError(f"{failure} The study's report says so.")
+    failures = (content["failure"] for each in done for content in each.manifests.values())
+    return [f"{failure} The study's report says so." for failure in failures if failure][:1]
 
 
 @contextlib.contextmanager
-def _workflow(arguments: Namespace) -> Iterator[tuple[Plan, Launcher]]:
+def working_folder(arguments: Namespace) -> Iterator[tuple[Plan, Launcher]]:
     """Enter the working folder, and keep other runs out of it."""
     changes, profile = _changes(arguments), arguments.profile
     if changes.get("snapshot") and arguments.command == "refresh":
@@ -194,14 +183,17 @@ def _own_files(arguments: Namespace) -> dict[str, Any]:
     def absolute(files: list[str]) -> list[str]:
         return [str(path.resolve()) for path in expand(files)]
 
+    def tables(names: list[str]) -> list[str]:
+        return [found for name in names for found in ([name] if is_url(name) else absolute([name]))]
+
     own: dict[str, Any] = {
         kind: entry | {"files": absolute(entry["files"])}
         for kind, entry in parser.fields(arguments).items()
     }
     if arguments.tables:
-        own["tables"] = absolute(arguments.tables)
+        own["tables"] = tables(arguments.tables)
     if arguments.index:
-        own["indices"] = {name: {"files": absolute([file])} for name, file in arguments.index}
+        own["indices"] = {name: {"files": tables([file])} for name, file in arguments.index}
     for name, heading in arguments.column:
         if name not in own.get("indices", {}):
             raise InputError(f"--column names {name}, which has no file. Add --index {name}=FILE.")

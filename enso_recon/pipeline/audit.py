@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from enso_recon.errors import DownloadError
+from enso_recon.errors import DownloadError, EnsoReconError
 from enso_recon.pipeline import messages
 from enso_recon.pipeline.downloads import is_complete
 from enso_recon.pipeline.messages import is_launched, reporting
@@ -18,7 +18,13 @@ from enso_recon.pipeline.publishing import (
     refuse_inputs_among_outputs,
     warn_of_outdated,
 )
-from enso_recon.pipeline.receipts import Fingerprints, Receipt, Steps, outdated_steps
+from enso_recon.pipeline.receipts import (
+    Fingerprints,
+    Receipt,
+    Steps,
+    failed_analyses,
+    outdated_steps,
+)
 from enso_recon.storage import WORKFLOW_LOCK, _acquire
 
 _held_until_exit = set[Path]()
@@ -41,11 +47,12 @@ class Audit:
     has_failed: bool = False
     _is_in_use: bool = False
     _outdated: set[str] = field(default_factory=set)
+    _receipts_before: dict[str, int] = field(default_factory=dict)
 
     @property
     def _fetching(self) -> list[Plan]:
         """The plans for which a job of Snakemake's does the downloads."""
-        return [] if messages.is_launched() else [plan for plan in self.plans if plan.sources]
+        return [] if messages.is_launched() else [plan for plan in self.plans if plan.downloads]
 
     def refuse_harm(self) -> None:
         """Refuse, before any work, a run that would replace or remove a file of the user's."""
@@ -78,13 +85,17 @@ class Audit:
         files = Fingerprints()
         self._warn_at_exit()
         self._outdated = outdated_steps(self.steps, files)
+        self._receipts_before = self._receipt_dates()
         unpublished = {place for place, path in built_as.items() if files[place] != files[path]}
         forced_at_source = {built_as[place] for place in forced if place in built_as}
         fetch = {plan.build.receipt("fetch") for plan in self._fetching if not is_complete(plan)}
-        return self._outdated | unpublished | forced_at_source | fetch
+        # With nothing to do, Snakemake would call no hook, and succeed.
+        must_fail = not is_launched() and failed_analyses(self.steps)
+        report = {self.build.receipt("publish_all")} if must_fail else set()
+        return self._outdated | unpublished | forced_at_source | fetch | report
 
     def finish(self) -> None:
-        """Publish what is still unpublished, keep the outlooks, and fail if a download did."""
+        """Publish what is still unpublished, keep the outlooks, and fail if a part has."""
         if not self._is_in_use:
             return
         files = Fingerprints()
@@ -101,6 +112,14 @@ class Audit:
         for plan in self._fetching:
             if (fetched := Receipt.read(plan.build.receipt("fetch"))) and fetched.failure:
                 raise DownloadError(fetched.failure)
+        ran = {path for path, _ in self._receipt_dates().items() - self._receipts_before.items()}
+        asked_for = self.steps if self.build.receipt("publish_all") in ran else ran
+        if not is_launched() and (not_made := failed_analyses(asked_for)):
+            raise EnsoReconError(f"{' '.join(not_made)} The rest was published.")
+
+    def _receipt_dates(self) -> dict[str, int]:
+        """When each receipt was written, which tells the steps that this run has done."""
+        return {path: Path(path).stat().st_mtime_ns for path in self.steps if Path(path).exists()}
 
     def _warn_at_exit(self) -> None:
         """Warn of outdated results at the end. Snakemake calls no hook if it had nothing to do."""

@@ -10,6 +10,7 @@ from collections.abc import Iterable, Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlsplit
 
 import jsonschema
 import yaml
@@ -24,7 +25,7 @@ from enso_recon.regions import BASINS, REGIONS
 from enso_recon.series.names import base_name, standard_name, usable_name
 from enso_recon.series.notation import listed_names, parse_period
 from enso_recon.series.proxies import stated_proxy
-from enso_recon.storage import PathLike, expand
+from enso_recon.storage import PathLike, expand, is_url
 
 log = logging.getLogger("enso_recon")
 
@@ -201,6 +202,14 @@ def dataset_files(entry: Mapping[str, Any]) -> list[str]:
     """The files of a field or series that is not downloaded."""
     files = [SAMPLE / entry["bundled"]] if "bundled" in entry else expand(entry.get("files", []))
     return [str(path) for path in files]
+
+
+def table_urls(dataset: Mapping[str, Any]) -> list[str]:
+    """The URLs among a dataset's `tables` and the files of its `indices`."""
+    named = [
+        file for entry in dataset.get("indices", {}).values() for file in entry.get("files", ())
+    ]
+    return list(filter(is_url, [*dataset.get("tables", ()), *named]))
 
 
 def without_folders(error: EnsoReconError) -> str:
@@ -417,10 +426,23 @@ def _kind_of_index(name: str) -> str:
     return "thermocline" if is_depth else name
 
 
+def _has_a_host(url: str) -> bool:
+    try:
+        parts = urlsplit(url)
+        return bool((parts.hostname or "").encode("idna")) and parts.port != 0
+    except ValueError:
+        return False
+
+
 def check_dataset(place: str, dataset: Mapping[str, Any], all_sources: Mapping[str, Any]) -> None:
     """Refuse a dataset that has no SST, or whose entries do not say where their data is."""
     if not dataset.keys() & _GIVE_SST:
         raise InputError(f"{place}: has no SST. Give `sst`, `tables` or `indices`.")
+    if not all(map(_has_a_host, table_urls(dataset))):
+        raise InputError(  # It is not shown, since its password cannot be told from the rest.
+            f"{place}: a table's URL has no valid host or port. Correct it, and in a password "
+            "write / ? # as %2F %3F %23."
+        )
     for key in dataset.get("indices", {}):
         stored = standard_name(key)
         is_too_long = len(stored.encode(errors="replace")) > _LONGEST_NAME_BYTES

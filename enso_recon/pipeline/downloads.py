@@ -1,4 +1,4 @@
-"""The step that brings every downloaded field up to date, as far as its provider allows."""
+"""The step that brings every downloaded field and table up to date, as far as providers allow."""
 
 import datetime
 import logging
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from enso_recon.providers.cache import Cache
+    from enso_recon.providers.client import Client
 
 log = logging.getLogger("enso_recon")
 
@@ -31,9 +32,11 @@ class Downloads:
     """How the downloads went.
 
     Attributes:
+        manifests: By each field's kind, and then by each table's key.
         changes: A line for each source.
         failure: What to tell the user at the end, if a source that is not optional failed.
-        may_build: False without SST, or if the published results have years that are now lost.
+        may_build: False without SST or a table of the observations, or if the published results
+            have years that are now lost.
     """
 
     manifests: dict[str, Manifest] = field(default_factory=dict)
@@ -43,7 +46,7 @@ class Downloads:
 
     @property
     def absent(self) -> set[str]:
-        """The kinds of field of which there is nothing."""
+        """The kinds of field, and the tables, of which there is no dated value."""
         return {kind for kind, content in self.manifests.items() if not _last_piece(content)}
 
 
@@ -55,7 +58,9 @@ def download(plan: Plan, refresh: bool = False, all_history: bool = False) -> Do
     from enso_recon.providers.fetch import describe_change, update
 
     caches = {kind: Cache(CACHE, source) for kind, source in plan.sources.items()}
-    client = Client.from_config(plan.config, has_worked=any(c.years() for c in caches.values()))
+    tables = plan.web_tables.values()
+    has_worked = any(c.years() for c in caches.values()) or any(t.file.exists() for t in tables)
+    client = Client.from_config(plan.config, has_worked=has_worked)
     done, failed, watched = Downloads(), [], list[Path | str]()
     for kind, cache in caches.items():
         this_year = _as_of_year(plan.manifest(kind), cache, client.clock.now().year, refresh)
@@ -69,7 +74,18 @@ def download(plan: Plan, refresh: bool = False, all_history: bool = False) -> Do
         if not optional and (outcome.failures or kind in done.absent):
             failed.append(content["failure"])
         watched += [*map(cache.file, [*years, years[-1] + 1]), cache.failures_file]
-        watched += _tell_the_steps(plan, kind, years, content)
+        values = {
+            "years": [years.start, years.stop],
+            "checksum": content["checksum"],
+            "partial": bool(content["failure"]),
+        }
+        watched += _tell_the_steps(plan, kind, values, content)
+    if tables:
+        failed += _download_tables(plan, client, refresh or all_history, done)
+    for table in tables:
+        content = done.manifests[table.key]
+        watched += [table.file, table.provenance_file()]
+        watched += _tell_the_steps(plan, table.key, {"checksum": content["checksum"]}, content)
     if failed:
         obstacle = _obstacle(plan, done, caches)
         others = [f"{failure.partition(':')[0]}." for failure in failed[1:]]
@@ -87,7 +103,7 @@ def is_complete(plan: Plan) -> bool:
 
 def complete_downloads(plan: Plan) -> Downloads:
     """Fetch what is lacking, or describe the earlier downloads if nothing is."""
-    if not plan.sources or is_complete(plan):
+    if not plan.downloads or is_complete(plan):
         earlier = earlier_downloads(plan)
         optional = (kind for kind, source in plan.sources.items() if source.is_optional)
         if not any(earlier.manifests[kind]["failure"] for kind in optional):
@@ -97,11 +113,27 @@ def complete_downloads(plan: Plan) -> Downloads:
 
 def earlier_downloads(plan: Plan) -> Downloads:
     """Read the manifests of downloads whose receipt holds."""
-    return Downloads({kind: read_json(plan.manifest(kind)) for kind in plan.sources})
+    return Downloads({kind: read_json(plan.manifest(kind)) for kind in plan.downloads})
+
+
+def stalled(plan: Plan, downloads: Downloads) -> dict[str, str]:
+    """The warning of each field and table that has stopped advancing, by its label.
+
+    Local tables are set against the published indices, so this is called after the build.
+    """
+    manifests = downloads.manifests
+    found = [(each["label"], each["warning"]) for each in manifests.values() if each["warning"]]
+    if plan.dataset.keys() & {"tables", "indices"}:
+        from enso_recon.pipeline.stalls import Stalls
+
+        stalls = Stalls(plan, datetime.datetime.now(datetime.UTC).date())
+        found += stalls.of_local_files(_last_piece(manifests[kind]) for kind in plan.sources)
+    # Two tables may have one name.
+    return {label: " ".join(w for other, w in found if other == label) for label, _ in found}
 
 
 def warn_of(downloads: Downloads) -> None:
-    """Warn of each field that is absent, old, or not what it seems."""
+    """Warn of each field or table that is absent, old, or not what it seems."""
     now = datetime.datetime.now(datetime.UTC)
     for content in downloads.manifests.values():
         for warning in filter(None, (content["failure"], content["warning"], *content["notes"])):
@@ -130,6 +162,22 @@ def cached_section(source: Source, values: Mapping[str, Any]) -> "xr.DataArray |
     return section
 
 
+def _download_tables(plan: Plan, client: "Client", refresh: bool, done: Downloads) -> list[str]:
+    """Add the tables that are given by URL to `done`, and give the failures among them."""
+    from enso_recon.pipeline.stalls import Stalls
+    from enso_recon.providers.table_fetch import table_manifest, update_table
+
+    tables = plan.web_tables
+    updates = {key: update_table(table, client, refresh) for key, table in tables.items()}
+    stalls = Stalls(plan, client.clock.now().date())
+    for key, update in updates.items():
+        table = tables[key]
+        warning = stalls.of_download(table.file, update.entry.checked) if update.entry else None
+        done.manifests[key] = table_manifest(table, update, stalls.is_open(table.file), warning)
+        done.changes.append(update.describe(table))
+    return [done.manifests[key]["failure"] for key, update in updates.items() if update.failure]
+
+
 def _as_of_year(path: str, cache: "Cache", this_year: int, refresh: bool) -> int:
     """The last year to ask for. Only a refresh moves it, so a full cache needs no network."""
     if not Path(path).exists():
@@ -145,13 +193,8 @@ def _as_of_year(path: str, cache: "Cache", this_year: int, refresh: bool) -> int
     return this_year if refresh else min(this_year, max(recorded, newest))
 
 
-def _tell_the_steps(plan: Plan, kind: str, years: range, content: Manifest) -> list[str]:
+def _tell_the_steps(plan: Plan, kind: str, values: dict[str, Any], content: Manifest) -> list[str]:
     """Write the manifest, and the steps' inputs if they differ, so that nothing else reruns."""
-    values = {
-        "years": [years.start, years.stop],
-        "checksum": content["checksum"],
-        "partial": bool(content["failure"]),
-    }
     write_state_file(plan.build, content, plan.manifest(kind))
     paths = [plan.build.downloaded(kind, part) for part in ("values", "manifest")]
     for path, new in zip(paths, (values, content), strict=True):
@@ -178,6 +221,8 @@ def _obstacle(plan: Plan, done: Downloads, caches: Mapping[str, "Cache"]) -> str
     """The reason not to build results from what a failed download has left, or else nothing."""
     if "sst" in done.absent:
         return "No report can be made without SST."
+    if any(table.is_observed and key in done.absent for key, table in plan.web_tables.items()):
+        return "No report is made without every table of the observations."
     folder = f"results/{plan.name}"
     try:
         published = {

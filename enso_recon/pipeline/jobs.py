@@ -1,10 +1,9 @@
 """What the workflow's scripts share: their files and settings, and the receipt."""
 
-import shutil
 import traceback
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +11,7 @@ from enso_recon.errors import EnsoReconError
 from enso_recon.machine import collect_garbage_sparingly
 from enso_recon.pipeline.messages import reporting
 from enso_recon.pipeline.receipts import Fingerprints, Receipt, Step, source_digests
-from enso_recon.storage import PathLike, atomic, load, save, write_json, write_text
+from enso_recon.storage import PathLike, copy_file, load, save, write_json, write_text
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -43,6 +42,7 @@ class Work:
         fingerprints: The digests of the files on which the step's results depend.
         also_wrote: Files that it wrote, or removed, beside its rule's outputs.
         expires: The day on which its results become untrue, if one will come.
+        not_made: The messages of the saved results that stand for a failed analysis.
     """
 
     inputs: dict[str, Any]
@@ -52,6 +52,7 @@ class Work:
     fingerprints: dict[str, str]
     also_wrote: list[str] = field(default_factory=list)
     expires: str = ""
+    not_made: list[str] = field(default_factory=list)
 
     def watch(self, paths: Iterable[PathLike]) -> None:
         """Let the results depend on further files, or on their absence. Read them only after."""
@@ -67,12 +68,12 @@ class Work:
             if isinstance(result, str):
                 write_text(result, self.outputs[name])
             elif isinstance(result, Path):
-                with atomic(self.outputs[name]) as scratch:
-                    shutil.copyfile(result, scratch)
+                copy_file(result, self.outputs[name])
             elif isinstance(result, dict):
                 write_json(result, self.outputs[name])
             else:
                 save(result, self.outputs[name])
+                self.not_made += result.attrs.get("failed", "").splitlines()
 
 
 @contextmanager
@@ -89,5 +90,5 @@ def step(snakemake: Any) -> Iterator[Work]:
         work = Work(dict(snakemake.input.items()), outputs, settings, declared.reads, read)
         yield work
         written = Fingerprints().of([*declared.outputs, *work.also_wrote])
-        done = Receipt(work.fingerprints, written, declared.settings_digest, expires=work.expires)
-        done.write(receipt)
+        done = Receipt(work.fingerprints, written, declared.settings_digest)
+        replace(done, expires=work.expires, not_made=work.not_made).write(receipt)

@@ -1,5 +1,6 @@
 """What a user sees of a run: messages, one line for a failure, and Snakemake's progress."""
 
+import errno
 import json
 import logging
 import os
@@ -9,11 +10,13 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from enso_recon.errors import NO_ROOM, EnsoReconError, write_error
+from enso_recon.errors import NO_ROOM, EnsoReconError, each_warning_once, memory_error, write_error
 
 log = logging.getLogger("enso_recon")
 
 PREFIX = "enso-recon: "
+# How the loader, Python's threads and netCDF say that `ulimit -v` has stopped them.
+_NO_MEMORY = re.compile("failed to map segment|can't start new thread|Memory allocation")
 
 
 PIPE = "ENSO_RECON_EVENTS"
@@ -24,6 +27,12 @@ class _Formatter(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
         level = f"{record.levelname.lower()}: " if record.levelno > logging.INFO else ""
         return PREFIX + level + " ".join(record.getMessage().splitlines())
+
+
+class _LogFileFormatter(_Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        trace = f"\n{self.formatException(record.exc_info)}" if record.exc_info else ""
+        return super().format(record) + trace
 
 
 class _AboveBars(logging.Handler):
@@ -53,15 +62,12 @@ def reporting(log_file: str | None = None) -> Iterator[None]:
     logging.raiseExceptions = False
     log.setLevel(logging.INFO)
     for handler in handlers:
-        handler.setFormatter(_Formatter())
+        is_file = isinstance(handler, logging.FileHandler)
+        handler.setFormatter(_LogFileFormatter() if is_file else _Formatter())
         log.addHandler(handler)
     try:
-        try:
+        with _explaining_the_machine(), each_warning_once():
             yield
-        except OSError as error:
-            if error.errno not in NO_ROOM:
-                raise
-            raise write_error(error.filename or "the output", error) from None
     except EnsoReconError as error:
         log.error("%s", error)
         raise SystemExit(1) from None
@@ -70,6 +76,24 @@ def reporting(log_file: str | None = None) -> Iterator[None]:
             log.removeHandler(handler)
             with suppress(OSError):
                 handler.close()
+
+
+@contextmanager
+def _explaining_the_machine() -> Iterator[None]:
+    """Turn a lack of memory or of disk space into an error of ours."""
+    try:
+        yield
+    except EnsoReconError:
+        raise
+    except MemoryError as error:
+        raise memory_error(error) from None
+    except (OSError, ImportError, RuntimeError) as error:
+        number = getattr(error, "errno", None)
+        if isinstance(error, OSError) and number in NO_ROOM:
+            raise write_error(error.filename or "the output", error) from None
+        if number == errno.ENOMEM or _NO_MEMORY.search(f"{error} {error.__context__}"):
+            raise memory_error(error.__context__ or error) from None
+        raise
 
 
 def is_launched() -> bool:

@@ -21,17 +21,19 @@ from enso_recon.pipeline.configuration import (
     merge,
     read_schema,
     resolve,
+    table_urls,
 )
 from enso_recon.pipeline.publishing import Build, refuse_others_state_files
 from enso_recon.pipeline.receipts import digest_of
 from enso_recon.providers.sources import Source
-from enso_recon.storage import describe_files, expand, read_json
+from enso_recon.providers.web_tables import WebTable
+from enso_recon.storage import bare_url, describe_files, expand, is_url, read_json
 
 DESCRIPTION_FILE = "snapshot.json"
 SERIES_FILE = "series.nc"
 RUNS_FILE = "runs.nc"
 SST_MAP_FILE = "sst_map.nc"
-OUTLOOKS_FILE = "outlooks.zip"
+OUTLOOKS_FILE = "outlooks.tar"
 
 
 CACHE = Path("data/cache")
@@ -120,6 +122,11 @@ class Snapshot:
                 raise InputError("a snapshot cannot be refreshed. Use `enso-recon run`.")
         others = {key: value for key, value in changes.items() if key != "observations"}
         config = resolve(merge(self.description["settings"], others))
+        if any(map(table_urls, further_models(config).values())):
+            raise InputError(
+                "configuration: a run from a snapshot fetches no table. Download those under "
+                "`models`, and name the files."
+            )
         if "boxes" in self.changed_settings(config):
             raise InputError(
                 "configuration: boxes differ from the snapshot's, and it has no grid from which "
@@ -175,15 +182,46 @@ class Plan:
         return {kind: Source.from_config(self.config, name) for kind, name in names.items() if name}
 
     @property
+    def web_tables(self) -> dict[str, WebTable]:
+        """The tables of the observations and of further runs that are given by URL, by key."""
+        tables: dict[str, WebTable] = {}
+        observed = self.dataset
+        for dataset in (observed, *further_models(self.config).values()):
+            for url in dict.fromkeys(table_urls(dataset)):
+                table = WebTable(url, CACHE)
+                table = tables.setdefault(table.key, table)
+                is_listed = url in dataset.get("tables", ())
+                table.is_observed |= dataset is observed
+                table.is_whole |= is_listed and dataset is observed
+                table.is_run |= is_listed and dataset is not observed
+                named = dataset.get("indices", {}).items()
+                table.named += [(name, e) for name, e in named if url in e.get("files", ())]
+        return tables
+
+    @property
+    def downloads(self) -> list[str]:
+        """All that is downloaded: the kinds of field, and then the tables' keys."""
+        return [*self.sources, *self.web_tables]
+
+    def downloaded(self, part: str) -> list[str]:
+        """The "values" or "manifest" file of each download."""
+        return [self.build.downloaded(key, part) for key in self.downloads]
+
+    def downloaded_tables(self, files: Sequence[str]) -> list[str]:
+        """The "values" file of each download that is among `files`, which a step must wait for."""
+        keys = (key for key, table in self.web_tables.items() if str(table.file) in files)
+        return [self.build.downloaded(key, "values") for key in keys]
+
+    @property
     def tables(self) -> list[str]:
         """The tables whose known indices are all used."""
-        return list(map(str, expand(self.dataset["tables"]))) if "tables" in self.dataset else []
+        return _table_files(self.dataset.get("tables", ()))
 
     @property
     def series(self) -> dict[str, dict[str, Any]]:
         """The indices that are given by name, with their files written out."""
         named = self.dataset.get("indices", {})
-        return {name: _with_files(entry) for name, entry in named.items()}
+        return {name: _with_tables(entry) for name, entry in named.items()}
 
     @property
     def series_files(self) -> list[str]:
@@ -198,11 +236,11 @@ class Plan:
         for name, dataset in runs.items():
             with naming(f"models.{name}"):
                 for kind in dataset.keys() & INPUT_KINDS:
-                    dataset[kind] = _with_files(dataset[kind])
+                    dataset[kind] = dataset[kind] | {"files": dataset_files(dataset[kind])}
                 if "tables" in dataset:
-                    dataset["tables"] = dataset_files({"files": dataset["tables"]})
+                    dataset["tables"] = _table_files(dataset["tables"])
                 named = dataset.get("indices", {})
-                dataset["indices"] = {index: _with_files(entry) for index, entry in named.items()}
+                dataset["indices"] = {index: _with_tables(entry) for index, entry in named.items()}
         return runs
 
     @property
@@ -250,7 +288,7 @@ class Plan:
         if self.snapshot:
             return self.snapshot.description["credits"]
         entries = [self.dataset[kind] for kind in self.inputs if kind not in self.sources]
-        entries += [*self.dataset.get("indices", {}).values()]
+        entries += self.series.values()
         for run in self.runs.values():
             parts = [*(run[kind] for kind in INPUT_KINDS if kind in run), *run["indices"].values()]
             entries += [part for part in parts if "credit" in part]
@@ -259,9 +297,14 @@ class Plan:
             self.dataset[kind].get("credit") or source.credit or f"{source.label}."
             for kind, source in self.sources.items()
         ]
+        urls = {str(table.file): bare_url(table.url) for table in self.web_tables.values()}
         for entry in entries:
-            label = entry.get("label") or describe_files(list(map(Path, dataset_files(entry))))
-            credits.append(entry.get("credit") or f"{label} was supplied for this run.")
+            is_fetched = urls.keys() & entry.get("files", ())
+            files = entry["files"] if is_fetched else dataset_files(entry)
+            label = entry.get("label") or describe_files(list(map(Path, files)))
+            origin = f"is from {', '.join(urls[file] for file in files if file in urls)}"
+            origin = origin if is_fetched else "was supplied for this run"
+            credits.append(entry.get("credit") or f"{label} {origin}.")
         return list(dict.fromkeys(credits))
 
     @property
@@ -275,7 +318,9 @@ class Plan:
         }
 
     def manifest(self, kind: str) -> str:
-        """The path of the manifest of a field's downloads."""
+        """The path of a download's latest manifest. Only a field's is published."""
+        if kind not in INPUT_KINDS:
+            return self.build.downloaded(kind, "latest")
         return f"data/sections/{self.name}/{kind}.manifest.json"
 
     def years(self, kind: str, this_year: int) -> range:
@@ -298,7 +343,12 @@ class Plan:
     def fetch_digest(self) -> str:
         """A digest of the downloads' settings. How data is asked for is no part of the result."""
         sources = {kind: asdict(source) for kind, source in self.sources.items()}
-        return digest_of([sources, self.config["period"], self.config.get("refresh")])
+        tables = [asdict(table) for table in self.web_tables.values()]
+        # A table's stall depends on the tables beside it, and on which of them have ended.
+        beside = self.dataset if tables else None
+        return digest_of(
+            [sources, tables, beside, self.config["period"], self.config.get("refresh")]
+        )
 
     def check_files(self) -> None:
         """Refuse a file that is not there or is in the way, or an empty period, before any work."""
@@ -309,8 +359,15 @@ class Plan:
             _ = self.years(kind, this_year) if kind in self.sources else self.files(kind)
 
 
-def _with_files(entry: dict[str, Any]) -> dict[str, Any]:
-    return entry | {"files": dataset_files(entry)}
+def _table_files(names: Sequence[str]) -> list[str]:
+    """The files that paths and patterns name, with the cached copy in place of each URL."""
+    found = ([WebTable(name, CACHE).file] if is_url(name) else expand(name) for name in names)
+    return list(dict.fromkeys(str(file) for files in found for file in files))
+
+
+def _with_tables(entry: dict[str, Any]) -> dict[str, Any]:
+    files = _table_files(entry["files"]) if "files" in entry else dataset_files(entry)
+    return entry | {"files": files}
 
 
 def sweep_points(grid: Mapping[str, Sequence[float]], resolutions: Sequence[int]) -> list[Point]:

@@ -14,7 +14,7 @@ from enso_recon.errors import DamagedFileError, EnsoReconError, InputError
 from enso_recon.pipeline.receipts import ABSENT, Fingerprints, Receipt, Steps, outdated_steps
 from enso_recon.storage import (
     STAMP,
-    atomic,
+    copy_file,
     exclusive,
     read_json,
     remove_scratch,
@@ -66,6 +66,11 @@ class Build:
     def sweep_state_file(self) -> str:
         """The state file of the published sweep's settings, which may be from another run."""
         return f"data/sections/{self.name}/sweep.json"
+
+    @property
+    def refresh_state_file(self) -> str:
+        """The state file of the last refresh, from which the next tells what has changed."""
+        return f"{self.folder}/refreshed.json"
 
     def receipt(self, step: str) -> str:
         """The path of a step's receipt."""
@@ -122,7 +127,7 @@ def refuse_others_state_files(build: Build, manifests: Iterable[str]) -> None:
 def write_state_file(build: Build, content: dict[str, Any], path: str) -> None:
     """Write one of the workflow's state files. Any other file in its place is kept as a copy."""
     if Path(path).is_file() and not _holds(Path(path), _STATE_FILE_STAMP):
-        _keep_copies(build, [Path(path)], Fingerprints())
+        keep_copies(build, [Path(path)], Fingerprints())
     write_json(content, path)
 
 
@@ -179,7 +184,7 @@ class Ledger:
             for path in filter(os.path.isfile, places)
             if not (self.is_listed(path) and self._files[path] == self._entries[path]["sha256"])
         ]
-        _keep_copies(self._build, edited, self._files)
+        keep_copies(self._build, edited, self._files)
 
     def record(self, ready: Mapping[str, tuple[Path, str]]) -> None:
         """Enter each place with the scratch file that is about to take it, and its SHA-256."""
@@ -246,15 +251,14 @@ def _not_ours(path: str) -> InputError:
     )
 
 
-def _keep_copies(build: Build, paths: Iterable[Path], files: Fingerprints) -> None:
+def keep_copies(build: Build, paths: Iterable[Path], files: Fingerprints) -> None:
     """Copy the files to `data/edited/`, each content once, and say so."""
     folder = Path("data/edited", build.name)
     kept = []
     for path in paths:
         copy = folder / f"{path.stem}.{files[path][:8]}{path.suffix}"
         if not copy.exists():
-            with atomic(copy) as scratch:
-                shutil.copyfile(path, scratch)
+            copy_file(path, copy)
             kept.append(path)
     if kept:
         more = f" and {len(kept) - 1} more" if kept[1:] else ""
@@ -337,7 +341,7 @@ def _in_short(paths: list[str]) -> str:
 def _what_changed(receipts: Iterable[str], files: Fingerprints) -> str:
     readable = filter(None, map(Receipt.read, receipts))
     changed = (path for receipt in readable for path in receipt.changed(files))
-    return next(changed, "the code, the date or the list of input files")
+    return next(changed, "the code, a library, the date or the list of input files")
 
 
 def _replace(built_as: Mapping[str, str], ledger: Ledger, files: Fingerprints) -> None:

@@ -9,6 +9,7 @@ import datetime
 import hashlib
 import json
 import os
+import re
 import sys
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import asdict, dataclass, field
@@ -29,6 +30,8 @@ _MOST_BYTES_TO_READ = 256_000_000
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 _LIBRARIES = "cartopy cftime cmocean matplotlib netCDF4 numba numpy pandas scipy xarray"
+_installed_version = cache(metadata.version)
+_pinned: dict[str, str] = {}
 # The files beside a module that it reads as it runs.
 DATA_OF_MODULES = {
     "enso_recon/__init__.py": ("__init__.pyi",),
@@ -112,10 +115,18 @@ def _status(path: str) -> str:
     )
 
 
-@cache
 def library_versions() -> dict[str, str]:
-    """The version of each library that computes or draws."""
-    return {name: metadata.version(name) for name in _LIBRARIES.split()}
+    """The version of each library that computes or draws, as the jobs have it."""
+    return {name: _pinned.get(name) or _installed_version(name) for name in _LIBRARIES.split()}
+
+
+def expect_libraries_of(environment: PathLike) -> None:
+    """Make this process judge receipts by the versions that the jobs' conda environment pins.
+
+    A job always records the versions that it really has. So a receipt from any other libraries,
+    such as this process's own, does not hold.
+    """
+    _pinned.update(re.findall(r"- ([\w-]+)==(\S+)", Path(environment).read_text("utf-8")))
 
 
 def software() -> dict[str, str]:
@@ -215,6 +226,8 @@ class Receipt:
         failure: Why the step did only part of its work, and must be tried again by the next run.
         expires: The day, in UTC, from which it must be done again.
         code: The digest of each file of ours that it ran.
+        not_made: A message on each analysis that failed, and would fail again. The step is done
+            without it, and each run that publishes the step's results ends with that message.
     """
 
     inputs: dict[str, str]
@@ -223,6 +236,7 @@ class Receipt:
     failure: str = ""
     expires: str = ""
     code: dict[str, str] = field(default_factory=code_used)
+    not_made: list[str] = field(default_factory=list)
 
     @classmethod
     def read(cls, path: PathLike) -> "Receipt | None":
@@ -250,6 +264,12 @@ def holds(path: PathLike, settings_digest: str, files: Fingerprints) -> bool:
         return False
     has_expired = "" < str(receipt.expires) <= str(datetime.datetime.now(datetime.UTC).date())
     return not has_expired and is_this_code(receipt.code, files) and not receipt.changed(files)
+
+
+def failed_analyses(receipts: Iterable[PathLike]) -> list[str]:
+    """The message on each analysis that the steps of these receipts could not make."""
+    readable = filter(None, map(Receipt.read, sorted(map(str, receipts))))
+    return list(dict.fromkeys(message for receipt in readable for message in receipt.not_made))
 
 
 def outdated_steps(steps: Steps, files: Fingerprints) -> set[str]:

@@ -2,16 +2,14 @@
 
 import datetime
 import logging
-import re
 import shutil
 import tempfile
-import zipfile
 from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from enso_recon.errors import DamagedFileError, InputError, naming
-from enso_recon.pipeline.configuration import INPUT_KINDS, resolve
+from enso_recon.errors import DamagedFileError, InputError
+from enso_recon.pipeline.configuration import INPUT_KINDS, Config, resolve
 from enso_recon.pipeline.plan import (
     DESCRIPTION_FILE,
     OUTLOOKS_FILE,
@@ -25,13 +23,15 @@ from enso_recon.pipeline.plan import (
 )
 from enso_recon.pipeline.publishing import Build, write_state_file
 from enso_recon.pipeline.receipts import Fingerprints, Receipt, software
+from enso_recon.pipeline.snapshot_files import pack_outlooks, restore
 from enso_recon.providers.client import Client
-from enso_recon.providers.deposits import GET_ANOTHER, REGISTRY, Deposit
-from enso_recon.storage import atomic, read_json, write_json, write_text, writing
+from enso_recon.providers.deposits import REGISTRY, Deposit
+from enso_recon.storage import read_json, write_json, write_text, writing
 
 log = logging.getLogger("enso_recon")
 
 
+_SWEEP_FILE = "sweep.nc"
 _RUN_AGAIN = "Finish `enso-recon run` for these observations, then freeze."
 _README = """\
 # A snapshot of enso-recon's inputs: {observations}
@@ -63,13 +63,6 @@ _CONTENTS = {
 }
 
 
-_MOST_DESCRIPTION_BYTES = 10**7
-_OUTLOOK_NAME = r"[a-z0-9_]{1,20}_\d{4}-\d\d(_\d{1,6})?\.nc"
-
-
-_MOST_BYTES_TO_A_STORED_BYTE = 2
-
-
 def write_run_state(
     build: Build, run: Mapping[str, Any], receipts: Iterable[str], published: Collection[str]
 ) -> None:
@@ -94,9 +87,28 @@ def write_run_state(
     write_state_file(build, {**run, **state}, build.run_state_file)
 
 
-def write_sweep_state(build: Build, settings: Mapping[str, Any]) -> None:
-    """Write the settings of the sweep that has just been published."""
-    write_state_file(build, {"sweep": settings}, build.sweep_state_file)
+def sweep_state(config: Config) -> dict[str, Any]:
+    """What `freeze` must know of a sweep with this configuration, beside its files."""
+    return {"sweep": config["sweep"], "shared": _shared_with_sweep(config), "software": software()}
+
+
+def _shared_with_sweep(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings on which both a run and a sweep depend. A snapshot holds one value of each."""
+    keys = ("period", "base_period", "detrend", "boxes", "model", "comparison")
+    shared = {key: settings.get(key) for key in keys}
+    return shared | {"simulation.seed": settings["simulation"]["seed"]}
+
+
+def write_sweep_state(build: Build, sweep: Mapping[str, Any], published: Collection[str]) -> None:
+    """Write what `freeze` must know of the sweep that has just been published.
+
+    Args:
+        sweep: What `sweep_state` gives.
+        published: The published files of the sweep, and of the steps before it.
+    """
+    sections = [path for path in published if path.startswith("data/sections/")]
+    files = Fingerprints().of([*sections, f"results/{build.name}/{_SWEEP_FILE}"])
+    write_state_file(build, {**sweep, "files": files}, build.sweep_state_file)
 
 
 def usual_observations(directory: Path) -> str:
@@ -108,8 +120,6 @@ def usual_observations(directory: Path) -> str:
 def freeze(name: str, directory: Path, output: Path) -> None:
     """Write the snapshot of the finished run of the observations `name` to the folder `output`."""
     import pooch
-
-    from enso_recon.providers.deposits import REGISTRY
 
     with writing(output):
         if output.exists() and not (output.is_dir() and not any(output.iterdir())):
@@ -141,9 +151,40 @@ def _finished_run(build: Build, directory: Path) -> dict[str, Any]:
         raise InputError(f"{results}: has no finished run on record. {_RUN_AGAIN}") from None
     if changed := Fingerprints().changed(recorded):
         raise InputError(f"{changed[0]}: has changed since the report was made. {_RUN_AGAIN}")
-    if (results / "sweep.nc").exists() and (directory / build.sweep_state_file).exists():
-        run["settings"] |= read_json(directory / build.sweep_state_file)
+    if (results / _SWEEP_FILE).exists():
+        run["settings"]["sweep"] = _sweep_settings(build, directory, run)
     return run
+
+
+def _sweep_settings(build: Build, directory: Path, run: Mapping[str, Any]) -> dict[str, Any]:
+    """The published sweep's own settings. It is refused if the snapshot would not give it again."""
+    file = directory / "results" / build.name / _SWEEP_FILE
+    remedy = "Run `--target sweep` with the settings of the report, or delete this file."
+    try:
+        state = read_json(directory / build.sweep_state_file)
+        if state.keys() == {"sweep"}:
+            log.warning(
+                "%s: is from an earlier release, and will be restored with the report's data, "
+                "model and seed. If it had others, run `--target sweep` and freeze again.",
+                file,
+            )
+            return state["sweep"]
+        shared = _shared_with_sweep(run["settings"])
+        differing = [key for key, value in shared.items() if state["shared"][key] != value]
+        changed = Fingerprints().changed({str(directory / p): m for p, m in state["files"].items()})
+        is_our_software = state["software"] in (run["software"], software())
+    except (OSError, DamagedFileError, LookupError, TypeError, AttributeError):
+        changed = [str(file)]
+    if str(file) in changed:
+        raise InputError(f"{file}: is not the sweep whose settings are on record. {remedy}")
+    if differing or changed or not is_our_software:
+        what = "data" if changed else "software"
+        what = f"settings ({', '.join(differing)})" if differing else what
+        raise InputError(
+            f"{file}: was made with other {what} than the report, so the snapshot would not give "
+            f"it again. {remedy}"
+        )
+    return state["sweep"]
 
 
 def _write_contents(name: str, run: Mapping[str, Any], directory: Path, folder: Path) -> None:
@@ -152,11 +193,8 @@ def _write_contents(name: str, run: Mapping[str, Any], directory: Path, folder: 
     for path in run["files"]:
         if path.endswith(".nc"):
             shutil.copyfile(directory / path, folder / Path(path).name)
-    # One archive, since Zenodo limits the number of files in a record.
     if outlooks := list(filter(is_sound, sorted((directory / run["outlook_folder"]).glob("*.nc")))):
-        with zipfile.ZipFile(folder / OUTLOOKS_FILE, "w") as archive:
-            for outlook in outlooks:
-                archive.writestr(zipfile.ZipInfo(outlook.name), outlook.read_bytes())
+        pack_outlooks(outlooks, folder / OUTLOOKS_FILE)
 
     as_of = run["as_of"] or str(datetime.datetime.now(datetime.UTC).date())
     datasets = {
@@ -197,8 +235,8 @@ def snapshot_plan(changes: Mapping[str, Any], is_restored: bool) -> Plan:
     else:
         _refuse_a_folder_that_a_run_writes(deposit, build)
         _refuse_the_name_of_other_results(deposit, build, copy)
-        description = _restore(deposit, copy, Client.from_config(usual))
-    snapshot = Snapshot(deposit.name, copy, "" if deposit.folder else deposit.address, description)
+        description = restore(deposit, copy, Client.from_config(usual))
+    snapshot = Snapshot(deposit.name, copy, "" if deposit.path else deposit.address, description)
     plan = Plan(snapshot.configuration(changes), snapshot)
     if not is_restored:
         for caveat in _caveats(plan):
@@ -237,9 +275,9 @@ def _caveats(plan: Plan) -> list[str]:
 
 def _refuse_a_folder_that_a_run_writes(deposit: Deposit, build: Build) -> None:
     for written in (build.folder, *build.places.values()):
-        if deposit.folder and deposit.folder.resolve().is_relative_to(Path(written).resolve()):
+        if deposit.path and deposit.path.resolve().is_relative_to(Path(written).resolve()):
             raise InputError(
-                f"{deposit.folder}: is where this run would write. Move the snapshot, or choose "
+                f"{deposit.path}: is where this run would write. Move the snapshot, or choose "
                 "another --directory."
             )
 
@@ -255,77 +293,3 @@ def _refuse_the_name_of_other_results(deposit: Deposit, build: Build, copy: Path
             f"{deposit.address}: would replace results/{build.name}, which came from no snapshot. "
             "Choose another --directory, or move those results."
         )
-
-
-def _restore(deposit: Deposit, copy: Path, client: Client) -> dict[str, Any]:
-    """Fetch and check every file, and give the snapshot's description."""
-    registry = deposit.fetch_registry(copy, client)
-
-    def fetch(name: str, most_bytes: int) -> None:
-        if name not in registry:
-            raise InputError(f"{deposit.address}/{REGISTRY}: lacks {name}. {GET_ANOTHER}")
-        deposit.fetch(name, registry[name], most_bytes, copy / name, client)
-
-    fetch(DESCRIPTION_FILE, _MOST_DESCRIPTION_BYTES)
-    with naming(f"{deposit.address}/{DESCRIPTION_FILE}"):
-        description = read_description(copy / DESCRIPTION_FILE)
-    outlooks = []
-    for name, size in description["files"].items():
-        fetch(name, size)
-        try:
-            if name.endswith(".nc"):
-                require_self_contained(copy / name)
-            if name == OUTLOOKS_FILE:
-                outlooks = _unpack_outlooks(copy / name, copy / "outlooks")
-        except InputError as error:
-            raise type(error)(f"{deposit.address}/{name}: {error}. {GET_ANOTHER}") from None
-    for earlier in set(copy.glob("outlooks/*.nc")).difference(outlooks):
-        earlier.unlink()
-    return description
-
-
-def _unpack_outlooks(archive: Path, folder: Path) -> list[Path]:
-    """Unpack the archive of outlooks, and refuse one that `freeze` could not have written.
-
-    It must not be compressed, so that it cannot unpack to more than its own size.
-    """
-    try:
-        with zipfile.ZipFile(archive) as packed:
-            members = packed.infolist()
-            if not all(re.fullmatch(_OUTLOOK_NAME, member.filename) for member in members):
-                raise InputError("holds a file that is not named as an outlook is")
-            is_compressed = any(member.compress_type != zipfile.ZIP_STORED for member in members)
-            if is_compressed or sum(m.file_size for m in members) > archive.stat().st_size:
-                raise InputError("is compressed")
-            for member in members:
-                with atomic(folder / member.filename) as scratch:
-                    scratch.write_bytes(packed.read(member))
-                    require_self_contained(scratch)
-    except (zipfile.BadZipFile, RuntimeError, EOFError):
-        raise InputError("does not open as a zip archive") from None
-    return [folder / member.filename for member in members]
-
-
-def require_self_contained(path: Path) -> None:
-    """Refuse what `save` never writes: data in other files, filters, or more data than is stored.
-
-    HDF5, on which netCDF rests, would follow a link to any file, and load a plugin for a filter.
-    """
-    import h5py
-
-    try:
-        with h5py.File(path, "r") as file:
-            if not all(isinstance(file.get(name, getlink=True), h5py.HardLink) for name in file):
-                raise InputError("links to data elsewhere")
-            arrays = list(file.values())
-            if not all(isinstance(array, h5py.Dataset) for array in arrays):
-                raise InputError("has groups")
-            if any(array.external or array.is_virtual for array in arrays):
-                raise InputError("takes its values from another file")
-            if any(array.id.get_create_plist().get_nfilters() for array in arrays):
-                raise InputError("is packed with a filter")
-            declared = sum(array.nbytes for array in arrays)
-            if declared > _MOST_BYTES_TO_A_STORED_BYTE * path.stat().st_size:
-                raise InputError("declares more data than it holds")
-    except (OSError, RuntimeError, LookupError, TypeError):
-        raise InputError("does not open as netCDF-4") from None

@@ -98,12 +98,19 @@ class StudyPlan:
             spans = [pair["period"] for pair in self.periods(name).values() if pair["period"]]
             period = (min(spans)[0], max(last for _, last in spans)) if spans else None
             place = f"{STUDY}/datasets/{name}"
-            changes = {"observations": place, "datasets": {place: entry}, "period": period}
+            changes: Config = {"observations": place, "datasets": {place: entry}, "period": period}
+            changes["models"] = {}  # `runs_plan` has them.
             plans[name] = replace(self.plan, config=self.config | changes)
             for kind, source in plans[name].sources.items():
                 if not source.years(period, this_year):
                     del entry[kind]
         return plans
+
+    @property
+    def runs_plan(self) -> Plan:
+        """The plan that downloads the tables of the further runs, which all datasets share."""
+        place = f"{STUDY}/runs"
+        return Plan(self.config | {"observations": place, "datasets": {place: {}}})
 
     def check(self) -> None:
         """Refuse a dataset that is unknown or ill defined. One that cannot be read is left out."""
@@ -112,13 +119,13 @@ class StudyPlan:
 
     @property
     def downloads(self) -> list[Plan]:
-        """The plans of the datasets that have a provider."""
-        return [plan for plan in self.dataset_plans.values() if plan.sources]
+        """The plans of the datasets, and of the further runs, that have something to download."""
+        return [plan for plan in (*self.dataset_plans.values(), self.runs_plan) if plan.downloads]
 
     def downloaded(self, dataset: str, part: str) -> list[str]:
         """The "values" or "manifest" files of a dataset's downloads."""
         plan = self.dataset_plans.get(dataset)
-        return [plan.build.downloaded(kind, part) for kind in plan.sources] if plan else []
+        return plan.downloaded(part) if plan else []
 
     def reading(self, dataset: str) -> dict[str, Any]:
         """The files that a dataset `reads`, with the arguments of the step that reads them."""
@@ -166,7 +173,7 @@ class StudyPlan:
     def credits(self) -> list[str]:
         """The credit lines of every dataset whose files are there."""
         credits = self.plan.credits if self.plan.snapshot else []
-        for plan in self.dataset_plans.values():
+        for plan in () if self.plan.snapshot else (*self.dataset_plans.values(), self.runs_plan):
             with suppress(InputError):
                 credits += plan.credits
         return list(dict.fromkeys(credits))

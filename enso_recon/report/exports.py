@@ -6,8 +6,10 @@ import xarray as xr
 
 from enso_recon.comparison import GROUPS
 from enso_recon.comparison.ranking import best_first
-from enso_recon.forecast import FORECAST_SCORES
+from enso_recon.forecast import FORECAST_SCORES, PERCENTILES
 from enso_recon.series.proxies import is_stress, proxy_of
+
+_PHASES = ("el_nino", "neutral", "la_nina")
 
 
 def _text(value: object) -> object:
@@ -75,14 +77,19 @@ def hindcast_csv(hindcasts: xr.Dataset) -> str:
 
 
 def outlook_csv(outlook: xr.Dataset) -> str:
-    """Write CSV with a row for each season: its percentiles in degC, and each phase's percent."""
+    """Write CSV with a row for each season: its percentiles in degC, and each phase's percent.
+
+    An outlook that was left out gives the headings alone.
+    """
+    if not outlook:
+        return ",".join(["time", "season", *(f"q{p:02}" for p in PERCENTILES), *_PHASES]) + "\n"
     table = {
         "time": outlook.centre.values.astype("datetime64[D]").astype(str),
         "season": outlook.season.values,
     }
     table |= {f"q{row.percentile.item():02}": row.values for row in outlook.season_plume}
     phases = whole_percents(outlook.season_probability.values)
-    table |= dict(zip(("el_nino", "neutral", "la_nina"), phases, strict=True))
+    table |= dict(zip(_PHASES, phases, strict=True))
     return _csv(pd.DataFrame(table), "%.2f")
 
 

@@ -24,7 +24,10 @@ _Results = Mapping[str, xr.Dataset]
 
 
 _LEADING_ROUTE = "wind_optimal"
-_WITH_NOTES = ("reconstruction", "observed_modes", "observed_oscillator", "calibration", "physics")
+_WITH_NOTES = (
+    *("reconstruction", "observed_modes", "observed_oscillator", "calibration", "physics"),
+    *("hindcast", "hindcast_roni", "outlook", "outlook_roni"),
+)
 
 
 _BY_STATISTIC = ("mean", "low", "high", "percentile", "inside", "fitted")
@@ -56,6 +59,7 @@ def metrics(results: _Results, skill: Skill, today: datetime.date) -> dict[str, 
         "data": {name: _provenance(series) for name, series in indices.items()},
         "notes": notes_of(indices),
         "skipped": {n: result.skipped for n, result in results.items() if n not in usable},
+        "failed": _failures(results),
         "parameters": json.loads(model.parameters),
         "model": {key: model.attrs[key] for key in (*PRINTED, "delay_months")},
         "paper": {key: value for key, (_, value) in PRINTED.items()},
@@ -100,6 +104,12 @@ def metrics(results: _Results, skill: Skill, today: datetime.date) -> dict[str, 
             content[name] = _outlook(usable[name], by_month, by_season)
     numbers = _plain(content)
     return {"summary": summary(numbers), **numbers}
+
+
+def _failures(results: _Results) -> list[str]:
+    """The message on each analysis that could not be made."""
+    messages = (result.attrs.get("failed", "").splitlines() for result in results.values())
+    return list(dict.fromkeys(message for lines in messages for message in lines))
 
 
 def _provenance(series: xr.DataArray) -> dict[str, Any]:

@@ -53,7 +53,7 @@ def answers(metrics: Metrics) -> dict[str, list[str]]:
 
 
 def summary(metrics: Metrics) -> list[str]:
-    """All the sentences of `answers`, in the report's order."""
+    """All the sentences of `answers`, in one list."""
     return [sentence for sentences in answers(metrics).values() for sentence in sentences]
 
 
@@ -80,10 +80,10 @@ def _freshness(metrics: Metrics) -> str:
     return f"This record ends in {month}, so it does not describe the present."
 
 
-def _season_around(centre: str) -> str:
+def season_around(centre: str) -> str:
     """The three months around a centre month, in words.
 
-    >>> [_season_around(centre) for centre in ("2026-10", "2027-01")]
+    >>> [season_around(centre) for centre in ("2026-10", "2027-01")]
     ['September–November 2026', 'December 2026–February 2027']
     """
     first, last = (month_in_words(str(np.datetime64(centre) + step)).split() for step in (-1, 1))
@@ -113,7 +113,7 @@ def _season(metrics: Metrics) -> str:
     if not (now := metrics["episodes"].get("latest")):
         return ""
     index, count = metrics["episodes"]["index"], now["seasons"]
-    text = f"For {_season_around(now['centre'])}, {index} was {_degrees(now['value'])}"
+    text = f"For {season_around(now['centre'])}, {index} was {_degrees(now['value'])}"
     if now["phase"] == "neutral":
         return f"{text}, which is neutral."
     standing = "enough" if count >= LEAST_SEASONS else f"short of the {LEAST_SEASONS}"
@@ -131,8 +131,15 @@ def _newest_outlook(metrics: Metrics) -> Metrics | None:
     return plain
 
 
+def _has_failed(metrics: Metrics, result: str) -> bool:
+    """Whether a result is missing because its analysis failed, and not for a short record."""
+    return metrics["skipped"].get(result) in metrics["failed"]
+
+
 def _outlook(metrics: Metrics) -> str:
     if not (outlook := _newest_outlook(metrics)):
+        if _has_failed(metrics, "outlook"):
+            return "There is no outlook, as it could not be made."
         return "The record is too short for an outlook, which needs ten years to fit to."
     seasons, told = outlook["seasons"], []
     for row in (_NEAR - 1, _FAR - 1):
@@ -140,7 +147,7 @@ def _outlook(metrics: Metrics) -> str:
         low, median, high = (seasons["percentiles"][end][row] for end in ("5", "50", "95"))
         named = phase.replace("neutral", "a neutral Pacific")
         told.append(
-            f"{named} in {_season_around(seasons['centres'][row])} "
+            f"{named} in {season_around(seasons['centres'][row])} "
             f"({percent(seasons['percent'][phase][row])}; {_degrees(median)}, with a 90% range "
             f"from {number(low, 1, '+')} to {number(high, 1, '+')})"
         )
@@ -154,6 +161,9 @@ def _skill(metrics: Metrics) -> str:
     if not (outlook := _newest_outlook(metrics)):
         return ""
     if not (skill := outlook["seasons"].get("skill")):
+        is_plain = outlook is metrics.get("outlook")
+        if _has_failed(metrics, "hindcast" if is_plain else "hindcast_roni"):
+            return "Its skill is not known, as the hindcasts could not be made."
         return "The record is too short to test such outlooks on years that they had not seen."
     ours, simple = (skill[model]["correlation"] for model in ("calibrated", "persistence"))
     low, high = skill["calibrated"]["range"][_FAR - 1]
@@ -217,12 +227,14 @@ def _sst_route(metrics: Metrics) -> str:
     )
 
 
+def model_in_words(name: str, is_built_in: bool) -> str:
+    """A model as a sentence names it."""
+    return f"the {label_of(name).lower()}" if is_built_in else f"“{name}”"
+
+
 def _named(models: Sequence[str], rows: Metrics) -> str:
     """The first few models, as a sentence names them."""
-    names = [
-        f"the {label_of(name).lower()}" if rows[name]["is_built_in"] else f"“{name}”"
-        for name in models[:_MOST_NAMED]
-    ]
+    names = [model_in_words(name, rows[name]["is_built_in"]) for name in models[:_MOST_NAMED]]
     more = len(models) - len(names)
     return listed([*names, f"{more} more"] if more else names)
 

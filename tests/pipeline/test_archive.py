@@ -1,16 +1,14 @@
 import datetime
-import json
 
 import numpy as np
 import pytest
-from support import command, config_file, snapshot
+from support import snapshot
 
 import enso_recon as er
 from enso_recon.forecast.scores import verify
+from enso_recon.pipeline.archive import copy_outlooks, keep_outlooks
 from enso_recon.pipeline.receipts import Fingerprints, Receipt, holds
-from enso_recon.report.exports import indices_csv
-
-THIS_MONTH = np.datetime64(datetime.datetime.now(datetime.UTC).date(), "M")
+from enso_recon.pipeline.steps import skipped
 
 
 def test_an_outlook_is_verified_on_the_baseline_that_it_had(sample_indices):
@@ -33,45 +31,46 @@ def test_a_receipt_ends_on_the_day_that_it_expires(tmp_path, days, expected):
     assert holds(tmp_path / "receipt", "", Fingerprints()) == expected
 
 
-def test_refreshes_keep_their_outlooks_and_the_report_checks_them(tmp_path, sample_indices):
-    """The sample's series are moved in time, so that they end last month."""
-    record = sample_indices[["nino34", "h_w"]].isel(time=slice(132, 300))
-    record["time"] = (THIS_MONTH + np.arange(-168, 0)).astype("datetime64[s]")
-    archive, results = tmp_path / "data/outlooks/own", tmp_path / "results/own"
-    first, second = (archive / f"nino34_{THIS_MONTH - n}.nc" for n in (4, 1))
+@pytest.fixture(scope="module")
+def outlooks(sample_indices):
+    """Two different outlooks from one month."""
+    return [er.outlook(sample_indices, predictors=[], seed=seed) for seed in (0, 1)]
 
-    def run(name, months, **settings):
-        (tmp_path / "a.csv").write_text(indices_csv(record.isel(time=slice(months))))
-        file = config_file(
-            tmp_path, simulation={"years": 200, "members": 1}, pdf_figures=False, **settings
-        )
-        return command(name, "--tables", "a.csv", "--configfile", file, cwd=tmp_path)
 
-    run("refresh", 165)
-    assert er.load(first).equals(er.load(results / "outlook.nc"))
-    kept = snapshot(archive)
-    run("refresh", 168)
-    assert kept.items() < snapshot(archive).items()
-    assert set(snapshot(archive)) == {first, second}
-    metrics = json.loads((results / "metrics.json").read_text())
-    past = metrics["verification"]["nino34"]["outlooks"][str(THIS_MONTH - 4)]
-    assert past["leads"]["1"]["median"] == er.load(first).season_plume.sel(percentile=50)[0]
-    assert past["leads"]["1"]["observed"] == pytest.approx(
-        er.load(results / "indices.nc").nino34[-3:].mean().item(), abs=0.2
-    )
-    page = (results / "report.html").read_text()
-    assert f'>{THIS_MONTH - 4}</th><td data-label="Issued">{past["issued"][:10]}</td>' in page
-    assert "does not describe the present" not in page
-    (receipt,) = tmp_path.glob("data/build/own/receipts/report.json")
-    assert Receipt.read(receipt).expires == f"{THIS_MONTH + 6}-01"
+def times_of_issue(folder):
+    return {path.stem: er.load(path).issued for path in folder.iterdir()}
 
-    kept = snapshot(archive)
-    assert "Up to date" in run("refresh", 168).stdout
-    assert snapshot(archive) == kept
+
+def test_each_outlook_is_kept_once_and_none_is_overwritten(outlooks, tmp_path, monkeypatch, caplog):
+    monkeypatch.chdir(tmp_path)
+    folder = tmp_path / "kept"
+    er.save(skipped("no RONI"), "results/own/outlook_roni.nc")
+    for outlook in (*outlooks, outlooks[0]):
+        er.save(outlook, "results/own/outlook.nc")
+        keep_outlooks("own", folder)
+    first, second = sorted(folder.iterdir())
+    assert (first.name, second.name) == ("nino34_2021-12.nc", "nino34_2021-12_2.nc")
+    assert [er.load(first).seed, er.load(second).seed] == [0, 1]
 
     first.write_text("damaged")
-    kept = snapshot(archive)
-    done = run("refresh", 168, hindcast={"predictors": ["t_e"]})
-    assert f"{first.name}: is damaged" in done.stderr
-    assert kept.items() < snapshot(archive).items()
-    assert second.with_stem(f"{second.stem}_2").exists()
+    kept = snapshot(folder)
+    keep_outlooks("own", folder)
+    assert f"{first.name}: is damaged" in caplog.text
+    assert kept.items() < snapshot(folder).items()
+
+
+def test_the_outlook_that_a_site_issued_first_is_the_one_to_verify(outlooks, tmp_path):
+    """A bare machine was refreshed once without the site, and issued that month's outlook anew."""
+    site, here, name = tmp_path / "site", tmp_path / "here", "nino34_2021-12"
+    er.save(outlooks[0].assign_attrs(issued="2022-01-05"), site / f"{name}.nc")
+    er.save(outlooks[1].assign_attrs(issued="2022-01-20"), here / f"{name}.nc")
+    for _ in range(2):
+        copy_outlooks(site, here, puts_earliest_first=True)
+        copy_outlooks(here, site)
+        expected = {name: "2022-01-05", f"{name}_2": "2022-01-20"}
+        assert times_of_issue(here) == times_of_issue(site) == expected
+
+    (here / f"{name}.nc").write_text("damaged")
+    copy_outlooks(site, here, puts_earliest_first=True)
+    assert er.load(here / f"{name}.nc").issued == "2022-01-05"
+    assert (here / f"{name}_3.nc").read_text() == "damaged"

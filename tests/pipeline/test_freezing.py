@@ -2,15 +2,21 @@
 
 import json
 import shutil
+from pathlib import Path
 
 import pooch
 import pytest
 from snapshots import assert_same_results, reseal
-from support import command, config_file, record_of, snakemake
+from support import command, config_file, record_of, snakemake, starting_with
 
 import enso_recon as er
 from enso_recon.observations import SAMPLE
-from enso_recon.storage import write_json
+from enso_recon.pipeline.configuration import merge, resolve
+from enso_recon.pipeline.publishing import Build
+from enso_recon.pipeline.snapshots import freeze, sweep_state, write_sweep_state
+from enso_recon.storage import read_json, write_json
+
+BUILD = Build("own")
 
 
 @pytest.fixture(scope="module")
@@ -41,16 +47,22 @@ def finished(tmp_path_factory, sample_indices):
         hindcast={"refit": False},
         pdf_figures=False,
     )
-    command("run", "--index", "h_w=depth.csv", "--configfile", settings, "--detrend", cwd=folder)
+    with starting_with(BLANK_FIGURES="1"):
+        command(
+            "run", "--index", "h_w=depth.csv", "--configfile", settings, "--detrend", cwd=folder
+        )
     return folder
 
 
-def test_own_files_come_back_as_sections_and_series_under_plain_snakemake(finished, tmp_path):
+def test_own_files_come_back_as_sections_and_series_under_plain_snakemake(
+    finished, blank_figures, tmp_path
+):
     frozen = tmp_path / "for the referee"
     command("freeze", "--directory", finished, "-o", frozen)
     store = pooch.Pooch(frozen, "")
     store.load_registry(frozen / "registry.txt")
     assert {path.name for path in frozen.iterdir()} == {*store.registry, "registry.txt"}
+    assert not list(frozen.glob("*.zip"))  # Dataverse would unpack it.
     assert not any(b"private-folder" in path.read_bytes() for path in frozen.iterdir())
     assert "SST by <b>our</b> group." in (frozen / "README.md").read_text()
     description = json.loads((frozen / "snapshot.json").read_text())
@@ -102,10 +114,72 @@ def test_a_run_whose_inputs_have_changed_is_not_frozen(finished, tmp_path, path)
 def test_freezing_needs_a_finished_run_and_overwrites_nothing(finished, tmp_path):
     options = ["freeze", "--directory", finished, "-o", tmp_path]
     assert "no finished run" in command(*options, "--observations", "noaa", ok=False).stderr
-    sweep = {"grid": {"chi_o": [1.2]}}
-    (finished / "results/own/sweep.nc").touch()
-    write_json({"sweep": sweep}, finished / "data/sections/own/sweep.json")
-    command(*options)
-    (finished / "results/own/sweep.nc").unlink()
-    assert json.loads((tmp_path / "snapshot.json").read_text())["settings"]["sweep"] == sweep
+    (tmp_path / "notes.txt").touch()
     assert "exists already" in command(*options, ok=False).stderr
+
+
+@pytest.fixture
+def publish_sweep(finished, tmp_path, monkeypatch):
+    """Record a sweep in a copy of the finished run, as if made with these changes of settings."""
+    monkeypatch.chdir(shutil.copytree(finished, tmp_path / "copy"))
+
+    def publish(**changes):
+        settings = merge(read_json(BUILD.run_state_file)["settings"], changes)
+        Path("results/own/sweep.nc").write_text("points")
+        write_sweep_state(BUILD, sweep_state(resolve(settings)), ["data/sections/own/sst.nc"])
+
+    return publish
+
+
+def frozen_sweep():
+    freeze("own", Path(), Path("frozen"))
+    return read_json("frozen/snapshot.json")["settings"]["sweep"]
+
+
+def test_a_sweep_may_differ_in_its_own_settings_and_in_those_it_does_not_use(publish_sweep):
+    publish_sweep(sweep={"grid": {"chi_o": [1.2]}}, simulation={"years": 900}, pdf_figures=True)
+    assert frozen_sweep()["grid"] == {"chi_o": [1.2]}
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"model": {"r_west": 0.4}},
+        {"simulation": {"seed": 12}},
+        {"comparison": {"without": "skewness"}},
+        {"detrend": False},
+        {"period": "1995-2015"},
+        {"base_period": "1995-2015"},
+    ],
+    ids=str,
+)
+def test_a_sweep_with_other_settings_than_the_report_is_not_frozen(publish_sweep, changes):
+    publish_sweep(**changes)
+    with pytest.raises(er.InputError, match=rf"sweep\.nc: .* other settings \({min(changes)}"):
+        frozen_sweep()
+    assert not Path("frozen").exists()
+
+
+@pytest.mark.parametrize("fault", ["data", "software", "replaced", "unrecorded"])
+def test_a_sweep_of_another_origin_is_not_frozen(publish_sweep, fault):
+    publish_sweep()
+    state = read_json(BUILD.sweep_state_file)
+    if fault == "data":
+        state["files"]["data/sections/own/sst.nc"] = "0" * 64
+    elif fault == "software":
+        state["software"]["numpy"] = "1.0"
+    write_json(state, BUILD.sweep_state_file)
+    if fault == "replaced":  # As when Snakemake is asked for this file alone.
+        Path("results/own/sweep.nc").write_text("other points")
+    elif fault == "unrecorded":
+        Path(BUILD.sweep_state_file).unlink()
+    words = f"other {fault}" if fault in ("data", "software") else "is not the sweep"
+    with pytest.raises(er.InputError, match=words):
+        frozen_sweep()
+
+
+def test_an_earlier_releases_sweep_is_frozen_with_a_warning(publish_sweep, caplog):
+    publish_sweep()
+    write_json({"sweep": {"years": 500}}, BUILD.sweep_state_file)
+    assert frozen_sweep() == {"years": 500}
+    assert "sweep.nc: is from an earlier release" in caplog.text

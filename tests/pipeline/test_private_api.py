@@ -32,6 +32,7 @@ def choose(forced, runs_jobs):
     return {{"a", "c"}}
 
 print("main", is_main_process())
+print("conda", jobs_run_in_conda())
 print("rules", [(each.name, each.input, each.output, dict(each.params)) for each in all_rules()][1])
 if is_main_process():
     force_outputs(all_rules(), choose)
@@ -61,6 +62,11 @@ def test_the_rules_are_listed_and_a_job_knows_that_it_is_not_the_main_process(to
     output = toy("b")
     assert "rules ('first', [], ['a'], {'size': 3})" in output
     assert (output.count("main True"), output.count("main False")) == (1, 1)
+    assert "conda False" in output
+
+
+def test_a_run_with_conda_is_known_for_one(toy):
+    assert "conda True" in toy("--list-rules", "--sdm", "conda")
 
 
 def test_a_forced_output_is_made_again_only_where_it_is_needed(toy):

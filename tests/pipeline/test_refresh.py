@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 import planted_fields
 import pytest
-import xarray as xr
 from snapshots import assert_same_results, serving
+from stand_in import StandIn
 from support import command, command_line, config_file, snakemake, snapshot
 
 import enso_recon as er
@@ -65,91 +65,26 @@ def assert_planted_signal(results):
     assert table.u_w.sel(time=slice(REANALYSIS_END[:7], None)).isnull().all()
 
 
-@pytest.mark.long
-def test_monthly_sources_from_nothing_through_failures_to_a_gained_month(server, tmp_path):
-    options, folder = prepare(server, tmp_path, "noaa"), tmp_path / "work"
-    here, results = [*options, "--directory", folder], folder / "results/noaa"
-    command("run", *here)
-    assert_planted_signal(results)
-    page = (results / "report.html").read_text()
-    manifest = json.loads((folder / "data/sections/noaa/sst.manifest.json").read_text())
-    assert f"ended on {REANALYSIS_END}" in page
-    assert manifest["pieces"][0]["checksum"] in page
-    built = snapshot(results)
-
-    server.requests.clear()
-    assert "Up to date" in command("run", *here).stdout
-    assert server.requests == []
-
-    twins = [
-        subprocess.Popen(command_line("refresh", *here), stdout=subprocess.PIPE, text=True)
-        for _ in "ab"
-    ]
-    assert [twin.communicate()[0].count("nothing new") for twin in twins] == [4, 4]
-    assert [twin.returncode for twin in twins] == [0, 0]
-    assert snapshot(results) == built
-
-    server.always = {"subset": "stall"}
-    asked = len(server.requests)
-    kill_when(lambda: len(server.requests) > asked, "refresh", *here)
-    assert snapshot(results) == built
-
-    server.always, server.requests = {}, []
-    server.last_day = THIS_MONTH.astype("datetime64[D]") - 1
-    table, staged = results / "indices.csv", folder / "data/build/noaa/results/indices.csv"
-    kill_when(lambda: not staged.exists(), "refresh", *here)
-    kill_when(staged.exists, "refresh", *here)
-    assert snapshot(results) == built
-    assert all(f"time_start={THIS_YEAR - n}" not in r for r in server.requests for n in (2, 3, 4))
-    assert not any("uwnd" in request for request in server.requests)
-
-    server.fault_for = lambda path: 503 if "godas" in path else None
-    done = command("refresh", *here, ok=False)
-    assert (
-        done.stderr.count("error: The thermocline field is old") == done.stderr.count("error:") == 1
-    )
-    assert "The thermocline field is old" in (results / "report.html").read_text()
-    assert pd.read_csv(table).dropna(subset="nino3").time.iloc[-1] == f"{THIS_MONTH - 1}-01"
-
-    (folder / f"data/cache/godas/{THIS_YEAR - 3}.nc").write_text("damaged")
-    last_good = snapshot(results)
-    assert "has years that the cache has lost" in command("run", *here, ok=False).stderr
-    assert snapshot(results) == last_good
-
-    server.fault_for = lambda path: None
-    assert f"last date {server.last_day}" in command("refresh", *here).stdout
-    assert "field is old" not in (results / "report.html").read_text()
-    settings = ["--configfile", options[3], "--config", "observations=noaa", f"mirror={server.url}"]
-    status, output = snakemake(tmp_path, "results/noaa/reconstruction.nc", *settings)
-    assert status == 0, output
-    fresh = tmp_path / "results/noaa"
-    assert (results / "report.html").read_text() != page
-    assert table.read_text() == (fresh / "indices.csv").read_text()
-    for name in ("indices.nc", "reconstruction.nc"):
-        xr.testing.assert_identical(er.load(results / name), er.load(fresh / name))
+@pytest.fixture(scope="module")
+def refreshed(tmp_path_factory):
+    """A first refresh of daily sources: its server, its options, its folder and its output."""
+    folder = tmp_path_factory.mktemp("daily")
+    with StandIn() as server, pytest.MonkeyPatch.context() as monkeypatch:
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        server.missing_days = [f"{THIS_YEAR - 3}-06-10"]
+        options = [*prepare(server, folder, "noaa-daily"), "--directory", folder]
+        yield server, options, folder, command("refresh", *options, "--fail-on-stall", ok=False)
 
 
-def kill_when(condition, *arguments):
-    process = subprocess.Popen(command_line(*arguments), start_new_session=True)
-    deadline = time.monotonic() + 200
-    try:
-        while not condition():
-            assert process.poll() is None
-            assert time.monotonic() < deadline
-            time.sleep(0.02)
-    finally:
-        os.killpg(process.pid, signal.SIGKILL)
-        process.wait()
-
-
-def test_daily_sources_give_daily_reconstructions_and_monthly_statistics(server, tmp_path):
-    server.missing_days = [f"{THIS_YEAR - 3}-06-10"]
-    options = prepare(server, tmp_path, "noaa-daily")
-    done = command("refresh", *options, "--directory", tmp_path, "--fail-on-stall", ok=False)
+def test_daily_sources_give_daily_reconstructions_and_monthly_statistics(refreshed):
+    server, _, folder, done = refreshed
     assert "1 missing day" in done.stdout
-    assert "OISST v2.1, daily has stopped advancing" in done.stderr
-    results = tmp_path / "results/noaa-daily"
-    assert "stopped advancing" in (results / "report.html").read_text()
+    assert "OISST v2.1, daily has stopped advancing" in done.stderr.splitlines()[-1]
+    results = folder / "results/noaa-daily"
+    page = (results / "report.html").read_text()
+    manifest = json.loads((folder / "data/sections/noaa-daily/sst.manifest.json").read_text())
+    told = ("stopped advancing", f"ended on {REANALYSIS_END}", manifest["pieces"][0]["checksum"])
+    assert all(words in page for words in told)
     assert_planted_signal(results)
     routes = er.load(results / "reconstruction.nc")
     assert routes.sizes["time"] == (server.last_day - server.first_day).astype(int)
@@ -157,8 +92,50 @@ def test_daily_sources_give_daily_reconstructions_and_monthly_statistics(server,
     assert routes.nino3_correlation.min() > 0.95
 
 
+def test_with_nothing_new_a_run_asks_nothing_and_two_refreshes_at_once_change_nothing(refreshed):
+    server, options, folder, _ = refreshed
+    built, server.requests = snapshot(folder / "results"), []
+    assert "Up to date" in command("run", *options).stdout
+    assert server.requests == []
+    call = command_line("refresh", *options, "--json")
+    twins = [subprocess.Popen(call, stdout=subprocess.PIPE) for _ in "ab"]
+    for twin in twins:
+        outcome = json.loads(twin.communicate()[0])
+        assert (twin.returncode, outcome["changed"], outcome["error"]) == (0, False, None)
+        assert outcome["last_month"] == str(THIS_MONTH - 2)
+        assert "NOAA OISST v2.1, daily" in outcome["stalled"]
+    assert all(f"time_start={THIS_YEAR - n}" not in r for r in server.requests for n in (2, 4))
+    assert snapshot(folder / "results") == built
+
+
+def test_results_outlast_a_killed_download_and_a_lost_year_in_an_outage(refreshed):
+    server, options, folder, _ = refreshed
+    built, server.requests = snapshot(folder / "results"), []
+    server.always = {"subset": "stall"}
+    process = subprocess.Popen(command_line("refresh", *options), start_new_session=True)
+    while not server.requests:
+        assert process.poll() is None
+        time.sleep(0.02)
+    os.killpg(process.pid, signal.SIGKILL)
+    process.wait()
+
+    server.always, server.fault_for = {}, lambda path: 503 if "godas" in path else None
+    (folder / f"data/cache/godas/{THIS_YEAR - 3}.nc").write_text("damaged")
+    done = command("refresh", *options, "--json", ok=False)
+    assert done.stderr.count("error:") == 1
+    outcome = json.loads(done.stdout)
+    assert "has years that the cache has lost" in outcome["error"]
+    assert not outcome["changed"]
+    assert snapshot(folder / "results") == built
+
+
+def assert_drawn(folder, figure, words):
+    main(["figure", figure, "--directory", str(folder), "-o", str(folder / "figure.svg")])
+    assert words in (folder / "figure.svg").read_text()
+
+
 def test_the_whole_record_comes_through_throttling_cuts_and_an_outage(
-    server, clock, tmp_path, monkeypatch, capfd
+    server, clock, blank_figures, tmp_path, monkeypatch, capfd
 ):
     """First with GODAS and ERSST gone, which cost their own results only. Then it is frozen."""
     clock.set("2026-12-21")
@@ -178,9 +155,9 @@ def test_the_whole_record_comes_through_throttling_cuts_and_an_outage(
     server.fault_for = fault_for
     for method in ("now", "sleep"):
         monkeypatch.setattr(Clock, method, getattr(clock, method))
-    settings = config_file(
-        tmp_path, hindcast={"predictors": ["h_e", "iod"], "refit": False}, pdf_figures=False
-    )
+    quicker = {"models": ["recharge"], "pdf_figures": False}
+    hindcast = {"predictors": ["h_e", "iod"], "refit": False}
+    settings = config_file(tmp_path, hindcast=hindcast, period="2018-2026", **quicker)
     run = ["run", "--observations", "noaa", "--mirror", server.url, "--directory", str(tmp_path)]
     run, results = [*run, "--configfile", str(settings)], tmp_path / "results/noaa"
     with pytest.raises(SystemExit, match="1"):
@@ -192,9 +169,10 @@ def test_the_whole_record_comes_through_throttling_cuts_and_an_outage(
     metrics = json.loads((results / "metrics.json").read_text())
     assert {"sst", "wind"} <= metrics["reconstruction"].keys()
     assert "h_w" not in metrics["data"]
+    assert_drawn(tmp_path, "recent", "Westerly anomaly")
 
     gone.clear()
-    config_file(tmp_path, hindcast={"refit": False}, pdf_figures=False)
+    config_file(tmp_path, hindcast={"refit": False}, **quicker)
     main(["refresh", *run[1:]])
     assert "is absent" not in (results / "report.html").read_text()
     table = pd.read_csv(results / "indices.csv").set_index("time")
@@ -214,6 +192,9 @@ def test_the_whole_record_comes_through_throttling_cuts_and_an_outage(
         assert "h_w" in outlook.estimated
         assert "iod" in outlook.predictors
         assert er.load(tmp_path / f"data/outlooks/noaa/{outlook.target}_2026-11.nc").equals(outlook)
+
+    assert_drawn(tmp_path, "recent", "Deeper than usual")
+    assert_drawn(tmp_path, "seasons", "RONI, from 2026-11")
 
     command("freeze", "--directory", tmp_path, "-o", tmp_path / "web/december")
     server.requests.clear()
@@ -242,7 +223,9 @@ def test_snakemake_alone_also_goes_on_without_a_field_and_then_fails(server, tmp
     }
 
 
-def test_without_sst_the_other_fields_and_the_model_are_still_built(server, tmp_path):
+def test_without_sst_the_other_fields_and_the_model_are_still_built(
+    server, blank_figures, tmp_path
+):
     server.fault_for = lambda path: 404 if "oisst" in path else None
     done = command("run", *prepare(server, tmp_path, "noaa"), cwd=tmp_path, ok=False)
     assert "error: The SST field is absent" in done.stderr

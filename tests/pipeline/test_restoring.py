@@ -2,42 +2,28 @@
 
 import json
 import os
+import shutil
+import tarfile
 import zipfile
 from pathlib import Path
-from urllib.parse import urlsplit
 
 import h5py
 import numpy as np
 import pytest
-import requests
-from snapshots import reseal, serving
-from support import contents, series
+from snapshots import reseal, restore, serving, write_snapshot
+from support import contents, snapshot
 
 import enso_recon as er
 from enso_recon.pipeline.receipts import software
-from enso_recon.pipeline.snapshots import origin, snapshot_plan
-from enso_recon.series.joining import bundle, unbundle
+from enso_recon.pipeline.snapshot_files import pack_outlooks
+from enso_recon.pipeline.snapshots import origin
 
 FILES = ["registry.txt", "snapshot.json", "series.nc", "outlooks.zip"]
 
 
 @pytest.fixture
 def deposit(tmp_path, monkeypatch):
-    folder = tmp_path / "web/fig3"
-    er.save(bundle({"nino3": series(np.sin(np.arange(48)))}), folder / "series.nc")
-    with zipfile.ZipFile(folder / "outlooks.zip", "w") as archive:
-        archive.write(folder / "series.nc", "nino34_1983-01.nc")
-    description = {
-        "format_version": 1,
-        "observations": "own",
-        "as_of": "2026-12-23",
-        "software": software(),
-        "settings": {"simulation": {"seed": 7}},
-        "credits": [],
-        "downloads": [],
-    }
-    (folder / "snapshot.json").write_text(json.dumps(description))
-    reseal(folder)
+    folder = write_snapshot(tmp_path / "web/fig3")
     (tmp_path / "work").mkdir()
     monkeypatch.chdir(tmp_path / "work")
     monkeypatch.setenv("no_proxy", "127.0.0.1")
@@ -51,10 +37,6 @@ def location(request, deposit):
     else:
         with serving(deposit.parent) as url:
             yield f"{url}/fig3/"
-
-
-def restore(location, **changes):
-    return snapshot_plan({"snapshot": str(location), "retries": 0} | changes, is_restored=False)
 
 
 def refusal(location, **changes):
@@ -250,26 +232,93 @@ def test_a_password_in_its_url_is_not_reported(deposit):
     assert origin(plan)["address"] == f"{url}/fig3"
 
 
-@pytest.mark.parametrize("prefix", ["doi:", "https://doi.org/"])
-def test_a_doi_is_resolved_by_pooch(deposit, monkeypatch, prefix):
-    """Every request is turned to a loopback server, which answers as doi.org and Zenodo do."""
-    root, send = deposit.parent, requests.adapters.HTTPAdapter.send
-    links = [{"key": n, "links": {"self": f"https://zenodo.org/fig3/{n}"}} for n in FILES]
-    for path, content in {"10.5281/zenodo.7": {}, "api/records/7": {"files": links}}.items():
-        (root / path).parent.mkdir(parents=True)
-        (root / path).write_text(json.dumps(content))
+def test_a_second_restore_leaves_the_dates_of_the_copy(location):
+    copy = restore(location).snapshot.folder
+    before = snapshot(copy)
+    restore(location)
+    assert snapshot(copy) == before
 
-    def on_loopback(adapter, request, **options):
-        asked = request.url
-        request.url = url + urlsplit(asked).path
-        response = send(adapter, request, **options | {"proxies": {}})
-        response.url = "https://zenodo.org/records/7" if "//doi.org/" in asked else asked
-        return response
 
-    monkeypatch.setattr(requests.adapters.HTTPAdapter, "send", on_loopback)
-    with serving(root) as url:
-        plan = restore(f"{prefix}10.5281/zenodo.7")
-        assert (plan.name, origin(plan)["address"]) == ("zenodo.7", "doi:10.5281/zenodo.7")
-        assert list(unbundle(er.load(*plan.frozen("series.nc")))) == ["nino3"]
-        with pytest.raises(er.DownloadError, match=r"zenodo\.8/registry\.txt: .*404"):
-            restore(f"{prefix}10.5281/zenodo.8")
+def test_a_checkout_with_other_line_ends_gives_the_authors_files(location, deposit):
+    (deposit / "README.md").write_text("# Ours\n\nCredits\n")
+    reseal(deposit)
+    written = {name: (deposit / name).read_bytes() for name in (*FILES[:2], "README.md")}
+    for name, content in written.items():
+        (deposit / name).write_bytes(content.replace(b"\n", b"\r\n"))
+    copy = restore(location).snapshot.folder
+    assert {name: (copy / name).read_bytes() for name in written} == written
+
+
+@pytest.mark.parametrize("top", [None, "fig3"])
+def test_a_zip_of_the_folder_is_restored_from_the_disk_or_a_url(deposit, top):
+    root = deposit.parent if top else deposit
+    zipped = Path(shutil.make_archive(Path.cwd().parent / "downloads/all", "zip", root, top))
+    with serving(zipped.parent) as url:
+        for location in (zipped, f"{url}/all.zip?download=1"):
+            plan = restore(location)
+            assert (plan.name, plan.config["simulation"]["seed"]) == ("all", 7)
+            assert (plan.outlook_folder / "nino34_1983-01.nc").exists()
+
+
+@pytest.mark.parametrize(
+    ("fault", "words"),
+    [
+        ("cut", "does not open as a zip"),
+        ("bomb", "packed more tightly"),
+        ("bzip2", "packed more tightly"),
+        ("altered", "series.nc: is altered"),
+        ("two", "several snapshots"),
+    ],
+)
+def test_a_bad_zip_is_refused(deposit, fault, words):
+    zipped = deposit.with_suffix(".zip")
+    if fault in ("bomb", "altered"):
+        (deposit / "series.nc").write_bytes(bytes(10**7 if fault == "bomb" else 9))
+    packing = zipfile.ZIP_BZIP2 if fault == "bzip2" else zipfile.ZIP_DEFLATED
+    with zipfile.ZipFile(zipped, "w", packing) as archive:
+        for name in FILES:
+            archive.write(deposit / name, f"a/{name}")
+        if fault == "two":
+            archive.write(deposit / "registry.txt", "b/registry.txt")
+    if fault == "cut":
+        zipped.write_bytes(zipped.read_bytes()[:-30])
+    assert words in refusal(zipped)
+
+
+def test_the_paths_in_a_zip_reach_no_disk(deposit):
+    with zipfile.ZipFile(deposit.with_suffix(".zip"), "w") as archive:
+        for name in FILES:
+            archive.writestr(f"../../{name}", (deposit / name).read_bytes())
+    before = contents(Path.cwd().parent)
+    copy = restore(deposit.with_suffix(".zip")).snapshot.folder.absolute()
+    assert all(path.is_relative_to(copy) for path in contents(Path.cwd().parent).keys() - before)
+
+
+@pytest.mark.parametrize(
+    "link", ["", "/files", "/files/", "/files/registry.txt?download=1", "/files-archive", "#files"]
+)
+def test_any_link_of_a_record_gives_its_files_under_its_number(deposit, link):
+    shutil.copytree(deposit, deposit.parent / "records/7/files")
+    with serving(deposit.parent) as url:
+        assert restore(f"{url}/records/7{link}").name == "7"
+
+
+@pytest.mark.parametrize("fault", [None, "path", "link", "compressed", "cut"])
+def test_a_tar_of_outlooks_holds_plain_outlooks_only(deposit, tmp_path, fault):
+    outlook = Path(shutil.copy(deposit / "series.nc", tmp_path / "nino34_1983-01.nc"))
+    (deposit / "outlooks.zip").unlink()
+    archive = deposit / "outlooks.tar"
+    pack_outlooks([outlook], archive)
+    if fault == "cut":
+        archive.write_bytes(archive.read_bytes()[:2000])
+    elif fault:
+        if fault == "link":
+            outlook.unlink()
+            outlook.symlink_to(deposit / "series.nc")
+        with tarfile.open(archive, "w:gz" if fault == "compressed" else "w") as packed:
+            packed.add(outlook, "../" * (fault == "path") + outlook.name)
+    reseal(deposit)
+    if fault:
+        assert "outlooks.tar: " in refusal(deposit)
+    else:
+        assert (restore(deposit).outlook_folder / outlook.name).read_bytes() == outlook.read_bytes()

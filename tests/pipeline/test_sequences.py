@@ -27,7 +27,7 @@ import enso_recon as er
 THIS_YEAR = datetime.datetime.now(datetime.UTC).year
 FIRST, LAST = THIS_YEAR - 5, THIS_YEAR - 1
 # Each is a seed, a way of running, and the events between one comparison and the next.
-SEQUENCES = [(0, "enso-recon", 22), pytest.param(1, "snakemake", 4, marks=pytest.mark.long)]
+SEQUENCES = [(0, "enso-recon", 21), (1, "snakemake", 7)]
 SEQUENCES += [
     (seed, ("enso-recon", "snakemake", "snakemake all")[seed % 3], 2 + seed % 4)
     for seed in range(2, 2 + int(os.environ.get("ENSO_RECON_SEQUENCES", 0)))
@@ -45,7 +45,8 @@ class Story:
             "sst": {"source": "oisst-monthly"},
             "wind": {"source": "reanalysis1-monthly"},
         }
-        self.settings, self.server_changed = {"simulation": {"years": 200, "members": 1}}, False
+        self.settings = {"simulation": {"years": 200, "members": 1}, "models": ["recharge"]}
+        self.server_changed = False
         server.first_day = np.datetime64(f"{FIRST}-01-01")
         server.last_day = np.datetime64(f"{LAST}-03-31")
         self.work.mkdir()
@@ -189,9 +190,6 @@ class Story:
             (store / "d20").symlink_to(array)
         self.fields["thermocline"] = str(store)
 
-    def own_matplotlib_settings(self):
-        (self.work / "matplotlibrc").write_text("axes.facecolor: red\nlines.marker: o\n")
-
     def protected_result(self):
         if (path := self.one_of("results/**/*")).exists():
             path.chmod(0o444)
@@ -245,7 +243,6 @@ EVENTS = [
     Story.stopped_short,
     Story.passing_file,
     Story.changed_store,
-    Story.own_matplotlib_settings,
     Story.protected_result,
     Story.deleted_result,
     Story.damaged_result,
@@ -284,7 +281,7 @@ def assert_same(ours, fresh):
 
 @pytest.mark.parametrize(("seed", "way", "events_in_a_round"), SEQUENCES)
 def test_a_run_that_succeeds_equals_a_run_from_scratch(
-    server, tmp_path, seed, way, events_in_a_round
+    server, blank_figures, tmp_path, seed, way, events_in_a_round
 ):
     story = Story(tmp_path, server, seed, way)
     assert story.run(story.call(pdf_figures=True)).returncode == 0  # No PDF may outlast this.

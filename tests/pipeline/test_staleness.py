@@ -25,6 +25,7 @@ from enso_recon.pipeline.receipts import Fingerprints, Receipt, Step, source_dig
 from enso_recon.storage import read_json
 
 TABLE = "results/own/indices.csv"
+UNSTABLE = {"chi_o": 2}
 
 
 def write_table(path, first_value):
@@ -66,7 +67,7 @@ def test_a_run_that_stops_short_publishes_what_it_built_or_warns(tmp_path):
     first = first_value(TABLE)[1]
     status, second, _ = first_value("--until", "anomalies", base_period="2001-2003")
     assert (status, second > first + 0.5) == (0, True)
-    assert first_value("hindcast", hindcast={"predictors": ["nope"]})[:2] == (1, second)
+    assert first_value("anomalies", "simulate", "--keep-going", model=UNSTABLE)[:2] == (1, second)
     status, value, output = first_value("anomalies")
     assert (status, value, "Nothing to be done" in output) == (0, second, True)
     assert f"warning: {TABLE} and 2 more: made from other data" in output
@@ -112,12 +113,12 @@ def test_a_rule_or_several_files_as_targets_are_neither_stale_nor_mixed(tmp_path
         assert snakemake(tmp_path, "hindcast", *settings(tmp_path))[0] == 0
         assert (pd.read_csv(tmp_path / TABLE).nino3[0] > 2) == bool(first_value)
     before = snapshot(tmp_path / "results")
-    broken = settings(tmp_path, detrend=True, hindcast={"predictors": ["nope"]})
-    assert snakemake(tmp_path, TABLE, "results/own/hindcast.nc", "--keep-going", *broken)[0] == 1
+    broken = settings(tmp_path, detrend=True, model=UNSTABLE)
+    assert snakemake(tmp_path, TABLE, "results/own/model.nc", "--keep-going", *broken)[0] == 1
     assert snapshot(tmp_path / "results") == before
 
 
-def test_a_deleted_result_is_put_back_and_an_outdated_sweep_is_warned_of(tmp_path):
+def test_a_deleted_result_is_put_back_and_an_outdated_sweep_is_warned_of(blank_figures, tmp_path):
     write_table(tmp_path / "in.csv", 0.0)
     sweep = {"years": 400, "grid": {"chi_o": [1.3]}, "resolutions": []}
     command("run", "--target", "sweep", *settings(tmp_path, sweep=sweep), cwd=tmp_path)

@@ -99,7 +99,7 @@ def test_a_signal_ends_everything_and_frees_the_folder(tmp_path, send, number):
     assert (run.returncode, len(family) > 1) == (128 + number, True)
     _, alive = psutil.wait_procs(family, timeout=1)
     assert [process for process in alive if process.status() != psutil.STATUS_ZOMBIE] == []
-    status, output = snakemake(tmp_path, "results/sample/model.nc")
+    status, output = snakemake(tmp_path, "data/sections/sample/wind.nc")
     assert (status, "waiting" in output) == (0, False), output
 
 

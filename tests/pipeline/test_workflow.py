@@ -226,6 +226,23 @@ def test_a_sweep_covers_its_grid_and_the_resolution_check(built, tmp_path):
     assert table.amplitude_percentile.notnull().sum() == 2
 
 
+def test_a_failed_outlook_is_replaced_by_its_cause_and_fails_every_run(built, tmp_path):
+    settings = config_file(tmp_path, hindcast={"predictors": ["absent"]})
+    results = built / "results/sample"
+    assert len(pd.read_csv(results / "outlook.csv")) == 16
+    for words in ("Wrote", "Up to date"):
+        done = command("run", "--directory", built, "--configfile", settings, ok=False)
+        assert words in done.stdout
+        assert "The outlook of Niño 3.4 could not be made" in done.stderr.splitlines()[-1]
+    assert pd.read_csv(results / "outlook.csv").empty
+    assert not er.load(results / "outlook.nc")
+    page = (results / "report.html").read_text()
+    assert page.index("The outlook of Niño 3.4 could not be made") < page.index('id="summary"')
+    assert ("favoured" in page, "too short" in page, 'id="scorecard"' in page) == (0, 0, 1)
+    status, output = snakemake(built, "--configfile", settings)
+    assert (status, "could not be made" in output, "Traceback" in output) == (1, True, False)
+
+
 def test_a_failed_job_leaves_the_old_results_whole(built, tmp_path):
     before = snapshot(built / "results")
     done = command(
@@ -240,11 +257,15 @@ def test_a_failed_job_leaves_the_old_results_whole(built, tmp_path):
     assert snapshot(built / "results") == before
 
 
-def test_index_series_alone_are_compared_and_users_text_stays_text(tmp_path, sample_indices):
+def test_index_series_alone_are_compared_and_users_text_stays_text(
+    tmp_path, sample_indices, server
+):
     table = tmp_path / "mes données {1} $(touch x) 'a'.csv"
     sample_indices[["nino3"]].to_pandas().to_csv(table, sep=";", decimal=",", encoding="utf-16")
     label = r"<script>$\oops{ & {name}"
     datasets = {"niño": {"indices": {"nino3": {"files": str(table), "label": label}}}}
+    server.tables["/iod.csv"] = sample_indices.nino4.rename("iod").to_pandas().to_csv().encode()
+    datasets["niño"]["tables"] = f"{server.url}/iod.csv?key=secret"
     folder = tmp_path / "où {x} $y"
     command(
         "run",
@@ -256,6 +277,9 @@ def test_index_series_alone_are_compared_and_users_text_stays_text(tmp_path, sam
     page = (folder / "results/niño/report.html").read_text()
     assert "<script>" not in page
     assert r"&lt;script&gt;$\oops{ &amp; {name}, nino3 as T_E" in page
+    assert "iod.csv has stopped advancing" in page
+    assert "Downloads: iod.csv" in page and "secret" not in page
+    assert "iod" in er.load(folder / "results/niño/indices.nc")
     card = er.load(folder / "results/niño/comparison.nc")
     assert card.observed.sel(statistic="amplitude") == pytest.approx(sample_indices.nino3.std())
     assert not list(tmp_path.rglob("x"))

@@ -41,6 +41,8 @@ rule reconstruct:
 if PLAN.run_files:
 
     rule further_runs:
+        input:
+            cached=PLAN.downloaded_tables(PLAN.run_files),
         output:
             runs=f"{SECTIONS}/runs.nc",
             receipt=receipt("further_runs"),
@@ -91,6 +93,8 @@ rule hindcast:
         **results("indices"),
     output:
         **results(*FORECASTS),
+        table=report(f"{RESULTS}/outlook.csv", category="Tables"),
+        table_roni=f"{RESULTS}/outlook_roni.csv",
         receipt=receipt("hindcast"),
     log:
         f"{LOGS}/hindcast.log",

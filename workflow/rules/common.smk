@@ -15,7 +15,7 @@ from enso_recon.pipeline import WORKFLOW_ROOT
 from enso_recon.pipeline.configuration import resolve, warn_of_unused_keys
 from enso_recon.pipeline.messages import reporting
 from enso_recon.pipeline.plan import Plan
-from enso_recon.pipeline.receipts import Step, receipts_behind
+from enso_recon.pipeline.receipts import Step, expect_libraries_of, receipts_behind
 from enso_recon.pipeline.snapshots import snapshot_plan
 from enso_recon.pipeline.study_plan import StudyPlan
 from enso_recon.storage import WORKFLOW_LOCK
@@ -45,9 +45,12 @@ HAS_RUN = not (PLAN.snapshot and PLAN.snapshot.is_study)
 BUILD = PLAN.build
 RESULTS, SECTIONS = BUILD.places
 LOGS = f"logs/{PLAN.name}"
-ENVIRONMENT = str(WORKFLOW_ROOT / "environment.yml")
+ENVIRONMENT = str(WORKFLOW_ROOT / "workflow" / "envs" / "jobs.yaml")
 SIMULATED = model_names(is_fitted=False, only_scored=True)
 SIMULATION = config["simulation"]
+
+if jobs_run_in_conda():
+    expect_libraries_of(ENVIRONMENT)
 
 
 def receipt(step):

@@ -1,10 +1,10 @@
-# One job fetches every source with pooch, so that it paces its requests. It stays on the login
-# node.
+# One job fetches every source and table with pooch, so that it paces its requests. It stays on the
+# login node.
 
 from enso_recon.pipeline.downloads import earlier_downloads, is_complete, warn_of
 
 # `enso-recon` does this job itself, before it starts Snakemake.
-FETCHES = bool(PLAN.sources) and not messages.is_launched()
+FETCHES = bool(PLAN.downloads) and not messages.is_launched()
 
 if FETCHES:
     if is_main_process() and is_complete(PLAN):
@@ -13,10 +13,10 @@ if FETCHES:
 
     rule fetch:
         output:
-            [BUILD.downloaded(kind, "values") for kind in PLAN.sources],
-            [BUILD.downloaded(kind, "manifest") for kind in PLAN.sources],
+            PLAN.downloaded("values"),
+            PLAN.downloaded("manifest"),
             # Snakemake must not delete these first, since they say up to which year to ask.
-            [update(PLAN.manifest(kind)) for kind in PLAN.sources],
+            [update(PLAN.manifest(kind)) for kind in PLAN.downloads],
             receipt("fetch"),
         log:
             f"{LOGS}/fetch.log",

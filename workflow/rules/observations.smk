@@ -33,6 +33,7 @@ for kind in PLAN.inputs:
 rule anomalies:
     input:
         **{kind: f"{SECTIONS}/{kind}.nc" for kind in PLAN.inputs},
+        cached=PLAN.downloaded_tables(PLAN.series_files),
     output:
         **anomaly_sections(),
         **results("indices", "episodes", "winters"),

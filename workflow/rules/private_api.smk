@@ -31,6 +31,11 @@ def runs_jobs():
     return workflow.execution_settings is not None and not workflow.dryrun
 
 
+def jobs_run_in_conda():
+    """With --sdm conda, the jobs' libraries are not those of the process that judges their work."""
+    return any(method.name == "CONDA" for method in workflow.deployment_settings.deployment_method)
+
+
 def force_outputs(our_rules, choose):
     """Make Snakemake rebuild the outputs that `choose(forced, runs_jobs)` names.
 

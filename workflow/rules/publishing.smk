@@ -6,6 +6,7 @@ import re
 from enso_recon.plot.catalogue import FIGURES, FORMATS, study_figures
 from enso_recon.pipeline.audit import Audit
 from enso_recon.pipeline.configuration import FIELD_KINDS, INPUT_KINDS
+from enso_recon.pipeline.snapshots import sweep_state
 from enso_recon.storage import require_room
 
 AUDITS = {}
@@ -78,7 +79,7 @@ for plan in [PLAN] * HAS_RUN + [STUDY] * bool(STUDY):
                 steps=steps,
                 unwanted=[] if goal == "sweep" else unwanted,
                 run=None if goal == "sweep" else plan.summary,
-                sweep=config["sweep"] if goal == "sweep" else None,
+                sweep=sweep_state(config) if goal == "sweep" else None,
             script:
                 "../scripts/publish.py"
 

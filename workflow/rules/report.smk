@@ -33,9 +33,9 @@ rule report:
         **results("indices", "episodes", "winters", "model", "truncation"),
         **results("comparison", "comparison_held_out", "calibration", "physics"),
         **results("observed_modes", "observed_oscillator", *FORECASTS),
-        **results(*ROUTES if "sst" in PLAN.kinds else ()),
+        **results(*ROUTES, "assimilation") if "sst" in PLAN.kinds else {},
         figures=[file for name in SHOWN for file in figure_files(name, SHOWN_AS)],
-        manifests=[BUILD.downloaded(kind, "manifest") for kind in PLAN.sources],
+        manifests=PLAN.downloaded("manifest"),
     output:
         page=f"{RESULTS}/report.html",
         metrics=report(f"{RESULTS}/metrics.json", category="Tables"),

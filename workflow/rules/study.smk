@@ -24,13 +24,9 @@ if STUDY.downloads and not messages.is_launched():
 
     rule study_fetch:
         output:
-            [
-                path
-                for dataset in STUDY.own_periods
-                for part in ("values", "manifest")
-                for path in STUDY.downloaded(dataset, part)
-            ],
-            [update(plan.manifest(kind)) for plan in STUDY.downloads for kind in plan.sources],
+            [path for plan in STUDY.downloads for path in plan.downloaded("values")],
+            [path for plan in STUDY.downloads for path in plan.downloaded("manifest")],
+            [update(plan.manifest(kind)) for plan in STUDY.downloads for kind in plan.downloads],
             [plan.build.receipt("fetch") for plan in STUDY.downloads],
         log:
             f"{STUDY_LOGS}/fetch.log",
@@ -69,6 +65,8 @@ rule study_dataset:
 if PLAN.run_files:
 
     rule study_runs:
+        input:
+            cached=STUDY.runs_plan.downloaded("values"),
         output:
             runs=f"{STUDY_SECTIONS}/runs.nc",
             receipt=STUDY.build.receipt("runs"),
@@ -115,9 +113,7 @@ rule study_report:
     input:
         pairs=[PAIR.format_map(pair) for pair in STUDY.pairs],
         datasets=[DATASET.format(dataset=dataset) for dataset in STUDY.own_periods],
-        manifests=[
-            path for dataset in STUDY.own_periods for path in STUDY.downloaded(dataset, "manifest")
-        ],
+        manifests=[path for plan in STUDY.downloads for path in plan.downloaded("manifest")],
     output:
         **{
             name: [

@@ -145,6 +145,7 @@ $defs:
       tropics: {$ref: "#/$defs/field"}
       period: {$ref: "#/$defs/period"}
       tables: {$ref: "#/$defs/files"}
+      ended: {type: array, items: {type: string}}
       indices: {type: [object, "null"], additionalProperties: {$ref: "#/$defs/series"}}
   field:
     type: [object, "null"]

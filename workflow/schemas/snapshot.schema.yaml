@@ -34,7 +34,7 @@ properties:
     type: object
     propertyNames:
       anyOf:
-        - enum: [README.md, sst.nc, thermocline.nc, wind.nc, tropics.nc, sst_map.nc, series.nc, runs.nc, outlooks.zip]
+        - enum: [README.md, sst.nc, thermocline.nc, wind.nc, tropics.nc, sst_map.nc, series.nc, runs.nc, outlooks.tar, outlooks.zip]
         - pattern: "^dataset_\\w[\\w\\u0300-\\u036f.+-]*\\.nc\\Z"
     additionalProperties: {type: integer, minimum: 0}
     dependentRequired: {sst.nc: [sst_map.nc]}

@@ -10,5 +10,5 @@ with step(snakemake) as work:
         write_run_state(build, params.run, snakemake.input, published)
         work.also_wrote.append(build.run_state_file)
     if params.sweep:
-        write_sweep_state(build, params.sweep)
+        write_sweep_state(build, params.sweep, published)
         work.also_wrote.append(build.sweep_state_file)

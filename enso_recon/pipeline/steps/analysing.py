@@ -1,6 +1,6 @@
 """The steps that run the models, rebuild the SST from modes, and score the models."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -16,10 +16,17 @@ from enso_recon.comparison.segments import LEAST_SEGMENTS, over_boxes
 from enso_recon.comparison.truncation import SAMPLES_PER_YEAR, episode, truncation_statistics
 from enso_recon.errors import EnsoReconError, InputError, ModelError
 from enso_recon.models.observed_modes import ObservedModes, observed_modes, oscillator_comparison
-from enso_recon.models.registry import MODELS, Setting, construct, construct_each, model_names
+from enso_recon.models.registry import MODELS, Setting, construct, model_names
 from enso_recon.models.seasonal_oscillator import LEAST_YEARS
 from enso_recon.observations.indices import LEAST_COVERAGE, box_mean
-from enso_recon.pipeline.steps import RUN_SECTIONS, Results, skipped, unless_too_short
+from enso_recon.pipeline.steps import (
+    RUN_SECTIONS,
+    Results,
+    attempt,
+    failed,
+    skipped,
+    stable_parameters,
+)
 from enso_recon.reconstruction.assimilation import assimilate
 from enso_recon.reconstruction.memory import reconstruct_with_memory, shared_months
 from enso_recon.reconstruction.routes import reconstruct
@@ -59,7 +66,7 @@ def simulations(
 
 def reconstructions(stored: Results, model: Mapping[str, Any], seed: int) -> Results:
     """Fit the observed modes, and rebuild the SST by every route if there is a field of it."""
-    parameters = Parameters(**model)
+    parameters = stable_parameters(model)
     fields, series = _anomalies(stored)
 
     def fit() -> xr.Dataset:
@@ -67,8 +74,12 @@ def reconstructions(stored: Results, model: Mapping[str, Any], seed: int) -> Res
         modes = observed_modes(**fields, indices=series, parameters=parameters, seed=seed)
         return modes.to_dataset()
 
-    fitted = unless_too_short(fit)
-    oscillator = oscillator_comparison(ObservedModes.from_dataset(fitted)) if fitted else fitted
+    def beside_the_papers() -> xr.Dataset:
+        return oscillator_comparison(ObservedModes.from_dataset(fitted))
+
+    fitted = attempt("the observed modes", fit)
+    oscillator = attempt("the observed oscillator", beside_the_papers) if fitted else fitted
+    fitted = fitted if oscillator else oscillator  # The report shows neither without the other.
     routes = _routes(fields, series, fitted, parameters) if "sst" in fields else {}
     return {"observed_modes": fitted, "observed_oscillator": oscillator, **routes}
 
@@ -89,8 +100,8 @@ def _routes(
 
     return {
         "reconstruction": reconstruct(fields["sst"], fields.get("wind"), parameters=parameters),
-        "reconstruction_memory": unless_too_short(with_memory) if fitted else fitted,
-        "assimilation": unless_too_short(smoothed),
+        "reconstruction_memory": fitted and attempt("the routes with memory", with_memory),
+        "assimilation": attempt("the smoother's fields", smoothed),
     }
 
 
@@ -146,13 +157,8 @@ def comparison(
         label = f"{name} (run)" if name in (variants or ()) else name
         further[label] = over_the_records_boxes(run, indices)
 
-    fits, reasons = _fits(["calibrated", "refitted", *fitted], setting)
-    fitted_runs = {
-        name: _long_run(fit, simulation)
-        for name, fit in fits.items()
-        if name in ("calibrated", *fitted)
-    }
-    entrants, left_out = _entrants(fitted, fitted_runs, reasons, indices)
+    fitted_runs, kept = _fits(fitted, setting, simulation, keep=("calibrated", "refitted"))
+    entrants, left_out = _entrants(fitted, fitted_runs, indices)
     if not runs | entrants | further:
         reasons_in_words = " ".join(unstable + left_out)
         raise InputError(
@@ -161,6 +167,7 @@ def comparison(
         )
     card = _scorecard(indices, runs | entrants | further, setting, choice)
     add_notes(card, unstable + left_out)
+    _add_failures(card, fitted_runs.values())
     with quietly():  # The step that read them has warned.
         add_notes(card, notes_of(inputs["runs"]) if "runs" in inputs else [])
 
@@ -170,15 +177,12 @@ def comparison(
         with quietly():  # The whole record has had the same remarks.
             return _held_out_scorecard(runs | further, fitted, setting, simulation, choice)
 
-    def stored(name: str) -> xr.Dataset:
-        return fits[name].to_dataset() if name in fits else skipped(reasons[name])
-
     return {
-        "calibration": stored("calibrated"),
-        "simulation_calibrated": fitted_runs.get("calibrated") or stored("calibrated"),
-        "physics": stored("refitted"),
+        "calibration": kept["calibrated"],
+        "simulation_calibrated": fitted_runs["calibrated"],
+        "physics": kept["refitted"],
         "comparison": card,
-        "comparison_held_out": unless_too_short(split_sample_test),
+        "comparison_held_out": attempt("the scorecard of the later half", split_sample_test),
     }
 
 
@@ -193,13 +197,13 @@ def _held_out_scorecard(
     assert setting.indices is not None
     earlier, later = split_sample(setting.indices)
     no_modes = skipped("the observed modes are fitted only to the whole record.")
-    fits, reasons = _fits(fitted, setting._replace(indices=earlier, observed_modes=no_modes))
-    runs = {name: _long_run(fit, simulation) for name, fit in fits.items()}
-    entrants, left_out = _entrants(fitted, runs, reasons, later)
+    runs, _ = _fits(fitted, setting._replace(indices=earlier, observed_modes=no_modes), simulation)
+    entrants, left_out = _entrants(fitted, runs, later)
     if not unfitted | entrants:
         return skipped("None of the chosen models can be fitted to half of the record.")
     card = _scorecard(later, unfitted | entrants, setting, choice)
     add_notes(card, left_out)
+    _add_failures(card, runs.values())
     return card.assign_attrs(fitted_to=span_label(earlier.dropna("time").time.values))
 
 
@@ -262,22 +266,48 @@ def over_the_records_boxes(run: xr.Dataset, indices: xr.Dataset) -> xr.Dataset:
     return measured
 
 
-def _fits(names: Sequence[str], setting: Setting) -> tuple[dict[str, Any], dict[str, str]]:
-    """Fit each named model, and give the reason for each that the record cannot give."""
-    made = construct_each(names, setting)
-    reasons = {name: str(each) for name, each in made.items() if isinstance(each, EnsoReconError)}
-    return {name: each for name, each in made.items() if name not in reasons}, reasons
+def _fits(
+    scored: Collection[str],
+    setting: Setting,
+    simulation: Mapping[str, int],
+    keep: Collection[str] = (),
+) -> tuple[Runs, dict[str, xr.Dataset]]:
+    """The long run of each fitted model, and the whole fit of those to `keep`.
+
+    A model that does not suit the record has empty results, and so has one whose fit fails.
+    """
+    runs, kept = {}, {}
+    for name in (name for name in MODELS if name in (*scored, *keep)):
+        try:
+            fit = construct(name, setting)
+            if name in keep:
+                kept[name] = fit.to_dataset()  # type: ignore[attr-defined]
+            if name in (*scored, "calibrated"):  # Its run is a result in any case.
+                runs[name] = _long_run(fit, simulation)
+            if name == "refitted":  # Its oscillator needs no second fit.
+                setting = setting._replace(refitted=fit)  # type: ignore[arg-type]
+        except MemoryError:
+            raise
+        except Exception as error:
+            does_not_suit = isinstance(error, InputError if name in keep else EnsoReconError)
+            what = f"the {MODELS[name].label.lower()}"
+            runs[name] = kept[name] = skipped(str(error)) if does_not_suit else failed(what, error)
+    return runs, kept
 
 
-def _entrants(
-    chosen: Sequence[str], runs: Runs, reasons: Mapping[str, str], indices: xr.Dataset
-) -> tuple[Runs, list[str]]:
+def _add_failures(card: xr.Dataset, runs: Iterable[xr.Dataset]) -> None:
+    """Let the scorecard tell of the fits that failed, since not all have a file of their own."""
+    if messages := [run.failed for run in runs if "failed" in run.attrs]:
+        card.attrs["failed"] = "\n".join(messages)
+
+
+def _entrants(chosen: Sequence[str], runs: Runs, indices: xr.Dataset) -> tuple[Runs, list[str]]:
     """The runs of the chosen fitted models that can be scored, and a remark on each other one."""
     entrants = {}
     remarks = []
     for name in chosen:
-        if name in reasons:
-            remarks.append(f"the model '{name}' is left out: {reasons[name]}")
+        if not runs[name]:
+            remarks.append(f"the model '{name}' is left out: {runs[name].skipped}")
         elif lacking := {"t_e", "h_w"}.intersection(indices).difference(runs[name]):
             remarks.append(f"the model '{name}' is left out: its fit has no {min(lacking)}.")
         else:

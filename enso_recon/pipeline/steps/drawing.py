@@ -6,7 +6,8 @@ from collections.abc import Mapping, Sequence
 import xarray as xr
 
 from enso_recon.plot import drawing_function
-from enso_recon.plot.page import REPORT_DPI, draw, save_figure
+from enso_recon.plot.formats import REPORT_DPI, save_figure
+from enso_recon.plot.page import draw
 from enso_recon.report.exports import sweep_csv
 from enso_recon.storage import load
 

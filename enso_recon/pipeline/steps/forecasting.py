@@ -14,8 +14,9 @@ from enso_recon.forecast.outlooks import outlook
 from enso_recon.forecast.scores import skill_difference, verify
 from enso_recon.models.predictors import standard_predictors
 from enso_recon.pipeline.archive import earlier_files, read_outlooks
-from enso_recon.pipeline.steps import skipped, unless_too_short
-from enso_recon.regions import REGIONS
+from enso_recon.pipeline.steps import attempt, skipped, stable_parameters
+from enso_recon.regions import REGIONS, index_label
+from enso_recon.report.exports import outlook_csv
 
 log = logging.getLogger("enso_recon")
 
@@ -31,8 +32,10 @@ def forecasts(
     hindcast: _Config,
     detrend: bool,
     seed: int,
-) -> dict[str, xr.Dataset]:
+) -> dict[str, xr.Dataset | str]:
     """Make the outlook and hindcasts of Niño 3.4 (or else T_E) and of RONI, and `verification`.
+
+    Each outlook comes with its table.
 
     Args:
         watch: A function that is told of the kept outlooks on which the results depend.
@@ -40,18 +43,22 @@ def forecasts(
     targets = ["nino34" if "nino34" in indices else "t_e"]
     if relative := next((name for name in _RELATIVE_TARGETS if name in indices), None):
         targets.append(relative)
-    found = [
-        _forecasts_of(indices, t, hindcast, detrend, seed, Parameters(**model)) for t in targets
-    ]
+    parameters = stable_parameters(model)
+    found = [_forecasts_of(indices, each, hindcast, detrend, seed, parameters) for each in targets]
     none = skipped("The SST does not give RONI.")
     roni = found[1] if found[1:] else {"outlook": none, "hindcast_seasons": none}
     folder = Path(outlook_folder)
     kept = [path for target in targets for path in earlier_files(folder, indices[target])]
     watch(kept)
-    return found[0] | {
+    return {
+        **found[0],
         "outlook_roni": roni["outlook"],
         "hindcast_roni": roni["hindcast_seasons"],
-        "verification": verify(read_outlooks(kept), indices),
+        "table": outlook_csv(found[0]["outlook"]),
+        "table_roni": outlook_csv(roni["outlook"]),
+        "verification": attempt(
+            "the check of past outlooks", lambda: verify(read_outlooks(kept), indices)
+        ),
     }
 
 
@@ -64,29 +71,31 @@ def _forecasts_of(
     parameters: Parameters,
 ) -> dict[str, xr.Dataset]:
     """The `hindcast`, `hindcast_seasons` and `outlook` of one target."""
-    if settings["predictors"] is None:
-        predictors = standard_predictors(indices, target)
-    else:
-        predictors = _present(indices, settings["predictors"])
-        if "h_w" in indices:
-            predictors.insert(0, "h_w")
-    train, test = settings["train"], settings["test"]
-    refit = not train if settings["refit"] is None else settings["refit"]
-    if not train:
-        train, test = split_years(indices, target, predictors)
-    steps = ["season"] if target in _RELATIVE_TARGETS else ["month", "season"]
+
+    @cache
+    def predictors() -> list[str]:
+        if settings["predictors"] is None:
+            return standard_predictors(indices, target)
+        return ["h_w"] * ("h_w" in indices) + _present(indices, settings["predictors"])
 
     @cache
     def hindcasts() -> dict[str, xr.Dataset]:
+        train, test = settings["train"], settings["test"]
+        refit = not train if settings["refit"] is None else settings["refit"]
+        if not train:
+            train, test = split_years(indices, target, predictors())
+        steps = ["season"] if target in _RELATIVE_TARGETS else ["month", "season"]
         how = (train, test, detrend, refit, seed, parameters)
-        return hindcasts_by_step(indices, target, predictors, steps, *how)
+        return hindcasts_by_step(indices, target, predictors(), steps, *how)
 
-    seasons = unless_too_short(lambda: _with_gain(hindcasts()["season"]))
+    label = index_label(target.replace("rnino34", "roni"))
+    seasons = attempt(f"the hindcasts of {label}", lambda: _with_gain(hindcasts()["season"]))
     return {
         "hindcast": hindcasts().get("month", seasons) if seasons else seasons,
         "hindcast_seasons": seasons,
-        "outlook": unless_too_short(
-            lambda: outlook(indices, target, predictors, seed=seed, parameters=parameters)
+        "outlook": attempt(
+            f"the outlook of {label}",
+            lambda: outlook(indices, target, predictors(), seed=seed, parameters=parameters),
         ),
     }
 

@@ -21,7 +21,7 @@ from enso_recon.observations.record import (
 )
 from enso_recon.pipeline.configuration import READING_KEYS, unused_in_a_run, without_folders
 from enso_recon.pipeline.downloads import cached_section
-from enso_recon.pipeline.steps import RUN_SECTIONS, Results, skipped, unless_too_short
+from enso_recon.pipeline.steps import RUN_SECTIONS, Results, attempt, skipped
 from enso_recon.providers.sources import Source
 from enso_recon.reading.grids.sections import index_sections, section
 from enso_recon.reading.grids.tropics import sst_map
@@ -149,7 +149,7 @@ def anomalies_and_indices(
         **{kind: skipped(why) for kind, why in absent.items() if kind != "tropics"},
         "episodes": episodes(_seasonal_index(sections, indices, period)),
         "indices": indices,
-        "winters": unless_too_short(lambda: winters(indices, **fields))
+        "winters": attempt("the kinds of winter", lambda: winters(indices, **fields))
         if {"nino3", "nino4"} <= indices.keys()
         else skipped("Kinds of winter need both Niño 3 and Niño 4."),
         "series": given,
@@ -212,7 +212,7 @@ def _runs_of(name: str, dataset: Mapping[str, Any]) -> dict[str, xr.Dataset | En
         for label, run in table.items():
             parts.setdefault(label if len(table) > 1 else name, []).append(run)
     if named := dataset.get("indices"):
-        parts.setdefault(name, []).append(xr.Dataset(index_series((), named)))
+        parts.setdefault(name, []).append(xr.Dataset(index_series((), named, is_run=True)))
     runs: dict[str, xr.Dataset | EnsoReconError] = {}
     for label, its_parts in parts.items():
         try:

@@ -53,5 +53,5 @@ def _skill(results: Mapping[str, xr.Dataset]) -> Skill:
         inferred_depth=(
             inferred_depth_skill(with_memory, depth) if with_memory and depth is not None else None
         ),
-        outlooks=verification_scores(results["verification"]),
+        outlooks=verification_scores(results["verification"]) if results["verification"] else {},
     )
