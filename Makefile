@@ -1,6 +1,7 @@
 # `make run` and `make test` need only Python 3.11+ and make.
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST := .venv/lowest
 PINNED := --quiet --constraint constraints.txt
 PIP := $(BIN)/pip --disable-pip-version-check
 # uv does not read pip's settings, so it is given pip's index, and trusts the system's certificates.
@@ -18,7 +19,7 @@ CORE := $(addprefix tests/,chen_zhang models series observations reconstruction 
 # These build on it, and most of them count outcomes over many simulated records.
 CORE += $(patsubst %,--ignore-glob='*/test_%.py',ranges physics_fit verdicts change clivar conclusions)
 
-.PHONY: run quick test test-workflow docs bench sweep pins
+.PHONY: run quick test test-workflow test-lowest docs bench sweep pins
 
 run: .venv/installed
 	$(BIN)/enso-recon run $(ARGS)
@@ -39,6 +40,15 @@ test: .venv/installed-test .venv/oracles
 
 test-workflow: .venv/installed-test
 	$(PYTEST) --dist loadfile -m workflow $(ARGS)
+
+# The sample, in a new environment with the lowest version of each dependency that we allow.
+test-lowest: | $(BIN)/pip
+	rm -rf $(LOWEST)
+	$(UV) venv --quiet --python $(BIN)/python $(LOWEST)
+	$(UV) pip install --quiet --python $(LOWEST)/bin/python --resolution lowest-direct '.[grib,slurm,zarr]'
+	$(LOWEST)/bin/python -c 'import eccodes, zarr'
+	$(LOWEST)/bin/snakemake --help | grep -q -e --slurm-status-command
+	$(LOWEST)/bin/enso-recon run --directory $(LOWEST)/sample
 
 docs: .venv/installed-docs
 	$(BIN)/python tools/build_docs.py $(ARGS)

@@ -2,7 +2,6 @@
 name: enso-recon
 channels:
   - conda-forge
-  - nodefaults
 dependencies:
   - python=3.11
   - pooch=1.9

@@ -7,7 +7,7 @@ import pytest
 from fake_clock import FakeClock
 from hypothesis import HealthCheck, settings
 from stand_in import StandIn
-from support import Fetching
+from support import Fetching, starting_with
 
 import enso_recon as er
 from enso_recon.chen_zhang.parameters import PAPER
@@ -25,17 +25,18 @@ settings.register_profile(
 )
 settings.load_profile("quick")
 
+collect_ignore = ["startup"]
 
 WORKFLOW_FILES = (
-    "sequences",
-    "refresh",
     "promises",
     "workflow",
+    "refresh",
+    "sequences",
+    "site",
     "staleness",
-    "freezing",
-    "study",
     "surroundings",
-    "archive",
+    "study",
+    "freezing",
     "private_api",
 )
 
@@ -88,6 +89,12 @@ def server(monkeypatch):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     with StandIn() as stand_in:
         yield stand_in
+
+
+@pytest.fixture
+def blank_figures():
+    with starting_with(BLANK_FIGURES="1"):
+        yield
 
 
 @pytest.fixture

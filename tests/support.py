@@ -7,6 +7,7 @@ import resource
 import shutil
 import subprocess
 import sys
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -23,6 +24,17 @@ from enso_recon.providers.fetch import describe_change, update
 from enso_recon.providers.sources import Source
 
 CONFIG = resolve({})
+STARTUP = Path(__file__).with_name("startup")
+
+
+@contextmanager
+def starting_with(**variables):
+    """Let the processes that start in the block have these settings of startup/sitecustomize.py."""
+    with pytest.MonkeyPatch.context() as monkeypatch:
+        monkeypatch.setenv("PYTHONPATH", str(STARTUP), prepend=os.pathsep)
+        for name, value in variables.items():
+            monkeypatch.setenv(name, value)
+        yield
 
 
 class Fetching:
@@ -150,7 +162,12 @@ def rules_in(output):
 
 def files_of_at_most(size):
     """As a `preexec_fn`, it makes the disk seem full to any larger file."""
-    return lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
+
+    def limit():
+        os.putenv("PYTHONDONTWRITEBYTECODE", "1")  # Python would keep bytecode that is cut short.
+        resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
+
+    return limit
 
 
 def contents(folder):

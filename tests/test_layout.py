@@ -48,7 +48,7 @@ MAY_IMPORT = {
     "reconstruction": MODELLING,
     "forecast": MODELLING,
     "comparison": MODELLING,
-    "plot": [*SCIENCE, "reading.grids.tropics"],
+    "plot": [*SCIENCE, "reading.axes", "reading.grids.tropics"],
     "report": ["series", *NAMES_AND_ORDER, "plot.catalogue"],
     "pipeline": [*SCIENCE, "reading", "providers", "plot", "report"],
     "cli": [*SCIENCE, "reading", "providers", "plot", "report", "pipeline"],

@@ -11,12 +11,14 @@ import sys
 import numpy as np
 import pytest
 import xarray as xr
-from support import command, command_line, config_file, snakemake, snapshot
+from support import STARTUP, command, command_line, config_file, snakemake, snapshot
 
 import enso_recon as er
 from enso_recon.pipeline import WORKFLOW_ROOT
 from enso_recon.pipeline.configuration import read_config, resolve
 from enso_recon.report.exports import indices_csv
+
+pytestmark = pytest.mark.usefixtures("blank_figures")
 
 RELEASES = ("4fa2688", "3aee29b", "48aa9b5")
 THIS_YEAR = datetime.datetime.now(datetime.UTC).year
@@ -88,7 +90,7 @@ def released(request, tmp_path_factory):
 
 
 def output_of(call, package, cwd):
-    environment = os.environ | {"PYTHONPATH": str(package)}
+    environment = os.environ | {"PYTHONPATH": f"{package}{os.pathsep}{STARTUP}"}
     done = subprocess.run(call, cwd=cwd, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     return done.stdout

@@ -22,6 +22,15 @@ jobs:
         with:
           python-version: ${{ matrix.python }}
       - run: make test
+  lowest:
+    runs-on: ubuntu-latest
+    timeout-minutes: 20
+    steps:
+      - uses: actions/checkout@v7
+      - uses: actions/setup-python@v6
+        with:
+          python-version: "3.11"
+      - run: make test-lowest
   docs:
     runs-on: ubuntu-latest
     timeout-minutes: 20
