@@ -5,7 +5,7 @@ The names here are the public API, and `plot` has the figures.
 
 import lazy_loader
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 # __init__.pyi lists the names, for type checkers and for this loader alike.
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
