@@ -6,8 +6,9 @@ year 1, which no record has, so that all later steps can treat it as any other s
 
 import calendar
 import logging
+import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from enso_recon.series.calendars import DAY, days_in, decode_times
 from enso_recon.series.description import is_member_axis
 from enso_recon.series.gate import as_indices
 from enso_recon.series.monthly import monthly_table, require_neighbouring_months
+from enso_recon.series.names import usable_name
 
 log = logging.getLogger("enso_recon")
 
@@ -33,6 +35,7 @@ _SPELLINGS = {
     "hour": "h|hrs?|hours?",
     "second": "s|secs?|seconds?",
 }
+_SECONDS_IN = {"week": 7 * 86400, "day": 86400, "hour": 3600, "second": 1}
 _TIME_NAME = re.compile(
     r"(?i)(model|sim|elapsed)?[ _]?"
     r"(time|date|(time[ _]?)?steps?|iter\w*|y(ea)?rs?|mon(th)?s?|weeks?|days?)([\W_].*)?"
@@ -62,6 +65,10 @@ def counted_dates(time: xr.DataArray) -> CountedDates:
     if time.dtype.kind == "m":
         time = xr.DataArray(time.values / DAY, attrs={"units": "days"})
     counts, unit = time.values.astype(float), _unit_of(time)
+    note = f"has no dates, so its {unit}s count from a 1 January."
+    if unit in _SECONDS_IN:
+        is_from_one = unit in ("week", "day") and counts[:2].tolist() == [1, 2]
+        counts, unit = (counts - is_from_one) * _SECONDS_IN[unit] / 86400, "day"
     steps = np.diff(counts)
 
     def months_from(first: int, note: str, is_plain: bool = False) -> CountedDates:
@@ -72,26 +79,23 @@ def counted_dates(time: xr.DataArray) -> CountedDates:
         if unit in ("", unit_of_month) and np.allclose(steps, month, rtol=0.1):
             elapsed = counts[0] / month
             if unit_of_month == "year":
-                first = int(elapsed + _ROUNDING_IN_MONTHS) % 12
+                first = math.floor(elapsed + _ROUNDING_IN_MONTHS) % 12
             else:  # Months may be counted from 0 or from 1.
                 first = int(elapsed % 12) if elapsed % 12 > 1 else 0
             name = calendar.month_name[first + 1]
             note = f"so its steps are taken as months, and it starts in {name}."
-            return months_from(first, note, is_plain=first == 0 or unit_of_month == "year")
+            # A count of years that starts in February may be meant to close each month.
+            is_plain = first == 0 or (unit_of_month == "year" and first > 1)
+            return months_from(first, note, is_plain)
     if unit not in _SPELLINGS:
         return months_from(
             0,
             f"and its steps of {np.median(steps):.3g} are taken as months from a January. If they "
             "are not, give its time units such as days or years, as in the heading `time (days)`.",
         )
-    note = f"has no dates, so its {unit}s count from a 1 January."
     if unit in ("year", "month"):
         return CountedDates(_within_months(counts * (12 if unit == "year" else 1)), note)
-    if unit in ("week", "day") and counts[0] == 1 == steps[0]:
-        counts = counts - 1
-    if unit == "week":
-        counts, unit = 7 * counts, "day"
-    attrs = {"calendar": "noleap", **time.attrs, "units": f"{unit}s since 0001-01-01"}
+    attrs = {"calendar": "noleap", **time.attrs, "units": "days since 0001-01-01"}
     return CountedDates(decode_times(xr.DataArray(counts, name="time", attrs=attrs)), note)
 
 
@@ -129,26 +133,59 @@ def is_count(time: xr.DataArray) -> bool:
 
 
 def counting_columns(columns: Mapping[str, xr.DataArray]) -> list[str] | None:
-    """The columns of a table that count its time, with the most telling first.
+    """The columns of a table that tell its time without dates, with the most telling first.
 
     Returns:
         An empty list if the table has no time, and None if some column may hold dates.
     """
-    counting = []
+    counts, calendar_parts = [], []
     for position, (name, values) in enumerate(columns.items()):
         is_named = _TIME_NAME.fullmatch(name)
         if (is_named or position == 0 or _PLAIN_AXIS.fullmatch(name)) and is_count(values):
-            counting.append(name)
-        elif is_named or _may_be_dates(values):
+            counts.append(name)
+        elif is_named and _is_calendar_part(values):
+            calendar_parts.append(name)
+        elif is_named or (_may_be_dates(values) and not (counts and usable_name(name))):
             return None
-    return sorted(
-        counting, key=lambda name: (not _unit_of(columns[name]), not _TIME_NAME.fullmatch(name))
-    )
+    if calendar_parts and not counts and not any(_cycles(columns[n]) for n in calendar_parts):
+        return None
+    counts.sort(key=lambda name: (not _unit_of(columns[name]), not _TIME_NAME.fullmatch(name)))
+    return counts + calendar_parts
+
+
+def time_of_columns(columns: Sequence[xr.DataArray]) -> xr.DataArray:
+    """The count of time that the `counting_columns` give together.
+
+    A column of calendar months settles the season, unless another shows that years are missing.
+    """
+    months = next(filter(_cycles, columns), None)
+    yearly_steps = (one.values[12:] - one.values[:-12] for one in columns)
+    if months is None or not all(np.ptp(s) <= np.median(s) / 2 for s in yearly_steps):
+        return columns[0]
+    elapsed = months.values[0] - months.values.min() + np.arange(months.size)
+    return xr.DataArray((elapsed + 0.5) / 12, name="time", attrs={"units": "years"})
+
+
+def _is_calendar_part(values: xr.DataArray) -> bool:
+    """Whether a column holds a run's whole years, or the month or the day within each year."""
+    if values.dtype.kind not in "fiu" or not values.size or (values.values % 1 != 0).any():
+        return False
+    if _unit_of(values) == "year":
+        return bool(values[0] < _NUMBERED_DATES[0] and (np.diff(values) >= 0).all())
+    return _cycles(values) or bool(_unit_of(values) and values[0] <= 1)
+
+
+def _cycles(values: xr.DataArray) -> bool:
+    """Whether a column goes through the calendar months, a row for each, from 1 or from 0."""
+    months = values.values.astype(float)
+    if _unit_of(values) != "month" or months.size <= 12 or months.min() not in (0, 1):
+        return False
+    return bool(np.ptp(months) == 11 and (np.diff(months) % 12 == 1).all())
 
 
 def _may_be_dates(values: xr.DataArray) -> bool:
     if values.dtype.kind not in "fiub":
-        return True
+        return any(re.search(r"\d", str(value)) for value in values.values[:12])
     return bool(_NUMBERED_DATES[0] <= values.median() < _NUMBERED_DATES[1])
 
 
@@ -168,16 +205,30 @@ def as_run(data: object, role: str = "the indices") -> xr.Dataset:
     axis = counting_axis(run)
     if axis is None or axis == "time" or run[axis].dtype.kind not in "fium":
         return run
+    if (counted := by_counted_time(run, axis)) is None:
+        raise InputError(f"{role} has no dates as its index. Set them, or use `.to_xarray()`.")
+    return counted
+
+
+def by_counted_time(run: xr.Dataset, axis: str) -> xr.Dataset | None:
+    """The run with `axis` as `time`, counted by that axis or by the variables along it.
+
+    Returns:
+        None if the axis only numbers the rows, and the variables may hold dates or count unevenly.
+    """
+    along = [str(name) for name, one in run.variables.items() if one.dims == (axis,)]
+    columns = {name: run[name] for name in along if name != axis}
+    counting = counting_columns(columns)
+    if counting is None and not _TIME_NAME.fullmatch(axis):
+        return None
     time = run[axis]
-    if not _TIME_NAME.fullmatch(axis):
-        columns = {str(name): one for name, one in run.variables.items() if one.dims == (axis,)}
-        counting = counting_columns({name: run[name] for name in columns if name != axis})
-        if counting is None:
-            raise InputError(f"{role} has no dates as its index. Set them, or use `.to_xarray()`.")
-        time = run[counting[0]] if counting else time
-        run = run.drop_vars(counting)
+    if counting and not _unit_of(time):
+        time = time_of_columns([columns[name] for name in counting])
+        if not is_count(time):
+            return None
     attrs = dict(time.attrs) if "units" in time.attrs else {"units": _unit_of(time)}
-    run = run.drop_vars([axis, "time"], errors="ignore").rename_dims({axis: "time"})
+    run = run.drop_vars([axis, "time", *(counting or ())], errors="ignore")
+    run = run if axis == "time" else run.rename_dims({axis: "time"})
     return run.assign_coords(time=("time", time.values, attrs))
 
 

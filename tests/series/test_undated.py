@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 
 import enso_recon as er
+from enso_recon.series.undated import by_month
 
 FORMS = {
     "no time": lambda run: run.drop_vars("time"),
@@ -41,3 +42,10 @@ def test_a_frame_is_scored_as_its_dated_run_is(record):
 def test_a_frame_whose_dates_are_columns_is_not_taken_for_a_run(record, dates):
     with pytest.raises(er.InputError, match="no dates as its index"):
         er.statistics(FORMS["frame"](record).assign(**dates))
+
+
+@pytest.mark.parametrize(("first", "is_warned_of"), [(0, False), (1, True), (3, False)])
+def test_years_that_may_close_each_month_get_a_warning(record, caplog, first, is_warned_of):
+    run = record.assign_coords(time=(first + np.arange(record.time.size)) / 12)
+    assert by_month(run, "mine")[1] == np.datetime64("0001-01") + first
+    assert ("starts in" in caplog.text) == is_warned_of

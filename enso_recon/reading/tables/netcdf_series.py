@@ -14,7 +14,7 @@ from enso_recon.series.calendars import season_names, span_label, years_of
 from enso_recon.series.description import CENTRED_MEAN
 from enso_recon.series.names import usable_name
 from enso_recon.series.notes import some_names
-from enso_recon.series.undated import counted_dates, counting_axis, is_count
+from enso_recon.series.undated import by_counted_time, counted_dates, counting_axis, is_count
 
 _LONGEST_TABLE = 241  # Lags of up to ten years.
 _BOUNDS = re.compile("bnd|bound|edge", re.IGNORECASE)
@@ -32,12 +32,11 @@ def netcdf_series(
     Remarks on a series' dates are its attribute `notes`, and all others are added to `notes`.
     """
     series, left_out = _series_and_faults(dataset, stamps)
-    if is_run and not series and (axis := counting_axis(dataset)) and is_count(dataset[axis]):
-        dates = counted_dates(dataset[axis])
+    axis = counting_axis(dataset) if is_run and not series else None
+    if axis and (run := by_counted_time(dataset, axis)) and is_count(run.time):
+        dates = counted_dates(run.time)
         notes.append(dates.note)
-        dated = dataset.drop_vars([axis, "time"], errors="ignore")
-        dated = dated if axis == "time" else dated.rename_dims({axis: "time"})
-        series, left_out = _series_and_faults(dated.assign_coords(time=dates.times), "start")
+        series, left_out = _series_and_faults(run.assign_coords(time=dates.times), "start")
     left_out |= _tables_among(series)
     if names := sorted(left_out, key=lambda name: not usable_name(name)):
         if not series:

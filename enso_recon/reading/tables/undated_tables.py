@@ -22,7 +22,7 @@ from enso_recon.reading.tables.sheets import (
     uses_decimal_comma,
 )
 from enso_recon.series.names import known_name, name_key
-from enso_recon.series.undated import counted_dates, counting_columns, is_count
+from enso_recon.series.undated import counted_dates, counting_columns, is_count, time_of_columns
 from enso_recon.series.units import heading_units
 
 NO_DATES = (
@@ -58,13 +58,15 @@ def undated_series(
     headings = header or [""] * width
     sample = _columns(some, headings, units, is_strict=False)
     counting = counting_columns(sample)
-    if not sample or counting is None or not (header or counting or width == 1):
+    if counting is None or _has_years_and_months(sample):
+        return None
+    if not sample or not (header or counting or width == 1):
         return None
     if not is_run:
         raise InputError(NO_DATES)
 
     columns = _columns(body, headings, units, is_strict=True)
-    time = columns[counting[0]] if counting else _row_numbers(body)
+    time = time_of_columns([columns[n] for n in counting]) if counting else _row_numbers(body)
     if not is_count(time):
         raise InputError(
             f"its column {time.name!r} does not rise evenly. Give one run, with a row for each "
@@ -111,13 +113,21 @@ def _names_month(cell: str) -> bool:
 
 
 def _speaks_of_dates(top: list[list[str]], header: list[str]) -> bool:
-    """Whether the rows above the data give an origin of time, or head years with their months."""
-    keys = [name_key(heading) for heading in header]
+    """Whether the rows above the data give an origin of time, or head a column for each month."""
     return (
         any(TIME_UNITS.search(" ".join(row)) for row in top)
         or sum(bool(month_number(heading)) for heading in header) >= _MONTHS
-        or (any(map(YEAR_HEADING.fullmatch, keys)) and any(map(MONTH_HEADING.fullmatch, keys)))
     )
+
+
+def _has_years_and_months(columns: dict[str, xr.DataArray]) -> bool:
+    """Whether columns of whole years and of the months 1 to 12 date the rows, from any year."""
+
+    def headed(heading: re.Pattern[str]) -> list[xr.DataArray]:
+        return [one for name, one in columns.items() if heading.fullmatch(name_key(name))]
+
+    has_years = any((years % 1).median() == 0 for years in headed(YEAR_HEADING))
+    return has_years and any(m.min() >= 1 and m.median() <= _MONTHS for m in headed(MONTH_HEADING))
 
 
 def _columns(

@@ -13,6 +13,7 @@ from written_tables import assert_true, read, span, text_of, truth
 import enso_recon as er
 from enso_recon.pipeline.steps.observing import _runs_of
 from enso_recon.reading.tables.index_files import read_runs
+from enso_recon.series.undated import with_dates
 
 COUNT = 240
 STEPS = np.arange(COUNT)
@@ -27,6 +28,9 @@ TIMES = {
     "step": STEPS + 1,
     "t [days]": 30 * STEPS + 15,
     "": STEPS,
+    "time (s)": 30 * 86400 * STEPS,
+    "time_hours": 30 * 24 * STEPS,
+    "t (years)": STEPS / 12 - 10,
 }
 
 
@@ -84,6 +88,57 @@ def test_a_table_with_no_dates_is_a_run_and_no_record(tmp_path, heading, mark, d
     assert list(run) == ["nino34", "h_w"]
     with pytest.raises(er.InputError, match="has no dates"):
         er.read_indices(path)
+
+
+SEVERAL_TIMES = {
+    "months from 0": {"year": STEPS // 12, "month": STEPS % 12},
+    "running months": {"year": 1 + STEPS // 12, "month": 1 + STEPS},
+    "two counts": {"year": STEPS / 12, "month": STEPS},
+    "step and month": {"step": STEPS, "month": 1 + STEPS % 12},
+    "time and year": {"t": STEPS / 12, "year": STEPS // 12},
+    "month alone": {"month": 1 + STEPS % 12},
+    "words": {"time": STEPS, "phase": np.where(SST > 0, "warm", "cold")},
+    "values like years": {"time": STEPS, "wwv": 2000 + SST},
+}
+
+
+def run_in(form, columns, folder):
+    table = pd.DataFrame(columns | {"nino34": SST})
+    if form == "frame":
+        return with_dates(table)
+    if form == "csv":
+        table.to_csv(folder / "a.csv", index=False)
+    else:
+        table.to_xarray().drop_vars("index").to_netcdf(folder / "a.nc")
+    if isinstance(run := read_runs(folder / f"a.{form}")["a"], Exception):
+        raise run
+    return run
+
+
+@pytest.mark.parametrize("form", ["csv", "nc", "frame"])
+@pytest.mark.parametrize("times", SEVERAL_TIMES)
+def test_a_run_may_tell_its_time_in_several_columns(tmp_path, times, form):
+    run = run_in(form, SEVERAL_TIMES[times], tmp_path)
+    assert run.time.values.tolist() == months("0001-01", COUNT).tolist()
+    np.testing.assert_allclose(run.nino34, SST)
+    assert not {"year", "month", "step", "t"} & set(run)
+
+
+@pytest.mark.parametrize("form", ["csv", "nc", "frame"])
+@pytest.mark.parametrize("first", [2, 4, 12])
+def test_a_column_of_calendar_months_settles_the_season(tmp_path, first, form):
+    run = run_in(form, {"step": STEPS, "month": 1 + (first - 1 + STEPS) % 12}, tmp_path)
+    assert run.time.values.tolist() == months(f"0001-{first:02}", COUNT).tolist()
+
+
+@pytest.mark.parametrize("form", ["csv", "nc", "frame"])
+def test_calendar_months_do_not_hide_missing_years(tmp_path, form):
+    elapsed = STEPS + 24 * (STEPS > 210)
+    run = run_in(form, {"time_years": elapsed / 12, "month": 1 + elapsed % 12}, tmp_path)
+    found = run.dropna("time").time.values.astype("datetime64[M]")
+    np.testing.assert_array_equal(found, np.datetime64("0001-01") + elapsed)
+    with pytest.raises(er.InputError):
+        run_in(form, {"year": elapsed // 12, "month": elapsed % 12}, tmp_path)
 
 
 @pytest.mark.parametrize("columns", [(SST,), (STEPS / 12, SST)])
