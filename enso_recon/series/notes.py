@@ -40,12 +40,19 @@ def steps_in_words(times: np.ndarray) -> str:
 
 @contextmanager
 def quietly() -> Iterator[None]:
-    """Keep notes without warning of them, for data that is reported on elsewhere."""
-    was_disabled, log.disabled = log.disabled, True
+    """Keep notes without warning of them, for data that is reported on elsewhere.
+
+    A fault of ours is still logged, since nothing else keeps its traceback.
+    """
+
+    def has_traceback(record: logging.LogRecord) -> bool:
+        return bool(record.exc_info)
+
+    log.filters.insert(0, has_traceback)  # No other filter may count a warning as given.
     try:
         yield
     finally:
-        log.disabled = was_disabled
+        log.removeFilter(has_traceback)
 
 
 def sources_of(series: Mapping[Any, xr.DataArray], names: Iterable[Any] | None = None) -> str:

@@ -12,6 +12,7 @@ from enso_recon.models import observed_modes, registry
 from enso_recon.pipeline.messages import log, read_messages, reporting
 from enso_recon.pipeline.steps import analysing, attempt
 from enso_recon.pipeline.steps.forecasting import forecasts
+from enso_recon.series.notes import quietly
 
 
 @pytest.fixture(scope="module")
@@ -103,3 +104,15 @@ def test_a_fault_of_ours_leaves_its_traceback_in_the_log_alone(tmp_path, capsys)
     assert "Traceback" not in capsys.readouterr().err
     levels = [level for level, _ in read_messages(tmp_path / "job.log")]
     assert levels == [logging.WARNING, logging.INFO, logging.INFO]
+
+
+def test_a_quiet_step_keeps_a_faults_traceback_and_uses_up_no_warning(tmp_path):
+    with reporting(tmp_path / "job.log"):
+        with quietly():
+            log.warning("a remark")
+            attempt("the fit", crash)
+        log.warning("a remark")
+    assert "in crash" in (tmp_path / "job.log").read_text()
+    first, second = (message for _, message in read_messages(tmp_path / "job.log"))
+    assert first.startswith("The fit could not be made")
+    assert second == "a remark"
