@@ -4,6 +4,7 @@ import logging
 import os
 import warnings
 from argparse import Namespace
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -131,23 +132,26 @@ def _results_folder(name: str, directory: Path, observations: str | None) -> Pat
     return directory / "results" / chosen
 
 
-def _why_not_the_runs(path: Path) -> str | None:
-    """Why a file among the results is not the run's own, if its state files show that."""
+def _is_the_runs(path: Path) -> bool:
+    """Whether a file among the results is the run's own, with a warning if it has been edited."""
     directory = path.parents[2]
     ledger = directory / Build(path.parent.name).ledger
-    try:
+    with suppress(OSError, InputError, LookupError, TypeError, AttributeError):
         entry = read_json(ledger)["files"].get(path.relative_to(directory).as_posix())
         if entry is None:
-            return "is not of this run"
+            return False
         if entry["sha256"]:
-            is_same = Fingerprints()[path] == entry["sha256"]
-            return None if is_same else "has changed since the run wrote it"
-    except (OSError, InputError, LookupError, TypeError, AttributeError):
-        pass
+            if Fingerprints()[path] != entry["sha256"]:
+                log.warning(
+                    "%s: has changed since the run wrote it, and is drawn as it now is. "
+                    "`enso-recon run` makes it again.",
+                    path,
+                )
+            return True
     # The first releases kept no ledger, but they kept a section of each field that they read.
     sections = {section.stem for section in ledger.parent.glob("*.nc")}
     is_unread = path.stem in _OPTIONAL and path.stem.removesuffix("_anomaly") not in sections
-    return "is not of this run" if "sst" in sections and is_unread else None
+    return not ("sst" in sections and is_unread)
 
 
 def _results(name: str, folder: Path) -> dict[str, "xr.Dataset"]:
@@ -155,7 +159,8 @@ def _results(name: str, folder: Path) -> dict[str, "xr.Dataset"]:
     results = {}
     for source in CATALOGUE[name].inputs:
         path = folder / f"{source}.nc"
-        if fault := _why_not_the_runs(path) if path.exists() else "is not there":
+        if not (path.exists() and _is_the_runs(path)):
+            fault = "is not of this run" if path.exists() else "is not there"
             if source not in _OPTIONAL:
                 raise InputError(f"{path}: {fault}, and {name} is drawn from it. {_remedy(name)}")
             if path.exists():

@@ -2,7 +2,6 @@
 
 import json
 import resource
-import shutil
 
 import pytest
 import xarray as xr
@@ -187,7 +186,11 @@ def test_only_the_runs_own_files_are_drawn(results, tmp_path, monkeypatch, capsy
     assert "Deeper than usual" not in (tmp_path / "a.svg").read_text()
     assert "Westerly anomaly" in (tmp_path / "a.svg").read_text()
     if has_ledger:
-        shutil.copy(own["wind_anomaly"], own["sst_anomaly"])
-        with pytest.raises(SystemExit, match="1"):
-            main(["figure", "recent", "-o", "b.svg"])
+        er.save(results["sst_anomaly"].isel(time=slice(-12)), own["sst_anomaly"])
+        main(["figure", "recent", "-o", "b.svg"])
         assert "sst_anomaly.nc: has changed since the run wrote it" in capsys.readouterr().err
+        del files[own["sst_anomaly"]]
+        (tmp_path / "data/sections/mine/published.json").write_text(json.dumps({"files": files}))
+        with pytest.raises(SystemExit, match="1"):
+            main(["figure", "recent", "-o", "c.svg"])
+        assert "sst_anomaly.nc: is not of this run" in capsys.readouterr().err
