@@ -24,7 +24,7 @@ from enso_recon.storage import FORMAT_VERSION
 
 @dataclass
 class _Outcome:
-    """What `--json` prints. docs/downloads.md describes it."""
+    """What `--json` prints. docs/site.md describes it."""
 
     changed: bool = False
     last_month: str | None = None

@@ -183,6 +183,27 @@ def test_further_runs_are_read_from_any_kind_of_dataset_and_stored_whole(folder,
     xr.testing.assert_equal(runs["fitted"].t_e, fitted.t_e.drop_vars("member"))
 
 
+def test_what_was_assumed_of_further_runs_is_kept_for_the_report(tmp_path, monkeypatch, caplog):
+    monkeypatch.chdir(tmp_path)
+    rows = "\n".join(map(str, np.random.default_rng(0).normal(size=240).round(2)))
+    (tmp_path / "run.csv").write_text(f"nino3\n{rows}\n")
+    models = {
+        "whole": "run.csv",
+        "cut": {"tables": ["run.csv"], "period": "1-15"},
+        "named": {"indices": {"nino3": "run.csv"}},
+        "far": "https://tables.invalid/far.csv",
+    }
+    stored = further_runs(Plan(resolve({"models": models})).runs, [])["runs"]
+    assert stored.notes.splitlines() == [
+        "the run 'far' is left out: far.csv: could not be fetched.",
+        "the runs 'whole', 'cut', 'named': has no dates, so its steps are taken as months, and it "
+        "starts in January.",
+    ]
+    assert "the runs 'whole'" not in caplog.text
+    er.save(stored, "runs.nc")
+    assert further_runs({}, ["runs.nc"])["runs"].notes == stored.notes
+
+
 def test_the_files_of_one_run_are_joined_by_year_and_by_index(folder, tmp_path):
     whole = run_of(40, 0, members=2).rename(member="model").assign_coords(model=["a", "b"])
     parts = {

@@ -11,6 +11,8 @@ from enso_recon.plot.page import draw
 from enso_recon.report.exports import sweep_csv
 from enso_recon.storage import load
 
+log = logging.getLogger("enso_recon")
+
 
 def figures(results: Mapping[str, xr.Dataset], paths: Mapping[str, Sequence[str]]) -> None:
     """Draw each figure that `paths` names, into its files."""
@@ -29,6 +31,3 @@ def sweep_summary(
         log.warning("%d points give no damped oscillator; sweep.csv says why", failed)
     figures({"sweep": points, "indices": indices}, {"sweep": figure})
     return {"points": points, "table": sweep_csv(points)}
-
-
-log = logging.getLogger("enso_recon")

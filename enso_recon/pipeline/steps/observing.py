@@ -21,6 +21,7 @@ from enso_recon.observations.record import (
 )
 from enso_recon.pipeline.configuration import READING_KEYS, unused_in_a_run, without_folders
 from enso_recon.pipeline.downloads import cached_section
+from enso_recon.pipeline.plan import CACHE
 from enso_recon.pipeline.steps import RUN_SECTIONS, Results, attempt, skipped
 from enso_recon.providers.sources import Source
 from enso_recon.reading.grids.sections import index_sections, section
@@ -31,7 +32,7 @@ from enso_recon.report.exports import indices_csv
 from enso_recon.series.joining import bundle, bundle_runs, merge_in_time, unbundle, unbundle_runs
 from enso_recon.series.monthly import monthly_means, within
 from enso_recon.series.notation import Period
-from enso_recon.series.notes import add_notes, notes_of, quietly
+from enso_recon.series.notes import add_notes, notes_of, quietly, some_names
 from enso_recon.series.proxies import with_source
 from enso_recon.storage import load, read_json
 
@@ -167,7 +168,9 @@ def _seasonal_index(
 
 
 def further_runs(datasets: Mapping[str, Any], frozen: Sequence[str]) -> dict[str, xr.Dataset]:
-    """Read the further `runs` into one bundle. One that cannot be read is named in its notes.
+    """Read the further `runs` into one bundle.
+
+    Its notes name each run that cannot be read, and give what the readers had to assume.
 
     Args:
         datasets: Each run's entry by name, with its files written out.
@@ -175,6 +178,7 @@ def further_runs(datasets: Mapping[str, Any], frozen: Sequence[str]) -> dict[str
     """
     runs: dict[str, xr.Dataset] = {}
     notes = []
+    names_by_remark: dict[str, list[str]] = {}
     for path in frozen:
         with as_frozen(path):
             stored = load(path)
@@ -193,8 +197,13 @@ def further_runs(datasets: Mapping[str, Any], frozen: Sequence[str]) -> dict[str
                 notes.append(f"the run {key!r} is left out: {without_folders(run)}")
             else:
                 runs[key] = run
+                for remark in notes_of(run):
+                    names_by_remark.setdefault(remark, []).append(repr(key))
     bundled = bundle_runs(runs).assign_attrs(source="models")
     add_notes(bundled, notes)
+    with quietly():  # The readers have warned.
+        for remark, names in names_by_remark.items():
+            add_notes(bundled, [f"the run{'s' * (len(names) > 1)} {some_names(names)}: {remark}"])
     return {"runs": bundled}
 
 
@@ -207,11 +216,16 @@ def _runs_of(name: str, dataset: Mapping[str, Any]) -> dict[str, xr.Dataset | En
             reading = {key: value for key, value in dataset[kind].items() if key in READING_KEYS}
             fields[index] = monthly_means(section(dataset[kind]["files"], kind, **reading))
             parts.setdefault(name, []).append(indices(fields[index]))
+    named = dataset.get("indices", {})
+    of_indices = [file for entry in named.values() for file in entry["files"]]
+    for path in map(Path, [*dataset.get("tables", []), *of_indices]):
+        if path.is_relative_to(CACHE) and not path.exists():
+            raise InputError(f"{path.name}: could not be fetched.")
     for path in dataset.get("tables", []):
         table = read_runs(path)
         for label, run in table.items():
             parts.setdefault(label if len(table) > 1 else name, []).append(run)
-    if named := dataset.get("indices"):
+    if named:
         parts.setdefault(name, []).append(xr.Dataset(index_series((), named, is_run=True)))
     runs: dict[str, xr.Dataset | EnsoReconError] = {}
     for label, its_parts in parts.items():
@@ -219,22 +233,27 @@ def _runs_of(name: str, dataset: Mapping[str, Any]) -> dict[str, xr.Dataset | En
             run = _joined(its_parts, dataset.get("period"))
         except EnsoReconError as error:
             runs[label] = error
-        else:
-            runs[label] = _with_sections(run, fields, its_parts) if label == name else run
+            continue
+        tables = [part for part in its_parts if isinstance(part, xr.Dataset)]
+        read: list[xr.Dataset | xr.DataArray] = [*tables]
+        read += [series for table in tables for series in table.values()]
+        if label == name:
+            run = _with_sections(run, fields, tables[len(fields) :])
+            read += fields.values()
+        with quietly():
+            add_notes(run, [note for each in read for note in notes_of(each)])
+        runs[label] = run
     return runs
 
 
 def _with_sections(
-    run: xr.Dataset,
-    fields: Mapping[str, xr.DataArray],
-    parts: Sequence[xr.Dataset | EnsoReconError],
+    run: xr.Dataset, fields: Mapping[str, xr.DataArray], tables: Sequence[xr.Dataset]
 ) -> xr.Dataset:
     """The run with the section of each index that no table gives, in whole or in part.
 
     The record's boxes are applied only when it is scored, so a new record needs no grid read again.
     """
     sections = {}
-    tables = [part for part in parts[len(fields) :] if isinstance(part, xr.Dataset)]
     for index, field in fields.items():
         if not any(index in table for table in tables):
             attrs = {key: field.attrs[key] for key in _OF_A_BOX_MEAN if key in field.attrs}

@@ -318,6 +318,7 @@ def _run(dataset: xr.Dataset, members: str | None, path: Path) -> xr.Dataset:
     if not parts:
         raise next(iter(failures.values()), InputError("has no members."))
     run = xr.concat(parts, "member", data_vars="all", join="outer")
-    faults = {member: error for member, error in failures.items() if str(error) != _NO_SERIES}
-    add_notes(run, (f"left out {members} {member}: {error}" for member, error in faults.items()))
+    for member, failure in failures.items():
+        if (cause := str(failure).removeprefix(f"{path}: ")) != _NO_SERIES:
+            add_notes(run, [f"left out {members} {member}: {cause}"])
     return run
