@@ -11,13 +11,20 @@ from enso_recon.chen_zhang.modes import Modes
 from enso_recon.chen_zhang.parameters import PAPER, Parameters
 from enso_recon.errors import InputError, naming
 from enso_recon.plot.catalogue import contents_of, lacking
-from enso_recon.reading.axes import read_valid_times
+from enso_recon.reading.axes import find_axis, find_time, read_valid_times
+from enso_recon.series.calendars import DAY
 from enso_recon.series.monthly import monthly_table
 from enso_recon.series.notes import add_notes
 from enso_recon.series.runs import model_time
 
 ModelLike = Parameters | Modes | xr.Dataset | None
 """Parameters, a result that was made with them, or None for the paper's."""
+
+_LONGEST_MONTHLY_STEP = 45 * DAY
+_COARSE_STEPS = (
+    "the field's steps are longer than a month, and each is drawn around the month of its date. "
+    "Date a seasonal or yearly mean in its middle, or it is drawn too early or too late."
+)
 
 
 def wrong_argument(figure: str, given: object, call: str) -> InputError:
@@ -89,13 +96,33 @@ def checked_field(figure: str, given: object, *, may_be_run: bool = False) -> xr
     Args:
         may_be_run: Whether a run of one of our models keeps its time in model days.
     """
+    if isinstance(given, xr.DataArray) and given.ndim == 2:
+        given = _with_our_axis_names(figure, given)
     if not isinstance(given, xr.DataArray) or set(given.dims) != {"time", "lon"}:
         raise wrong_argument(figure, given, "er.section(files, kind) or er.anomalies(section)")
     if min(given.shape) < 2 or not given.count():
         raise InputError(f"er.plot.{figure} needs values at two times and two longitudes at least.")
     if not (may_be_run and given.time.attrs == model_time(1, 1).attrs):
         given = _with_dates(figure, given)
+        if np.diff(np.sort(given.time.values)).min() > _LONGEST_MONTHLY_STEP:
+            add_notes(given, [_COARSE_STEPS])
     return given.assign_coords(lon=given.lon % 360).transpose("time", "lon").sortby(["time", "lon"])
+
+
+def _with_our_axis_names(figure: str, field: xr.DataArray) -> xr.DataArray:
+    """The field with the axes that `section` would take for time and longitude named as ours."""
+    if set(field.dims) == {"time", "lon"}:
+        return field
+    dataset = field.to_dataset(name="values")
+    with naming(f"er.plot.{figure}"):
+        time = find_time(dataset, dataset["values"])
+        lon = find_axis(dataset, dataset["values"], "longitude")
+    if time is None or lon is None or {time.name, lon.name} != set(field.dims):
+        return field
+    renamed = {
+        axis.name: name for axis, name in ((time, "time"), (lon, "lon")) if axis.name != name
+    }
+    return field.drop_vars(renamed.values(), errors="ignore").rename(renamed)
 
 
 def _with_dates(figure: str, data: xr.DataArray) -> xr.DataArray:

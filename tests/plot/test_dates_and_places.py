@@ -39,6 +39,24 @@ def test_a_month_is_drawn_in_its_place_however_it_is_stamped(form):
     assert years_of(field_at(MONTHS[form])) == (2003, 2006)
 
 
+@pytest.mark.parametrize(
+    "names", [{"time": "valid_time", "lon": "longitude"}, {"lon": "longitude"}, {"time": "TIME"}]
+)
+def test_the_axes_may_have_any_name_that_a_section_knows(names):
+    assert years_of(field_at(MONTHS["end"]).rename(names).T) == (2003, 2006)
+
+
+def test_a_field_by_latitude_is_refused():
+    with pytest.raises(er.InputError, match=r"by \(time, lat\)"):
+        years_of(field_at(STARTS).rename(lon="lat"))
+
+
+@pytest.mark.parametrize("step", ["MS", "QS", "YS", "YE"])
+def test_means_over_more_than_a_month_get_a_warning(step, caplog):
+    years_of(field_at(pd.date_range("1980", periods=36, freq=step)))
+    assert ("longer than a month" in caplog.text) == (step != "MS")
+
+
 def test_a_day_is_drawn_in_its_place_whatever_its_hour():
     days = pd.date_range("2003-01-01", periods=36)
     early, late = (
