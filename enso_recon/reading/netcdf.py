@@ -16,9 +16,9 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+import netCDF4
 import numpy as np
 import xarray as xr
-from netCDF4 import default_fillvals
 
 from enso_recon.errors import DamagedFileError, InputError, naming
 
@@ -41,8 +41,12 @@ _DEFLATE, _SHUFFLE = 1, 2  # HDF5's numbers for its filters.
 
 
 @contextmanager
-def open_raw(path: Path) -> Iterator[xr.Dataset]:
-    """Open a file, gzipped or not, as stored. Input errors in the block name the file."""
+def open_raw(path: Path, *, lists_groups: bool = False) -> Iterator[xr.Dataset]:
+    """Open a file, gzipped or not, as stored. Input errors in the block name the file.
+
+    Args:
+        lists_groups: Whether to name the file's groups, which are not read, in `encoding`.
+    """
     with naming(path), ExitStack() as stack:
         plain = path
         try:
@@ -52,7 +56,9 @@ def open_raw(path: Path) -> Iterator[xr.Dataset]:
             if _first_bytes(path).startswith(_GZIP):
                 plain = _gunzip(path, Path(stack.enter_context(tempfile.TemporaryDirectory())))
             signature = _require_netcdf(plain)
+            groups = _group_names(plain) if lists_groups else []
             dataset = stack.enter_context(_open(plain, engine="netcdf4"))
+            dataset.encoding["groups"] = groups
             if signature.startswith(b"CDF"):
                 _require_whole_classic_file(plain, signature, dataset)
             yield dataset
@@ -90,6 +96,11 @@ def _open(path: Path, **options: Any) -> xr.Dataset:
             cache=False,
             **options,
         )
+
+
+def _group_names(path: Path) -> list[str]:
+    with netCDF4.Dataset(path) as file:
+        return [name for name, group in file.groups.items() if group.variables or group.groups]
 
 
 def _is_zarr(path: Path) -> bool:
@@ -164,7 +175,7 @@ def unpack(stored: np.ndarray, attrs: Mapping[Any, Any]) -> np.ndarray:
     """Floats with the packing undone, and NaN for fill values and never-written cells."""
     fills = [np.ravel(attrs[key]) for key in ("_FillValue", "missing_value") if key in attrs]
     if stored.dtype.itemsize > 1:
-        fills.append(np.ravel(default_fillvals[stored.dtype.str[1:]]))
+        fills.append(np.ravel(netCDF4.default_fillvals[stored.dtype.str[1:]]))
     with np.errstate(invalid="ignore", over="ignore"):
         codes = [
             fill.astype(float).astype(stored.dtype) for fill in fills if _castable(fill, stored)

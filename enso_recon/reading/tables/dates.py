@@ -42,7 +42,7 @@ _MONTHS = {
 _SEASONS = {("d" + "jfmamjjasond" + "j")[n : n + 3]: n + 1 for n in range(12)}
 _PLAIN_NUMBER = re.compile(r"[-+]?\d*[.,]?\d*")
 _CLOCK = re.compile(
-    r"[ T,]+\d{1,2}:\d\d(:\d\d(\.\d+)?)?\s*([ap]m)?\s*(z|utc|[+-]\d\d:?\d\d)?$", re.I
+    r"[ T,]+(\d{1,2}):(\d\d)(?::(\d\d)(?:\.\d+)?)?\s*([ap]m)?\s*(z|utc|[+-]\d\d:?\d\d)?$", re.I
 )
 
 _SPREADSHEET_EPOCH = datetime.date(1899, 12, 30)
@@ -60,6 +60,20 @@ def dated_stamps(cells: dict[int, str], notes: list[str]) -> np.ndarray:
 
     numbers = all_match(r"\d+([.,]\d+)?") and not all_match(r"\d\d?\.\d{4}")
     return stamps((_numbered_dates if numbers else _written_dates)(cells, notes), cells, notes)
+
+
+def time_of_day(text: str) -> int:
+    """The seconds since midnight at the end of a date, by the clock of its own time zone.
+
+    >>> [time_of_day(f"2000-01-31{end}") for end in ("", "T06:00:30Z", " 12:30 AM", " 1:00 pm")]
+    [0, 21630, 1800, 46800]
+    """
+    if not (clock := _CLOCK.search(text)):
+        return 0
+    hour, minute, second = (int(part or 0) for part in clock.group(1, 2, 3))
+    if clock[4]:
+        hour = hour % 12 + 12 * (clock[4].lower() == "pm")
+    return 3600 * hour + 60 * minute + second
 
 
 def stamps(dates: list[Date | None], cells: dict[int, str], notes: list[str]) -> np.ndarray:

@@ -83,7 +83,7 @@ def _read(path: PathLike, stamps: str | None, is_run: bool) -> xr.Dataset:
         if not is_netcdf(path):
             return _joined(_table_series(path, stamps, is_run), path)
         refuse_gzipped_table(path)
-        with open_raw(path) as dataset:
+        with open_raw(path, lists_groups=True) as dataset:
             return _dataset_indices(dataset, path, stamps, is_run)
 
 
@@ -129,7 +129,7 @@ def read_runs(path: PathLike) -> RunsByName:
         with naming(path):
             if not is_netcdf(path):
                 return {path.stem: _read(path, None, is_run=True)}
-            with open_raw(path) as dataset:
+            with open_raw(path, lists_groups=True) as dataset:
                 require_memory(dataset.nbytes, "reading it", "Keep fewer members or years.")
                 if "format_version" in dataset.attrs and "member" in dataset.dims:
                     return {path.stem: load(path)}  # Our own long runs need no decoding.

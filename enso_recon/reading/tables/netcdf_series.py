@@ -38,6 +38,11 @@ def netcdf_series(
         notes.append(dates.note)
         series, left_out = _series_and_faults(run.assign_coords(time=dates.times), "start")
     left_out |= _tables_among(series)
+    for group in dataset.encoding.get("groups", ()):
+        left_out[f"/{group}"] = (
+            f"the group {group!r} is not read. Give it a file of its own, as with xarray's "
+            f"`open_dataset(FILE, group={group!r}).to_netcdf(OUT)`."
+        )
     if names := sorted(left_out, key=lambda name: not usable_name(name)):
         if not series:
             raise InputError(left_out[names[0]])

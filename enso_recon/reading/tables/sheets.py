@@ -232,7 +232,7 @@ def _cell_text(value: object) -> str:
     if value == "":
         return ""
     if isinstance(value, datetime.date):
-        return value.isoformat()[:10]
+        return value.isoformat()[:19].removesuffix("T00:00:00")
     if isinstance(value, float):
         return repr(value).removesuffix(".0")
     return _plain_text(str(value)).replace("\n", " ")

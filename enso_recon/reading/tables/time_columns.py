@@ -23,6 +23,7 @@ from enso_recon.reading.tables.dates import (
     looks_like_date,
     month_number,
     stamps,
+    time_of_day,
 )
 from enso_recon.reading.tables.headers import (
     DATE_HEADING,
@@ -259,6 +260,8 @@ def row_times(table: Table, body: Rows, roles: Roles) -> np.ndarray:
     if "clock" in roles:
         digits = {"hhmm": 4, "hhmmss": 6}.get(name_key(table.header[roles["clock"]]), 2)
         times = times + np.array([_clock(c, digits) for c in cells["clock"].values()], "m8[s]")
+    elif "date" in roles and np.unique(times).size < times.size:
+        times = times + np.array([*map(time_of_day, cells["date"].values())], "m8[s]")
     return times
 
 

@@ -158,3 +158,30 @@ def test_a_member_that_cannot_be_read_is_named(tmp_path):
     assert found.time.values.tolist() == months("2000-01", 24).tolist()
     assert found.notes.startswith("left out member 1: nino34 has under 80%")
     assert "member 2" not in found.notes
+
+
+@pytest.mark.parametrize(
+    "form", ["%Y-%m-%d %H:%M:%S", "%Y-%m-%dT%H:%MZ", "%m/%d/%Y %I:%M %p", "xlsx"]
+)
+def test_steps_within_a_day_are_averaged_beside_a_monthly_column(tmp_path, form):
+    times = pd.date_range("1999-01", "2001-12-31 18:00", freq="6h", name="time")
+    wind = pd.Series(np.random.default_rng(0).normal(size=times.size), times, name="u_w")
+    table = pd.concat([source("nino34", "first"), wind], axis=1, sort=True)
+    if form == "xlsx":
+        table.to_excel(path := tmp_path / "a.xlsx")
+    else:
+        table.to_csv(path := tmp_path / "a.csv", date_format=form)
+    found = er.read_indices(path)
+    assert_true(found.nino34, span())
+    np.testing.assert_allclose(found.u_w, wind.resample("MS").mean())
+
+
+def test_a_netcdf_group_is_named_since_it_is_not_read(tmp_path):
+    series = source("nino34", "first").to_xarray().to_dataset()
+    series.to_netcdf(tmp_path / "a.nc", group="ocean")
+    with pytest.raises(er.InputError, match="the group 'ocean' is not read"):
+        er.read_indices(tmp_path / "a.nc")
+    series.to_netcdf(tmp_path / "a.nc", mode="a")
+    for found in (er.read_indices(tmp_path / "a.nc"), read_runs(tmp_path / "a.nc")["a"]):
+        assert_true(found.nino34, span())
+        assert "the group 'ocean' is not read" in found.notes
