@@ -1,6 +1,5 @@
 """The target `study`, from its configuration to its report and its snapshot."""
 
-import datetime
 import json
 
 import browser
@@ -118,7 +117,7 @@ def test_its_snapshot_gives_the_same_results(studied, tmp_path):
 
 
 def test_plain_snakemake_fetches_a_providers_years_and_goes_on_without_a_field(server, tmp_path):
-    year = datetime.datetime.now(datetime.UTC).year - 1
+    year = 2025  # The last whole year of Reanalysis 1.
     server.first_day, server.last_day = (
         np.datetime64(f"{year - 6}-01-01"),
         np.datetime64(f"{year}-12-31"),
