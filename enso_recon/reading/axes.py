@@ -34,7 +34,8 @@ _START_NAME = re.compile(
 )
 LEAD_NAME = re.compile(
     r"((month|day|forecast|fcst)s?_?)?leads?(_?time)?(_?(month|mon|day|hour|week|year)s?)?"
-    r"|(forecast|fcst|fc|prediction)_?(period|month|day|hour|step|horizon|timedelta)s?|fh(ou)?r",
+    r"|(forecast|fcst|fc|prediction)_?(period|month|day|hour|step|horizon|timedelta)s?|fh(ou)?r"
+    r"|horizon",
     re.IGNORECASE,
 )
 VALID_TIME_NAME = re.compile(r"(valid|target|verif\w*?)_?(time|date|month)?", re.IGNORECASE)

@@ -41,9 +41,10 @@ def test_a_lead_moves_the_dates_or_is_warned_of(tmp_path, name, how):
     assert read(tmp_path, data.rename(time="init_time"), name, how)[0] == valid
 
 
-def test_a_lead_axis_with_no_coordinate_is_warned_of(tmp_path):
-    data = forecast("lead").drop_vars("lead")
-    assert "is a forecast with lead," in read(tmp_path, data, "lead", "grid axis")[1]
+@pytest.mark.parametrize("name", ["lead", "horizon"])
+def test_a_lead_axis_with_no_coordinate_is_warned_of(tmp_path, name):
+    data = forecast(name).drop_vars(name)
+    assert f"is a forecast with {name}," in read(tmp_path, data, name, "grid axis")[1]
 
 
 def test_an_index_from_one_start_is_dated_by_its_leads(tmp_path):
