@@ -181,10 +181,13 @@ def test_its_cache_runs_with_no_network_and_its_results_open(
 ):
     server.first_day = np.datetime64(f"{THIS_YEAR - 4}-01-01")
     server.last_day = np.datetime64(f"{THIS_YEAR - 1}-06-30")
+    server.reanalysis_end = np.datetime64(f"{THIS_YEAR}-03-17")  # It must keep up with the period.
     is_first = released.name == RELEASES[0]  # It had no ERSST, and another way with GODAS.
-    ersst = {} if is_first else {"ersst-v6": {"first_year": THIS_YEAR - 4, "monthly_url": None}}
+    sources = {"reanalysis1-monthly": {"last_date": str(server.reanalysis_end)}}
+    if not is_first:
+        sources["ersst-v6"] = {"first_year": THIS_YEAR - 4, "monthly_url": None}
     quicker = {} if is_first else {"pdf_figures": False}
-    settings = config_file(tmp_path, period=[THIS_YEAR - 4, THIS_YEAR], sources=ersst, **quicker)
+    settings = config_file(tmp_path, period=[THIS_YEAR - 4, THIS_YEAR], sources=sources, **quicker)
     options = ["--observations", "noaa", "--configfile", settings, "--mirror", server.url]
     output_of(command_line("run", *options), released, tmp_path)
     stored = [path for path in snapshot(tmp_path) if path.parts[-3] in ("results", "sections")]
@@ -218,7 +221,7 @@ def test_its_cache_runs_with_no_network_and_its_results_open(
     moved = {
         "godas": {"url": f"{server.url}/Datasets/moved/pottmp.{{year}}.nc", "subset_url": None}
     }
-    config_file(tmp_path, period=[THIS_YEAR - 4, THIS_YEAR], sources=moved | ersst)
+    config_file(tmp_path, period=[THIS_YEAR - 4, THIS_YEAR], sources=moved | sources)
     where = ["observations=noaa", f"mirror={server.url}"]
     _, output = snakemake(
         tmp_path,

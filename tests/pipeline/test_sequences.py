@@ -5,7 +5,6 @@ number to play that many more.
 """
 
 import contextlib
-import datetime
 import json
 import os
 import random
@@ -24,8 +23,7 @@ from support import command_line, contents, files_of_at_most, snakemake_line, ss
 
 import enso_recon as er
 
-THIS_YEAR = datetime.datetime.now(datetime.UTC).year
-FIRST, LAST = THIS_YEAR - 5, THIS_YEAR - 1
+FIRST, LAST = 2021, 2025  # The last whole years of Reanalysis 1.
 # Each is a seed, a way of running, and the events between one comparison and the next.
 SEQUENCES = [(0, "enso-recon", 21), (1, "snakemake", 7)]
 SEQUENCES += [
