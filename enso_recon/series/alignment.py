@@ -37,7 +37,9 @@ def anomaly_section(data: object, kind: str) -> xr.DataArray:
     section = require(data, Need(axes=SECTION), kind)
     if kind == "thermocline" and _is_rescaled_sea_level(section):
         section = section.assign_attrs(quantity=kind)
-        add_notes(section, ["is too large for sea level, and is taken as a proxy for depth."])
+        add_notes(
+            section, [f"{kind} is too large for sea level, and is taken as a proxy for depth."]
+        )
     section = require(section, Need(Quantity(kind), "anomaly", SECTION, centred_means="warn"), kind)
     if band_of(section) not in (None, EQUATORIAL_BAND):
         add_notes(section, [f"{kind} is no mean over 5S-5N, and is taken as one."])
