@@ -192,8 +192,12 @@ def _may_be_dates(values: xr.DataArray) -> bool:
 def counting_axis(run: xr.Dataset) -> str | None:
     """The axis along which a run's time goes, by its name."""
     axes = [str(axis) for axis in run.dims if not is_member_axis(str(axis))]
-    named = [axis for axis in axes if _TIME_NAME.fullmatch(axis) or _PLAIN_AXIS.fullmatch(axis)]
+    named = [axis for axis in axes if _is_named_as_time(axis)]
     return "time" if "time" in axes else named[0] if len(named) == 1 else None
+
+
+def _is_named_as_time(name: str) -> bool:
+    return bool(_TIME_NAME.fullmatch(name) or _PLAIN_AXIS.fullmatch(name))
 
 
 def as_run(data: object, role: str = "the indices") -> xr.Dataset:
@@ -217,6 +221,8 @@ def by_counted_time(run: xr.Dataset, axis: str) -> xr.Dataset | None:
         None if the axis only numbers the rows, and the variables may hold dates or count unevenly.
     """
     along = [str(name) for name, one in run.variables.items() if one.dims == (axis,)]
+    if _TIME_NAME.fullmatch(axis):  # Then only its name makes a variable a time, and not its place.
+        along = [name for name in along if _is_named_as_time(name)]
     columns = {name: run[name] for name in along if name != axis}
     counting = counting_columns(columns)
     if counting is None and not _TIME_NAME.fullmatch(axis):

@@ -40,7 +40,7 @@ _MONTHS = {
 }
 # CPC names a three-month season by its initials, and dates it by the middle month.
 _SEASONS = {("d" + "jfmamjjasond" + "j")[n : n + 3]: n + 1 for n in range(12)}
-_PLAIN_NUMBER = re.compile(r"[-+]?\d*[.,]?\d*")
+_PLAIN_NUMBER = re.compile(r"[-+]?\d*[.,]?\d*-?")
 _CLOCK = re.compile(
     r"[ T,]+(\d{1,2}):(\d\d)(?::(\d\d)(?:\.\d+)?)?\s*([ap]m)?\s*(z|utc|[+-]\d\d:?\d\d)?$", re.I
 )
@@ -68,6 +68,8 @@ def time_of_day(text: str) -> int:
     >>> [time_of_day(f"2000-01-31{end}") for end in ("", "T06:00:30Z", " 12:30 AM", " 1:00 pm")]
     [0, 21630, 1800, 46800]
     """
+    if day_count := re.fullmatch(r"[67]?\d{5}[.,](\d+)", text):  # A spreadsheet's or MATLAB's.
+        return min(86399, round(86400 * float(f"0.{day_count[1]}")))
     if not (clock := _CLOCK.search(text)):
         return 0
     hour, minute, second = (int(part or 0) for part in clock.group(1, 2, 3))
@@ -132,6 +134,11 @@ def looks_like_date(text: str) -> bool:
     if re.fullmatch(r"[-+]?\d+([.,]\d{3})+[.,]\d+(?<!\.\d{4})", text):
         return False
     return any(part.isdecimal() for part in parts) and not re.search(r"\d[.,]\d+\s|,\S", text)
+
+
+def starts_as_number(cell: str) -> bool:
+    """Whether the cell is meant as a number, though it may have units or another flaw."""
+    return re.match(r"[-+]?[.,]?\d", cell) is not None and not looks_like_date(cell)
 
 
 def month_number(text: str) -> int | None:

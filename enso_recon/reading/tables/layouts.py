@@ -8,7 +8,12 @@ import numpy as np
 import xarray as xr
 
 from enso_recon.errors import InputError
-from enso_recon.reading.tables.dates import is_season, looks_like_date, month_number
+from enso_recon.reading.tables.dates import (
+    is_season,
+    looks_like_date,
+    month_number,
+    starts_as_number,
+)
 from enso_recon.reading.tables.describing import (
     describe_columns,
     name_from_file,
@@ -162,7 +167,7 @@ def _series_by_date(table: Table) -> list[xr.DataArray]:
             continue
         cells = [(line, row[position]) for line, row in body.items()]
         # A column of words or dates is passed over, but one of numbers with units is a mistake.
-        if not any(_starts_as_number(cell) for _, cell in cells):
+        if not any(starts_as_number(cell) for _, cell in cells):
             continue
         if not heading:
             if not all(cell.isdecimal() for _, cell in cells) or position > 0:  # Rows' numbers.
@@ -246,10 +251,6 @@ def _body(table: Table, time_column: int) -> Rows:
     if undated:
         table.notes.append(f"left out the values from line {undated[0]} on, which have no date.")
     return body
-
-
-def _starts_as_number(cell: str) -> bool:
-    return re.match(r"[-+]?[.,]?\d", cell) is not None and not looks_like_date(cell)
 
 
 def _names_seasons(cells: list[str], times: np.ndarray) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from enso_recon.errors import InputError
-from enso_recon.reading.tables.dates import looks_like_date, month_number
+from enso_recon.reading.tables.dates import looks_like_date, month_number, starts_as_number
 from enso_recon.reading.tables.describing import describe_columns, name_from_file, without_codes
 from enso_recon.reading.tables.headers import MONTH_HEADING, YEAR_HEADING, uncommented
 from enso_recon.reading.tables.sheets import (
@@ -88,7 +88,7 @@ def _body(sheet: Sheet) -> Rows:
     numbers = {
         line: row
         for line, row in sheet.rows.items()
-        if is_value(row[0]) and (row[0] or any(map(is_number, row)))
+        if is_value(row[0]) and (any(map(is_number, row)) or (row[0] and all(map(is_value, row))))
     }
     if len(numbers) < 2 * _MONTHS:
         return {}
@@ -147,7 +147,7 @@ def _columns(
     columns: dict[str, xr.DataArray] = {}
     for position, heading in enumerate(header):
         cells = {line: row[position] for line, row in rows.items()}
-        if not any(map(is_number, cells.values())):
+        if not any(map(starts_as_number if is_strict else is_number, cells.values())):
             continue
         name = heading or f"column {position + 1}"
         if is_strict and name in columns:

@@ -161,7 +161,7 @@ def test_a_member_that_cannot_be_read_is_named(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "form", ["%Y-%m-%d %H:%M:%S", "%Y-%m-%dT%H:%MZ", "%m/%d/%Y %I:%M %p", "xlsx"]
+    "form", ["%Y-%m-%d %H:%M:%S", "%Y-%m-%dT%H:%MZ", "%m/%d/%Y %I:%M %p", "xlsx", "days"]
 )
 def test_steps_within_a_day_are_averaged_beside_a_monthly_column(tmp_path, form):
     times = pd.date_range("1999-01", "2001-12-31 18:00", freq="6h", name="time")
@@ -169,6 +169,9 @@ def test_steps_within_a_day_are_averaged_beside_a_monthly_column(tmp_path, form)
     table = pd.concat([source("nino34", "first"), wind], axis=1, sort=True)
     if form == "xlsx":
         table.to_excel(path := tmp_path / "a.xlsx")
+    elif form == "days":
+        table.index = (table.index - pd.Timestamp("1899-12-30")) / pd.Timedelta(days=1)
+        table.to_csv(path := tmp_path / "a.csv")
     else:
         table.to_csv(path := tmp_path / "a.csv", date_format=form)
     found = er.read_indices(path)

@@ -171,8 +171,22 @@ def test_finer_steps_are_averaged_to_months(tmp_path, unit, month):
         ("time,nino34\n" + "".join(f"{y}{m + 1:02},0.{m}\n" for y, m in span()), "not a date"),
         (text_of([["t", "nino34"], [-1, "0.5?"], *zip(STEPS, SST, strict=True)]), "line 2: '0.5?'"),
         (text_of([["t", "nino34"], *[*zip(STEPS, SST, strict=True)] * 2]), "does not rise evenly"),
+        ("t,nino34,h_w\n" + "".join(f"{n},0.{n},{n}.5 m\n" for n in STEPS), "'0.5 m' is not a num"),
+        (
+            "t,nino34\n" + "".join(f"{n},0.{n}{'-' * (n % 2)}\n" for n in STEPS),
+            "'0.1-' is not a num",
+        ),
     ],
-    ids=["yearly", "blank line", "no header", "bad date", "bad first cell", "two runs"],
+    ids=[
+        "yearly",
+        "blank line",
+        "no header",
+        "bad date",
+        "bad first cell",
+        "two runs",
+        "units",
+        "minus",
+    ],
 )
 def test_a_doubtful_run_is_refused(tmp_path, text, message):
     (tmp_path / "a.txt").write_text(text)
@@ -189,6 +203,19 @@ def test_a_netcdf_run_needs_no_dates(tmp_path, axis, coordinate):
     assert_is_the_run(read_runs(path)["a"].isel(member=1))
     with pytest.raises(er.InputError):
         er.read_indices(written(xr.Dataset({"nino34": (axis, SST)}, coords), tmp_path / "b.nc"))
+
+
+def test_a_row_of_units_may_have_dashes(tmp_path):
+    rows = [["step", "nino34"], ["-", "degC"], *zip(STEPS, SST, strict=True)]
+    (tmp_path / "a.csv").write_text(text_of(rows, ","))
+    assert_is_the_run(run := read_runs(tmp_path / "a.csv")["a"])
+    assert run.nino34.units == "degC"
+
+
+def test_a_ramp_along_a_named_axis_is_data(tmp_path):
+    run = xr.Dataset({"forcing": ("step", 3.0 + STEPS), "nino34": ("step", SST)})
+    assert_is_the_run(found := read_runs(written(run, tmp_path / "a.nc"))["a"])
+    np.testing.assert_array_equal(found.forcing, run.forcing)
 
 
 @pytest.mark.parametrize("key", ["tables", "indices"])
