@@ -137,6 +137,11 @@ def index_label(name: str) -> str:
     return REGIONS[name].label if name in REGIONS else _LABELS.get(name, name)
 
 
+def target_label(target: str) -> str:
+    """A forecast's target in words. The seasons of the relative Niño 3.4 are RONI."""
+    return index_label(target.replace("rnino34", "roni"))
+
+
 def index_attrs(name: str) -> dict[str, str]:
     """An index's CF attributes, as far as its name tells them."""
     units = {"units": UNITS[REGIONS[name].field]} if name in REGIONS else {}

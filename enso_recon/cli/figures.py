@@ -14,6 +14,7 @@ from enso_recon.pipeline.publishing import Build
 from enso_recon.pipeline.receipts import Fingerprints
 from enso_recon.plot import drawing_function
 from enso_recon.plot.catalogue import BY_NUMBER, CATALOGUE, FIGURES, lacking, needs_sst_field
+from enso_recon.series.notation import listed_names
 from enso_recon.storage import load, read_json
 
 if TYPE_CHECKING:
@@ -84,7 +85,7 @@ def _choice_of_routes(name: str, arguments: Namespace) -> dict[str, Any]:
             raise InputError(f"the figure {name} has no routes to choose. Leave out --routes.")
         return {}
     if arguments.routes is not None:
-        return {"only": arguments.routes.replace(",", " ").split()}
+        return {"only": listed_names([arguments.routes])}
     return {"only": "paper"} if arguments.name in BY_NUMBER else {}
 
 

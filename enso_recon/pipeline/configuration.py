@@ -204,12 +204,17 @@ def dataset_files(entry: Mapping[str, Any]) -> list[str]:
     return [str(path) for path in files]
 
 
-def table_urls(dataset: Mapping[str, Any]) -> list[str]:
-    """The URLs among a dataset's `tables` and the files of its `indices`."""
+def table_names(dataset: Mapping[str, Any]) -> list[str]:
+    """A dataset's `tables` and the files of its `indices`, as it names them."""
     named = [
         file for entry in dataset.get("indices", {}).values() for file in entry.get("files", ())
     ]
-    return list(filter(is_url, [*dataset.get("tables", ()), *named]))
+    return [*dataset.get("tables", ()), *named]
+
+
+def table_urls(dataset: Mapping[str, Any]) -> list[str]:
+    """The URLs among a dataset's `table_names`."""
+    return list(filter(is_url, table_names(dataset)))
 
 
 def without_folders(error: EnsoReconError) -> str:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from enso_recon.comparison.ranking import p_value_label
-from enso_recon.regions import index_label
+from enso_recon.regions import index_label, target_label
 from enso_recon.report.rendering import pictures, template
 from enso_recon.report.summary import (
     answers,
@@ -170,7 +170,7 @@ def _on_outlooks(shifts: Sequence[Mapping[str, Any]]) -> Iterator[str]:
     for target, group in groupby(shifts, lambda each: each["target"]):
         seasons = list(group)[:_SEASONS_SHOWN]
         moves = [abs(each["after"]["median"] - each["before"]["median"]) for each in seasons]
-        label = index_label(target.replace("rnino34", "roni"))
+        label = target_label(target)
         if max(moves) < _LEAST_SHIFT:
             yield f"The outlook’s median of {label} moved by under {_LEAST_SHIFT} °C."
             continue

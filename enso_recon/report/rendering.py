@@ -19,7 +19,7 @@ from enso_recon.machine import usable_cores
 from enso_recon.models.registry import label_of
 from enso_recon.plot.catalogue import FIGURES
 from enso_recon.reconstruction import BASELINES, ESTIMATORS, ROUTES
-from enso_recon.regions import index_label
+from enso_recon.regions import index_label, target_label
 from enso_recon.report.summary import (
     answers,
     listed,
@@ -101,6 +101,7 @@ def template(name: str) -> jinja2.Template:
         "in_words": lambda name: STATISTICS[name].in_words,
         "symbols": _symbols,
         "index_label": index_label,
+        "target_label": target_label,
         "model_label": label_of,
         "parameter_label": parameter_label,
         "listed": listed,

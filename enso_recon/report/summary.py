@@ -11,7 +11,7 @@ from enso_recon.comparison.ranking import SIGNIFICANCE, p_value_label
 from enso_recon.comparison.scored_statistics import STATISTICS
 from enso_recon.models.registry import label_of
 from enso_recon.observations.events import LEAST_SEASONS, strength
-from enso_recon.regions import index_label
+from enso_recon.regions import index_label, target_label
 
 Metrics = Mapping[str, Any]
 _MONTHS_OF_NEWS = 6
@@ -151,7 +151,7 @@ def _outlook(metrics: Metrics) -> str:
             f"({percent(seasons['percent'][phase][row])}; {_degrees(median)}, with a 90% range "
             f"from {number(low, 1, '+')} to {number(high, 1, '+')})"
         )
-    label = index_label(outlook["target"].replace("rnino34", "roni"))
+    label = target_label(outlook["target"])
     if metrics["latest"]["is_news"]:
         return f"The outlook for {label} favours {told[0]}, and {told[1]}."
     return f"An outlook for {label} made then would have favoured {told[0]}, and {told[1]}."

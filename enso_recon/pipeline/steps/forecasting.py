@@ -15,7 +15,7 @@ from enso_recon.forecast.scores import skill_difference, verify
 from enso_recon.models.predictors import standard_predictors
 from enso_recon.pipeline.archive import earlier_files, read_outlooks
 from enso_recon.pipeline.steps import attempt, skipped, stable_parameters
-from enso_recon.regions import REGIONS, index_label
+from enso_recon.regions import REGIONS, target_label
 from enso_recon.report.exports import outlook_csv
 
 log = logging.getLogger("enso_recon")
@@ -88,7 +88,7 @@ def _forecasts_of(
         how = (train, test, detrend, refit, seed, parameters)
         return hindcasts_by_step(indices, target, predictors(), steps, *how)
 
-    label = index_label(target.replace("rnino34", "roni"))
+    label = target_label(target)
     seasons = attempt(f"the hindcasts of {label}", lambda: _with_gain(hindcasts()["season"]))
     return {
         "hindcast": hindcasts().get("month", seasons) if seasons else seasons,

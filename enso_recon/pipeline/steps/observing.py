@@ -19,7 +19,12 @@ from enso_recon.observations.record import (
     unpack_sections,
     whole_relative_indices,
 )
-from enso_recon.pipeline.configuration import READING_KEYS, unused_in_a_run, without_folders
+from enso_recon.pipeline.configuration import (
+    READING_KEYS,
+    table_names,
+    unused_in_a_run,
+    without_folders,
+)
 from enso_recon.pipeline.downloads import cached_section
 from enso_recon.pipeline.plan import CACHE
 from enso_recon.pipeline.steps import RUN_SECTIONS, Results, attempt, skipped
@@ -216,16 +221,14 @@ def _runs_of(name: str, dataset: Mapping[str, Any]) -> dict[str, xr.Dataset | En
             reading = {key: value for key, value in dataset[kind].items() if key in READING_KEYS}
             fields[index] = monthly_means(section(dataset[kind]["files"], kind, **reading))
             parts.setdefault(name, []).append(indices(fields[index]))
-    named = dataset.get("indices", {})
-    of_indices = [file for entry in named.values() for file in entry["files"]]
-    for path in map(Path, [*dataset.get("tables", []), *of_indices]):
+    for path in map(Path, table_names(dataset)):
         if path.is_relative_to(CACHE) and not path.exists():
             raise InputError(f"{path.name}: could not be fetched.")
     for path in dataset.get("tables", []):
         table = read_runs(path)
         for label, run in table.items():
             parts.setdefault(label if len(table) > 1 else name, []).append(run)
-    if named:
+    if named := dataset.get("indices"):
         parts.setdefault(name, []).append(xr.Dataset(index_series((), named, is_run=True)))
     runs: dict[str, xr.Dataset | EnsoReconError] = {}
     for label, its_parts in parts.items():
